@@ -1,0 +1,1 @@
+"""What is scheduled, and the rules of scheduling it. Nothing here imports JAX."""

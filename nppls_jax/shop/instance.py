@@ -1,0 +1,145 @@
+"""The instance: a workshop and its orders, with the keys of the instance file."""
+
+from dataclasses import dataclass
+from decimal import Decimal
+from functools import cached_property
+from typing import Literal
+
+FORMAT = 1
+CANNOT: Literal["-"] = "-"
+
+Time = Decimal | Literal["-"]
+"""The time of an operation: `"-"` where the line cannot do it, 0 where the job skips the stage."""
+
+
+@dataclass(frozen=True)
+class Line:
+    """A production line: its machines at each stage, and each type's time at each stage."""
+
+    name: str
+    machines: tuple[int, ...]
+    times: dict[str, tuple[Time, ...]]
+
+
+@dataclass(frozen=True)
+class Jump:
+    """A job may leave line `source` for line `target` once it has passed the stage `after`."""
+
+    source: str
+    target: str
+    after: str
+
+
+@dataclass(frozen=True)
+class Changeover:
+    """The time to change a machine from type `source` to type `target`. `None` matches everything."""
+
+    time: Decimal
+    line: str | None = None
+    stage: str | None = None
+    source: str | None = None
+    target: str | None = None
+
+
+@dataclass(frozen=True)
+class Order:
+    """A quantity of jobs of one type, with a trapezoidal due date `(d1, d2, d3, d4)` or none."""
+
+    name: str
+    type: str
+    quantity: int
+    due: tuple[Decimal, ...] | None = None
+    earliness: Decimal = Decimal(5)
+    tardiness: Decimal = Decimal(15)
+    release: Decimal = Decimal(0)
+
+
+@dataclass(frozen=True)
+class Instance:
+    """A workshop and its orders. `read_instance` and `parse_instance` make one and validate it.
+
+    Lines, stages, orders, jobs and routes are indexed from 0 here; files number them from 1.
+    """
+
+    name: str
+    stages: tuple[str, ...]
+    lines: tuple[Line, ...]
+    orders: tuple[Order, ...]
+    jumps: tuple[Jump, ...] = ()
+    changeovers: tuple[Changeover, ...] = ()
+
+    def __repr__(self) -> str:
+        return (
+            f"<Instance {self.name!r}: {self.n_jobs} jobs in {len(self.orders)} orders, "
+            f"{len(self.lines)} lines of {len(self.stages)} stages>"
+        )
+
+    @cached_property
+    def n_jobs(self) -> int:
+        return sum(order.quantity for order in self.orders)
+
+    @cached_property
+    def job_orders(self) -> tuple[int, ...]:
+        """The order of each job."""
+        return tuple(index for index, order in enumerate(self.orders) for _ in range(order.quantity))
+
+    @cached_property
+    def types(self) -> tuple[str, ...]:
+        """The types that are ordered, as they first appear."""
+        return tuple(dict.fromkeys(order.type for order in self.orders))
+
+    @cached_property
+    def routes(self) -> tuple[tuple[int, ...], ...]:
+        """The line at each stage of each route: the lines in file order, then the jumps."""
+        names = [line.name for line in self.lines]
+        stages = range(len(self.stages))
+        straight = [tuple(line for _ in stages) for line in range(len(names))]
+        jumping = [
+            tuple(names.index(jump.source if s <= last else jump.target) for s in stages)
+            for jump, last in ((jump, self.stages.index(jump.after)) for jump in self.jumps)
+        ]
+        return (*straight, *jumping)
+
+    @cached_property
+    def options(self) -> dict[str, tuple[int, ...]]:
+        """For each ordered type, the routes that can do all its operations."""
+        routes = range(len(self.routes))
+        return {kind: tuple(r for r in routes if self.route_times(kind, r)) for kind in self.types}
+
+    def route_times(self, job_type: str, route: int) -> tuple[Decimal, ...]:
+        """A type's time at each stage of a route, or `()` if the route cannot make it."""
+        times = []
+        for stage, line in enumerate(self.routes[route]):
+            row = self.lines[line].times.get(job_type)
+            time = row[stage] if row else CANNOT
+            if isinstance(time, str):
+                return ()
+            times.append(time)
+        return tuple(times)
+
+    def route_name(self, route: int) -> str:
+        """`"A"` for a line, `"A > B after OP30"` for a jump."""
+        if route < len(self.lines):
+            return self.lines[route].name
+        jump = self.jumps[route - len(self.lines)]
+        return f"{jump.source} > {jump.target} after {jump.after}"
+
+    def changeover(self, line: int, stage: int, before: str | None, after: str) -> Decimal:
+        """The time between types on a machine: none before its first job or between equal types."""
+        if before is None or before == after or not self.changeovers:
+            return Decimal(0)
+        rules = self._changeover_rules
+        place = (self.lines[line].name, self.stages[stage], before, after)
+        patterns = (tuple(p if used else None for p, used in zip(place, m, strict=True)) for m in rules)
+        matches = (rules[mask].get(pattern) for mask, pattern in zip(rules, patterns, strict=True))
+        last = max((index for index in matches if index is not None), default=None)
+        return Decimal(0) if last is None else self.changeovers[last].time
+
+    @cached_property
+    def _changeover_rules(self) -> dict[tuple[bool, ...], dict[tuple[str | None, ...], int]]:
+        """The last rule for each pattern, grouped by which fields it gives: at most 16 look-ups a query."""
+        rules: dict[tuple[bool, ...], dict[tuple[str | None, ...], int]] = {}
+        for index, rule in enumerate(self.changeovers):
+            pattern = (rule.line, rule.stage, rule.source, rule.target)
+            rules.setdefault(tuple(field is not None for field in pattern), {})[pattern] = index
+        return rules
