@@ -1,0 +1,3 @@
+from nppls_jax.cli import main
+
+main()
