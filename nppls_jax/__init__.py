@@ -5,10 +5,24 @@ from typing import Any
 
 # Names load on first use, so that reading and checking files never waits for JAX.
 _HOMES = {
+    "Algorithm": "algorithms.interface",
+    "Front": "pareto.archive",
+    "FunctionProblem": "evaluator.function",
     "InputError": "errors",
+    "InputWarning": "errors",
     "Instance": "shop.instance",
+    "Plans": "evaluator.problem",
+    "Problem": "evaluator.problem",
     "Result": "result",
     "Schedule": "shop.schedule",
+    "make_algorithm": "algorithms.catalogue",
+    "paper_instance": "shop.paper",
+    "parse_instance": "files.instance",
+    "read_instance": "files.instance",
+    "read_result": "files.results",
+    "solve": "run.solve",
+    "use_cpu_cores": "arrays.devices",
+    "write_instance": "files.instance",
 }
 __all__ = list(_HOMES)
 

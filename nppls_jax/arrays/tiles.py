@@ -1,0 +1,107 @@
+"""Work on a population a tile at a time, and on every device."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jax.sharding import PartitionSpec
+
+from nppls_jax.arrays import devices
+
+_LANES = 8
+
+
+def tile_rows(width: int) -> int:
+    """How many rows of `width` values to take at once.
+
+    On a CPU a tile should stay in cache, yet be wide enough to pay for each kernel's call. A GPU wants
+    as many as memory comfortably holds.
+    """
+    if devices.on_cpu():
+        return max(_LANES, min(256, max(2**16 // width, min(32, 2**20 // width))))
+    return max(_LANES, 2**25 // width)
+
+
+def map_tiles(function: Callable[..., Any], *arrays: Any, rows: int) -> Any:
+    """`function(*arrays)`, for a function that treats each row on its own, about `rows` rows at a time.
+
+    Arguments and results are pytrees whose leaves share their first axis. The rows are divided among the
+    devices of `current_mesh`; whatever `function` closes over is copied to each of them.
+    """
+    count = len(jax.tree.leaves(arrays)[0])
+    mesh = devices.current_mesh()
+    if mesh is None or count == 0:
+        return _map_on_device(function, rows, *arrays)
+    if spare := -count % mesh.size:
+        arrays = jax.tree.map(lambda x: jnp.concatenate([x, jnp.repeat(x[-1:], spare, axis=0)]), arrays)
+    split = PartitionSpec(devices.AXIS)
+    on_device = partial(_map_on_device, function, rows)
+    results = jax.shard_map(on_device, mesh=mesh, in_specs=split, out_specs=split, check_vma=False)(*arrays)
+    return jax.tree.map(lambda x: x[:count], results)
+
+
+def _map_on_device(function: Callable[..., Any], rows: int, *arrays: Any) -> Any:
+    count = len(jax.tree.leaves(arrays)[0])
+    if count <= rows + rows // 4:
+        return function(*arrays)
+    tiles = -(-count // rows)
+    rows = -(-count // tiles)
+    if rows > 4 * _LANES:
+        rows += -rows % _LANES
+    function = jax.jit(function)  # traced once, for its shapes and for the loop
+
+    def tile(start: Array | int) -> Any:
+        return jax.tree.map(lambda x: window(x, start, rows), arrays)
+
+    def fill(index: Array, results: Any) -> Any:
+        start = jnp.minimum(index * rows, count - rows)  # the last tile overlaps, which spares a padded copy
+        return jax.tree.map(lambda x, part: put_window(x, start, part), results, function(*tile(start)))
+
+    shapes = jax.eval_shape(lambda: function(*tile(0)))
+    empty = jax.tree.map(lambda x: jnp.empty((count, *x.shape[1:]), x.dtype), shapes)
+    return lax.fori_loop(0, -(-count // rows), fill, empty)
+
+
+def stored(array: Array) -> Array:
+    """The same array, computed once into memory.
+
+    XLA fuses cheap operations into each of their users, and on a CPU that backfires: a transpose is repeated
+    for every user, and whatever is fused into a gather no longer vectorises. JAX 0.10 drops
+    `optimization_barrier` before it fuses, but a scatter that writes nothing is a fence in every version.
+    """
+    if not devices.on_cpu() or not array.size:
+        return array
+    beyond = np.array([array.shape] * 2, np.int32)  # XLA would rewrite a single write as a fusible slice
+    axes = tuple(range(array.ndim))
+    layout = lax.ScatterDimensionNumbers((), axes, axes)
+    return lax.scatter(array, beyond, np.zeros(2, array.dtype), layout, mode="drop")
+
+
+def take(array: Array, indices: Array) -> Array:
+    """`array[indices]` for indices known to be in range, without the checks that triple its cost."""
+    return array.at[indices].get(mode="promise_in_bounds", wrap_negative_indices=False)
+
+
+def take_in_columns(array: Array, rows: Array) -> Array:
+    """`take_along_axis(array, rows, 0)` for a matrix, as a flat gather, which vectorises."""
+    return take(stored(array).ravel(), flat_places(rows)).reshape(rows.shape)
+
+
+def flat_places(rows: Array) -> Array:
+    """Where `matrix[rows[i, j], j]` lies in the flattened matrix."""
+    columns = rows.shape[1]
+    return stored(rows * columns + jnp.arange(columns, dtype=rows.dtype)).ravel()
+
+
+def window(array: Array, start: Array | int, size: int) -> Array:
+    """`array[start : start + size]`"""
+    return lax.dynamic_slice_in_dim(array, start, size, allow_negative_indices=False)
+
+
+def put_window(array: Array, start: Array | int, values: Array) -> Array:
+    """`array.at[start : start + len(values)].set(values)`"""
+    return lax.dynamic_update_slice_in_dim(array, values, start, 0, allow_negative_indices=False)

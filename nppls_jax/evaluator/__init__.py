@@ -1,0 +1,1 @@
+"""Positions to plans to times to objectives, in batch."""

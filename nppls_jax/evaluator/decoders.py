@@ -1,0 +1,45 @@
+"""Positions to plans. Arrays hold one candidate in each column, so that every operation runs across a tile."""
+
+from collections.abc import Callable
+
+import jax.numpy as jnp
+from jax import Array
+
+from nppls_jax.arrays.sorting import argsort_columns, invert_columns
+from nppls_jax.arrays.tiles import take, take_in_columns
+from nppls_jax.evaluator.tables import Tables
+from nppls_jax.shop.reference import BOUND
+
+
+def decode_keys(tables: Tables, first: Array, second: Array) -> tuple[Array, Array]:
+    """The job and the kind in each slot, from the two halves (jobs, tile) of the positions."""
+    jobs = argsort_columns(first)
+    counts = take(tables.option_counts, tables.job_orders)[:, None]
+    shares = (jnp.clip(second, -BOUND, BOUND) + BOUND) * (counts / jnp.float32(2 * BOUND))
+    options = jnp.clip(shares.astype(jnp.int32), 0, counts - 1)
+    return jobs, take_in_columns(tables.job_orders[:, None] << tables.option_bits | options, jobs)
+
+
+def decode_rov(tables: Tables, first: Array, second: Array) -> tuple[Array, Array]:
+    """As `decode_keys`, by the paper's ranked-order values."""
+    ranks = invert_columns(argsort_columns(jnp.concatenate([first, second], axis=1)))
+    jobs, route_ranks = jnp.split(ranks, 2, axis=1)
+    orders = take(tables.job_orders, jobs)
+    return jobs, orders << tables.option_bits | _remainder(route_ranks + 1, take(tables.option_counts, orders))
+
+
+def decode_holds(tables: Tables, values: Array) -> Array:
+    """The tick before which each order does not start, from the idle values (orders, tile)."""
+    return jnp.ceil(jnp.clip(values, 0, BOUND) * tables.longest_hold / BOUND).astype(jnp.int32)
+
+
+def _remainder(numbers: Array, divisors: Array) -> Array:
+    """`numbers % divisors` for numbers below 2 ** 21. Float division vectorises; integer division does not."""
+    quotients = (numbers.astype(jnp.float32) + 0.5) / divisors.astype(jnp.float32)
+    return numbers - quotients.astype(jnp.int32) * divisors
+
+
+DECODERS: dict[str, Callable[[Tables, Array, Array], tuple[Array, Array]]] = {
+    "keys": decode_keys,
+    "rov": decode_rov,
+}

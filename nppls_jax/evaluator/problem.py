@@ -1,0 +1,209 @@
+"""A shop as a problem for algorithms: the evaluator's public face."""
+
+import pickle
+import zlib
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.typing import ArrayLike
+
+from nppls_jax.arrays.tiles import map_tiles, stored, tile_rows
+from nppls_jax.arrays.sorting import ordered_bits
+from nppls_jax.errors import InputError, unknown
+from nppls_jax.evaluator.decoders import DECODERS, decode_holds
+from nppls_jax.evaluator.objectives import score
+from nppls_jax.evaluator.space import as_positions, uniform_positions
+from nppls_jax.evaluator.tables import Tables, bits_for, build_tables
+from nppls_jax.shop.instance import Instance
+from nppls_jax.shop.reference import BOUND, build_schedule
+from nppls_jax.shop.schedule import Plan, Schedule
+from nppls_jax.shop.ticks import Ticks, to_ticks
+
+
+class Plans(NamedTuple):
+    """Plans as int32 arrays with any leading axes. The jobs of an order are alike, so a slot names its order."""
+
+    orders: Array
+    """(..., jobs): the order of the job in each slot. Each order appears as often as its quantity."""
+    options: Array
+    """(..., jobs): which of its type's options that job takes. One beyond the last counts as the last."""
+    holds: Array | None = None
+    """(..., orders): the tick before which each order does not start. Only with idle time."""
+
+
+@dataclass(frozen=True)
+class _Static:
+    """What JAX compiles for. The host's data rides along uncompared, so a like shape compiles nothing."""
+
+    decoder: str
+    idle: bool
+    instance: Instance = field(compare=False)
+    ticks: Ticks = field(compare=False, repr=False)
+    checksum: int = field(compare=False)
+
+
+@jax.tree_util.register_pytree_node_class
+class Problem:
+    """An instance, ready to be scored in batch. It is a pytree: pass it through `jit`, `vmap` and `scan`.
+
+    A position has two values for each job, and with `idle` one more for each order.
+    """
+
+    n_objectives = 2
+
+    def __init__(self, instance: Instance, decoder: str = "keys", idle: bool = False) -> None:
+        if decoder not in DECODERS:
+            raise InputError(unknown("decoder", decoder, DECODERS))
+        ticks = to_ticks(instance, idle, longest=2 ** (31 - bits_for(len(instance.lines))))
+        tables = build_tables(instance, ticks, idle)
+        checksum = zlib.crc32(pickle.dumps([leaf.tobytes() for leaf in jax.tree.leaves(tables)]))
+        self._static = _Static(decoder, idle, instance, ticks, checksum)
+        self._tables, self._checksum = jax.device_put((tables, np.uint32(checksum)))
+
+    @property
+    def decoder(self) -> str:
+        return self._static.decoder
+
+    @property
+    def idle(self) -> bool:
+        return self._static.idle
+
+    @property
+    def instance(self) -> Instance:
+        if not np.array_equal(self._checksum, self._static.checksum):
+            raise InputError("this Problem came out of jit or a stack and has lost its instance: use the original")
+        return self._static.instance
+
+    @property
+    def lower(self) -> Array:
+        return -self.upper
+
+    @property
+    def upper(self) -> Array:
+        return jnp.full(self._variables, BOUND, jnp.float32)
+
+    @property
+    def _variables(self) -> int:
+        return 2 * self._tables.job_orders.shape[-1] + self.idle * self._tables.releases.shape[-1]
+
+    def sample(self, key: Array, count: int) -> Array:
+        """(count, variables), uniform within the bounds."""
+        return _sample(self, key, count)
+
+    def evaluate(self, positions: ArrayLike) -> Array:
+        """(..., variables) to (..., 2): makespan and penalty. A position containing NaN scores `inf` twice."""
+        return _evaluate(self, as_positions(positions, self._variables))
+
+    def evaluate_plans(self, plans: Plans) -> Array:
+        """As `evaluate`, without the cost of decoding."""
+        plans = jax.tree.map(lambda x: jnp.asarray(x, jnp.int32), Plans(*plans), is_leaf=lambda x: type(x) is list)
+        slots = (*plans.orders.shape[:-1], *self._tables.job_orders.shape)
+        holds = (*slots[:-1], *self._tables.releases.shape) if self.idle else None
+        if tuple(x if x is None else x.shape for x in plans) != (slots, slots, holds):
+            raise InputError(f"plans: expected orders and options of the shape {slots}, and holds {holds}")
+        return _evaluate_plans(self, plans)
+
+    def schedule(self, solution: ArrayLike | Plans) -> Schedule:
+        """The timed operations of one position or one plan, worked out exactly on the host."""
+        if not isinstance(solution, Plans):
+            solution = np.asarray(solution, np.float32)
+            if solution.shape != (self._variables,) or np.isnan(solution).any():
+                raise InputError(f"position: expected {self._variables} values, none of them NaN")
+        return schedules(self, jax.tree.map(lambda x: np.asarray(x)[None], solution))[0]
+
+    def tree_flatten(self) -> tuple[tuple[Tables, Array], _Static]:
+        return (self._tables, self._checksum), self._static
+
+    @classmethod
+    def tree_unflatten(cls, static: _Static, leaves: tuple[Tables, Array]) -> "Problem":
+        problem = object.__new__(cls)
+        problem._static = static
+        problem._tables, problem._checksum = leaves
+        return problem
+
+
+def schedules(problem: Problem, solutions: np.ndarray | Plans) -> list[Schedule]:
+    """The exact schedules of a batch of positions or plans."""
+    instance, ticks = problem.instance, problem._static.ticks
+    if isinstance(solutions, Plans):
+        if (np.sort(solutions.orders) != instance.job_orders).any():
+            raise InputError("plans: each order must appear as often as its quantity")
+        jobs, plans = np.argsort(np.argsort(solutions.orders, kind="stable")), solutions
+    else:
+        jobs, plans = jax.device_get(_decode_rows(problem, solutions))
+    routes = [instance.options[order.type] for order in instance.orders]
+
+    def plan(row: int) -> Plan:
+        slots = zip(plans.orders[row].tolist(), plans.options[row].tolist(), strict=True)
+        chosen = (routes[order][min(max(option, 0), len(routes[order]) - 1)] for order, option in slots)
+        holds = () if plans.holds is None else map(ticks.time, plans.holds[row])
+        return Plan(tuple(jobs[row].tolist()), tuple(chosen), tuple(holds))
+
+    return [build_schedule(instance, plan(row)) for row in range(len(jobs))]
+
+
+def _decode(problem: Problem, columns: Array) -> tuple[Array, Array, Array | None]:
+    """Jobs, kinds and holds, from a position in each column."""
+    tables, jobs = problem._tables, len(problem._tables.job_orders)
+    first, second, idle = jnp.split(columns, [jobs, 2 * jobs])
+    holds = decode_holds(tables, idle) if problem.idle else None
+    return *DECODERS[problem.decoder](tables, first, second), holds
+
+
+@jax.jit
+def _decode_rows(problem: Problem, positions: Array) -> tuple[Array, Plans]:
+    jobs, kinds, holds = jax.tree.map(jnp.transpose, _decode(problem, positions.T))
+    bits = problem._tables.option_bits
+    return jobs, Plans(kinds >> bits, kinds & (2**bits - 1), holds)
+
+
+def _batched(score_tile: Callable[[Problem, Any], Array]) -> Callable[[Problem, Any], Array]:
+    """Score any leading axes, tile by tile. A caller's `vmap` adds one more such axis, and so stays fast."""
+
+    @jax.custom_batching.custom_vmap
+    def score_all(problem: Problem, batch: Any) -> Array:
+        *shape, _ = jax.tree.leaves(batch)[0].shape
+        if 0 in shape:
+            return jnp.zeros((*shape, 2), jnp.float32)
+        rows = jax.tree.map(lambda x: x.reshape(-1, x.shape[-1]), batch)
+        tile = tile_rows(problem._variables)
+        return map_tiles(partial(score_tile, problem), rows, rows=tile).reshape(*shape, 2)
+
+    @score_all.def_vmap
+    def under_vmap(size: int, mapped: Any, problem: Problem, batch: Any) -> tuple[Array, bool]:
+        def along(is_mapped: bool, leaf: Array) -> Array:
+            return leaf if is_mapped else jnp.broadcast_to(leaf, (size, *leaf.shape))
+
+        batch = jax.tree.map(along, mapped[1], batch)
+        if not any(jax.tree.leaves(mapped[0])):
+            return score_all(problem, batch), True
+        return jax.lax.map(lambda pair: score_all(*pair), (jax.tree.map(along, mapped[0], problem), batch)), True
+
+    return jax.jit(score_all)
+
+
+@_batched
+def _evaluate(problem: Problem, positions: Array) -> Array:
+    columns = stored(positions.T)
+    _, kinds, holds = _decode(problem, columns)
+    has_nan = (ordered_bits(abs(columns)).max(axis=0) > ordered_bits(jnp.float32(jnp.inf)))[:, None]
+    return jnp.where(has_nan, jnp.inf, score(problem._tables, kinds, holds))
+
+
+@_batched
+def _evaluate_plans(problem: Problem, plans: Plans) -> Array:
+    tables = problem._tables
+    orders, options, _ = tables.operations.shape
+    kinds = jnp.clip(plans.orders, 0, orders - 1) << tables.option_bits | jnp.clip(plans.options, 0, options - 1)
+    return score(tables, kinds.T, None if plans.holds is None else plans.holds.T)
+
+
+@partial(jax.jit, static_argnums=2)
+def _sample(problem: Problem, key: Array, count: int) -> Array:
+    return uniform_positions(problem, key, jnp.arange(count))
