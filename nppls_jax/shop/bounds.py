@@ -1,0 +1,218 @@
+"""Lower bounds on the makespan, from the load on the machines when jobs may be split over their options."""
+
+import math
+from collections.abc import Iterator
+from decimal import Decimal
+from fractions import Fraction
+from functools import cached_property
+
+import numpy as np
+
+from nppls_jax.shop.instance import Instance
+
+_LARGEST_PROGRAMME = 50_000
+"""Beyond this many coefficients the linear programme can take seconds, and is approximated instead."""
+
+
+def balanced_load(instance: Instance) -> tuple[float, dict[str, np.ndarray]]:
+    """`H`, the least load on the busiest machine, and the share of each type's jobs on each of its options.
+
+    With thousands of types and options the shares are nearly the best, and `H` is the load that they give.
+    """
+    shop = _Shop(instance)
+    shares, _ = _balance(shop, np.zeros(shop.pool_sizes.shape))
+    by_type = {
+        kind: row[options] for kind, row, options in zip(instance.types, shares, shop.can, strict=True)
+    }
+    return float(shop.loads(shares).max()), by_type
+
+
+def makespan_bound(instance: Instance) -> float:
+    """A time before which no schedule ends, even one with overtaking and idle time.
+
+    A machine waits for its first job (a head), works, and its last job still has to finish (a tail). The
+    bound is the largest that this gives for an order, for a stage, and for the best split over the routes.
+    """
+    shop = _Shop(instance)
+    bound = max(_longest_order(shop), *_stage_bounds(shop))
+    waits = None
+    for _ in range(3):  # a higher bound lets a machine that may go unused count for more
+        earlier, waits = waits, _waits(shop, bound)
+        if earlier is not None and np.array_equal(earlier, waits):
+            break
+        # Any prices give a valid bound, so the solver's tolerances cannot make it too high.
+        _, prices = _balance(shop, waits)
+        bound = max(bound, float(shop.quantities @ shop.costs(prices).min(axis=1) + (prices * waits).sum()))
+    grid = _time_grid(instance)
+    return float(math.ceil(Fraction(bound * (1 - 1e-11)) / grid) * grid)
+
+
+class _Shop:
+    """The instance in floats.
+
+    A pool is a set of machines that shares its work: a stage of one line or, in an extra last row, of all.
+    """
+
+    def __init__(self, instance: Instance) -> None:
+        lines, stages = range(len(instance.lines)), range(len(instance.stages))
+        cannot = ("-",) * len(stages)
+        rows = (line.times.get(kind, cannot) for kind in instance.types for line in instance.lines)
+        times = np.array([math.inf if isinstance(time, str) else float(time) for row in rows for time in row])
+        times = times.reshape(-1, len(lines), len(stages))
+        index = {kind: i for i, kind in enumerate(instance.types)}
+
+        self.order_types = np.array([index[order.type] for order in instance.orders])
+        self.order_sizes = np.array([order.quantity for order in instance.orders])
+        self.releases = np.array([float(order.release) for order in instance.orders])
+        self.quantities = np.bincount(self.order_types, self.order_sizes)
+        self.routes = np.array(instance.routes)  # (routes, stages)
+        self.visits = np.eye(len(lines))[self.routes].transpose(0, 2, 1).reshape(len(self.routes), -1)
+        self.can = np.isinf(times).reshape(len(times), -1) @ self.visits.T == 0  # (types, routes)
+        self.times = np.where(np.isinf(times), 0, times)  # (types, lines, stages)
+        machines = np.array([line.machines for line in instance.lines])
+        self.pool_sizes = np.vstack([machines, machines.sum(axis=0)])  # (lines + 1, stages)
+
+    def route_times(self, route: int) -> np.ndarray:
+        """(types, stages)"""
+        return self.times[:, self.routes[route], np.arange(self.routes.shape[1])]
+
+    def loads(self, shares: np.ndarray) -> np.ndarray:
+        """The work for a machine of each pool, given each type's shares of the routes."""
+        jobs = (shares * self.quantities[:, None]) @ self.visits
+        work = np.einsum("tls,tls->ls", jobs.reshape(self.times.shape), self.times)
+        return np.vstack([work, work.sum(axis=0)]) / self.pool_sizes
+
+    def costs(self, prices: np.ndarray) -> np.ndarray:
+        """(types, routes): what a job adds to the pools' loads, weighted by their prices."""
+        rates = prices / self.pool_sizes
+        costs = self.times.reshape(len(self.times), -1) @ (self.visits * (rates[:-1] + rates[-1]).ravel()).T
+        return np.where(self.can, costs, np.inf)
+
+    @cached_property
+    def margins(self) -> tuple[np.ndarray, np.ndarray]:
+        """(types, lines + 1, stages) twice: a job's least time before a pool, and after. Infinite if unused."""
+        heads, tails = np.full((2, len(self.times), *self.pool_sizes.shape), np.inf)
+        stages = np.arange(self.routes.shape[1])
+        for route, lines in enumerate(self.routes):
+            times = self.route_times(route)
+            used = self.can[:, route, None] & (times > 0)
+            done = times.cumsum(axis=1)
+            for least, margin in ((heads, done - times), (tails, done[:, -1:] - done)):
+                least[:, lines, stages] = np.minimum(least[:, lines, stages], np.where(used, margin, np.inf))
+        heads[:, -1], tails[:, -1] = heads.min(axis=1), tails.min(axis=1)
+        return heads, tails
+
+
+def _longest_order(shop: _Shop) -> float:
+    """The longest that one job takes on its fastest route, from its release."""
+    lengths = shop.times.reshape(len(shop.times), -1) @ shop.visits.T
+    return float((shop.releases + np.where(shop.can, lengths, np.inf).min(axis=1)[shop.order_types]).max())
+
+
+def _stage_bounds(shop: _Shop) -> Iterator[float]:
+    """For each stage, over all lines: the orders that reach it last, and those that have furthest to go."""
+    least = np.full((len(shop.times), shop.routes.shape[1]), np.inf)
+    for route in range(len(shop.routes)):
+        least = np.minimum(least, np.where(shop.can[:, route, None], shop.route_times(route), np.inf))
+    heads, tails = (margin[shop.order_types, -1] for margin in shop.margins)
+    for stage, machines in enumerate(shop.pool_sizes[-1]):
+        times = least[shop.order_types, stage]
+        busy = times > 0
+        if not busy.any():
+            continue
+        times, sizes = times[busy], shop.order_sizes[busy]
+        head, tail = (shop.releases + heads[:, stage])[busy], tails[busy, stage]
+        yield float((head + np.ceil(sizes / machines) * times + tail).max())
+        for one, other in ((head, tail), (tail, head)):
+            falling = np.argsort(-one)
+            work = (sizes * times)[falling].cumsum() / machines
+            yield float((one[falling] + work + np.minimum.accumulate(other[falling])).max())
+
+
+def _waits(shop: _Shop, bound: float) -> np.ndarray:
+    """For each pool, the least mean time that its machines stand still before and after their work.
+
+    Each machine has a first job and a last job of its own, or else is unused and stands still for the whole
+    makespan, which is at least `bound`.
+    """
+
+    def shortest(margins: np.ndarray, count: int) -> np.ndarray:
+        orders = np.argpartition(margins, min(count, len(margins)) - 1)[:count]
+        jobs = np.sort(np.repeat(margins[orders], np.minimum(shop.order_sizes[orders], count)))
+        return np.concatenate([jobs, np.full(count, np.inf)])[:count]
+
+    heads, tails = shop.margins
+    waits = np.zeros(shop.pool_sizes.shape)
+    for (line, stage), count in np.ndenumerate(shop.pool_sizes):
+        before = shortest(shop.releases + heads[shop.order_types, line, stage], count)
+        waits[line, stage] = np.minimum(
+            before + shortest(tails[shop.order_types, line, stage], count), bound
+        ).mean()
+    return waits
+
+
+def _balance(shop: _Shop, waits: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The shares that minimise the largest `load + wait` of a pool, and the dual prices, which sum to 1."""
+    options = int(shop.can.sum())
+    if options == len(shop.can):  # no choice to make, so no need to load SciPy
+        totals = shop.loads(shop.can) + waits
+        busiest = totals == totals.max()
+        return shop.can.astype(float), busiest / busiest.sum()
+    exactly = options * shop.routes.shape[1] <= _LARGEST_PROGRAMME
+    return _solve_programme(shop, waits) if exactly else _adjust_prices(shop, waits)
+
+
+def _solve_programme(shop: _Shop, waits: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    from scipy import sparse
+    from scipy.optimize import linprog
+
+    kinds, routes = np.nonzero(shop.can)
+    n, (pools, stages) = len(kinds), shop.pool_sizes.shape
+    stage = np.arange(stages)
+    work = shop.times[kinds[:, None], shop.routes[routes], stage] * shop.quantities[kinds, None]
+    rows = np.hstack([shop.routes[routes] * stages + stage, np.tile((pools - 1) * stages + stage, (n, 1))])
+    loads = np.hstack([work, work]) / shop.pool_sizes.ravel()[rows]
+    unit = (shop.loads(shop.can / shop.can.sum(axis=1, keepdims=True)) + waits).max()
+    columns = np.repeat(np.arange(n), 2 * stages)
+    matrix = sparse.coo_array((loads.ravel() / unit, (rows.ravel(), columns)), shape=(waits.size, n))
+    solution = linprog(
+        np.append(np.zeros(n), 1),
+        A_ub=sparse.hstack([matrix, np.full((waits.size, 1), -1)]),
+        b_ub=-waits.ravel() / unit,
+        A_eq=sparse.coo_array((np.ones(n), (kinds, np.arange(n))), shape=(len(shop.can), n + 1)),
+        b_eq=np.ones(len(shop.can)),
+        method="highs-ds" if len(shop.can) < 200 else "highs-ipm",  # the simplex pivots once for each type
+    )
+    if not solution.success:  # times that differ by many orders of magnitude
+        return _adjust_prices(shop, waits)
+    shares = np.zeros(shop.can.shape)
+    shares[kinds, routes] = solution.x[:n].clip(min=0)
+    prices = (-solution.ineqlin.marginals).clip(min=0).reshape(waits.shape)
+    return shares / shares.sum(axis=1, keepdims=True), prices / prices.sum()
+
+
+def _adjust_prices(shop: _Shop, waits: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Multiplicative weights: each type takes its cheapest route, and the busiest pools grow dearer."""
+    rounds = int(np.clip(2e8 / shop.times.size, 20, 200))
+    prices = best_prices = np.full(waits.shape, 1 / waits.size)
+    shares, best = np.zeros(shop.can.shape), 0.0
+    for done in range(rounds):
+        costs = shop.costs(prices)
+        cheapest = costs <= costs.min(axis=1, keepdims=True) * (1 + 1e-9)
+        choice = cheapest / cheapest.sum(axis=1, keepdims=True)
+        totals = shop.loads(choice) + waits
+        if (value := (prices * totals).sum()) > best:
+            best, best_prices = value, prices
+        shares += (done + 1) * choice
+        prices = prices * np.exp(2 / math.sqrt(done + 1) * (totals / totals.max() - 1))
+        prices /= prices.sum()
+    return shares / shares.sum(axis=1, keepdims=True), best_prices
+
+
+def _time_grid(instance: Instance) -> Fraction:
+    """The greatest common divisor of all times. The least makespan is a sum of them, so a multiple of it."""
+    rows = (line.times.get(kind, ()) for line in instance.lines for kind in instance.types)
+    times = {time for row in rows for time in row}
+    times |= {order.release for order in instance.orders} | {rule.time for rule in instance.changeovers}
+    ratios = [time.as_integer_ratio() for time in times if isinstance(time, Decimal)]
+    return Fraction(math.gcd(*(top for top, _ in ratios)), math.lcm(*(bottom for _, bottom in ratios)))
