@@ -1,0 +1,1 @@
+"""Results to look at: the interactive page, and matplotlib figures."""

@@ -1,0 +1,123 @@
+"""Results to draw, made from plans without a search."""
+
+import random
+from decimal import Decimal
+
+import numpy as np
+from nppls_jax.files.instance import parse_instance
+
+from nppls_jax.result import Result, Snapshot
+from nppls_jax.shop.reference import build_schedule
+from nppls_jax.shop.schedule import Plan
+
+AWKWARD = [
+    "<script>x</script>",
+    "=1+1",
+    "$a_b$",
+    "_hidden",
+    "Müller & Söhne",
+    "桥壳",
+    "<!--<script>",
+    r"$\no{$",
+]
+RUN = {
+    "settings": {"algorithm": "nsga2", "decoder": "keys", "population": 30, "idle": False},
+    "seed": 7,
+    "versions": {"jax": "0.10.2"},
+    "search_seconds": 1.23456,
+    "stopped": "budget",
+}
+
+
+def result_of(instance, schedules, **fields):
+    front = np.array([(schedule.makespan, schedule.penalty) for schedule in schedules])
+    return Result(front, tuple(schedules), instance=instance, **fields)
+
+
+def random_schedule(instance, rng):
+    """Orders in a random sequence, each overlapping its neighbours a little, on random routes."""
+    places = [rng.random() for _ in instance.orders]
+    jobs = sorted(range(instance.n_jobs), key=lambda job: places[instance.job_orders[job]] + rng.random() / 8)
+    routes = [rng.choice(instance.options[instance.orders[instance.job_orders[job]].type]) for job in jobs]
+    return build_schedule(instance, Plan(tuple(jobs), tuple(routes)))
+
+
+def sampled_result(instance, samples=40):
+    """The front of some random schedules, with the history of finding it."""
+    rng = random.Random(0)
+    schedules, history = [], []
+    for count in range(1, samples + 1):
+        schedules.append(random_schedule(instance, rng))
+        best = (min(s.makespan for s in schedules), min(s.penalty for s in schedules))
+        history.append(Snapshot(count, 30 * count, best, 1))
+    front = []
+    for schedule in sorted(schedules, key=lambda s: (s.makespan, s.penalty)):
+        if not front or schedule.penalty < front[-1].penalty:
+            front.append(schedule)
+    run = RUN | {"lower_bound": float(int(0.97 * front[0].makespan))}
+    return result_of(instance, front, history=tuple(history), run=run)
+
+
+def small_result(**fields):
+    """Three jobs and three points, few enough to work out on paper. The first point is
+
+    A cut   job 1 0-4, changeover 4-6, job 2 6-9
+    A weld  job 1 4-10
+    B cut   job 3 0-5
+    B weld  machine 1: job 2 9-11, after a jump; machine 2: job 3 5-7
+
+    The others hold the order `second` back, so that it comes nearer its window.
+    """
+    instance = parse_instance(
+        {
+            "format": 1,
+            "name": "small",
+            "stages": ["cut", "weld"],
+            "lines": [
+                {"name": "A", "machines": [1, 1], "times": {"X": [4, 6], "Y": [3, "-"]}},
+                {"name": "B", "machines": [1, 2], "times": {"Y": [5, 2]}},
+            ],
+            "jumps": [{"from": "A", "to": "B", "after": "cut"}],
+            "changeovers": [{"time": 2}],
+            "orders": [
+                {"name": "first", "type": "X", "quantity": 1, "due": [0, 0, 7.5, 20]},
+                {"name": "second", "type": "Y", "quantity": 1, "due": [10, 20, 22, 30]},
+                {"name": "third", "type": "Y", "quantity": 1},
+            ],
+        }
+    )
+    plans = [Plan((0, 1, 2), (0, 2, 1), (Decimal(0), Decimal(hold), Decimal(0))) for hold in (0, 10, 15)]
+    return result_of(instance, [build_schedule(instance, plan) for plan in plans], **fields)
+
+
+def named_instance(names):
+    """A shop in which the names serve as orders, types, stages and lines."""
+    times = {name: [3 + (i + s) % 4 for s in range(len(names))] for i, name in enumerate(names)}
+    return parse_instance(
+        {
+            "format": 1,
+            "name": names[0],
+            "stages": names,
+            "lines": [{"name": name, "machines": [1] * len(names), "times": times} for name in names[:3]],
+            "jumps": [{"from": names[0], "to": names[1], "after": names[1]}],
+            "changeovers": [{"time": 1.5}],
+            "orders": [
+                {"name": name, "type": name, "quantity": 2, "due": [20 + 4 * i + d for d in (0, 10, 16, 30)]}
+                for i, name in enumerate(names)
+            ],
+        }
+    )
+
+
+def flow_shop(orders, stages):
+    """One line, and one job in each order. No order has a due date."""
+    rng = random.Random(0)
+    times = {f"T{i}": [rng.randint(1, 99) for _ in range(stages)] for i in range(orders)}
+    return parse_instance(
+        {
+            "format": 1,
+            "stages": [f"M{stage + 1}" for stage in range(stages)],
+            "lines": [{"name": "A", "machines": [1] * stages, "times": times}],
+            "orders": [{"name": f"J{i + 1}", "type": kind, "quantity": 1} for i, kind in enumerate(times)],
+        }
+    )
