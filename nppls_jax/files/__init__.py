@@ -1,0 +1,1 @@
+"""Reading and writing: instances, order tables, schedules, result folders and public benchmark layouts."""

@@ -1,0 +1,142 @@
+"""The limits on an instance's size, and the rules that tie its parts together."""
+
+import warnings
+from collections.abc import Collection, Iterable, Iterator, Sequence
+
+from nppls_jax.errors import InputError, InputWarning, unknown
+from nppls_jax.shop.instance import CANNOT, Instance
+
+MAX_JOBS = 100_000
+MAX_OPERATIONS = 2_000_000
+MAX_ORDERS = 10_000
+MAX_STAGES = 200
+MAX_LINES = 64
+MAX_MACHINES = 64
+MAX_ROUTES = 255
+MAX_TABLE_ENTRIES = 20_000_000
+MAX_TIME = 10**12
+MAX_DECIMAL_PLACES = 20
+MAX_NAME_LENGTH = 200
+
+
+def validate_instance(instance: Instance, source: str, order_places: Sequence[str] = ()) -> None:
+    """Raise an `InputError` for the first fault. `order_places` locates orders that came from a table."""
+    # Each step counts on those before it: nothing is derived from an instance that is too large.
+    for step in (_size_faults, _line_faults, _jump_faults, _changeover_faults):
+        for fault in step(instance):
+            raise InputError(f"{source}: {fault}")
+    for index, fault in _order_faults(instance):
+        name = instance.orders[index].name
+        place = order_places[index] if order_places else f"{source}: orders #{index + 1} {name!r}"
+        raise InputError(f"{place}, {fault}")
+
+    for index, rule in enumerate(instance.changeovers, 1):
+        if rule.time and rule.source is not None and rule.source == rule.target:
+            note = f"{source}: changeovers #{index} has no effect: there is none between equal types"
+            warnings.warn(note, InputWarning, stacklevel=2)
+            break
+
+
+def known_types(instance: Instance) -> dict[str, None]:
+    """The types that some line has times for, ordered or not, as an ordered set."""
+    return dict.fromkeys(kind for line in instance.lines for kind in line.times)
+
+
+def _size_faults(instance: Instance) -> Iterator[str]:
+    stages, lines, types = len(instance.stages), len(instance.lines), len(instance.types)
+    routes = lines + len(instance.jumps)
+    if not stages:
+        yield "stages: there must be at least one stage"
+    if not lines:
+        yield "lines: there must be at least one line"
+    if not instance.orders:
+        yield "there are no orders; add [[orders]], or give a table of them with --orders"
+    changeovers = lines * stages * types**2 if instance.changeovers else 0
+    for place, size, what, limit in (
+        ("stages", stages, "stages", MAX_STAGES),
+        ("lines", lines, "lines", MAX_LINES),
+        ("jumps", routes, "routes (lines + jumps)", MAX_ROUTES),
+        ("orders", len(instance.orders), "orders", MAX_ORDERS),
+        ("orders", instance.n_jobs, "jobs (the sum of each quantity)", MAX_JOBS),
+        ("orders", instance.n_jobs * stages, "operations (jobs x stages)", MAX_OPERATIONS),
+        ("orders", types * routes * stages, "times (types x routes x stages)", MAX_TABLE_ENTRIES),
+        ("changeovers", changeovers, "changeovers (lines x stages x types x types)", MAX_TABLE_ENTRIES),
+    ):
+        if size > limit:
+            yield f"{place}: {size:,} {what} are above the limit of {limit:,}"
+
+
+def _line_faults(instance: Instance) -> Iterator[str]:
+    stages = len(instance.stages)
+    for index, name in _repeats(instance.stages):
+        yield f"stages #{index + 1}: the name {name!r} is repeated"
+    for index, name in _repeats(line.name for line in instance.lines):
+        yield f"lines #{index + 1}: the name {name!r} is repeated"
+    for index, line in enumerate(instance.lines, 1):
+        place = f"lines #{index} {line.name!r}"
+        rows = {"machines": line.machines} | {f"times.{kind}": row for kind, row in line.times.items()}
+        for key, row in rows.items():
+            if len(row) != stages:
+                yield f"{place}, {key}: needs one value for each of the {stages} stages, but has {len(row)}"
+            if not any(row):
+                yield f"{place}, {key}: every time is 0, so a job would skip all stages"
+
+
+def _jump_faults(instance: Instance) -> Iterator[str]:
+    lines = [line.name for line in instance.lines]
+    for index, jump in enumerate(instance.jumps, 1):
+        place = f"jumps #{index}"
+        yield from _unknown_name(f"{place}, from", "line", jump.source, lines)
+        yield from _unknown_name(f"{place}, to", "line", jump.target, lines)
+        yield from _unknown_name(f"{place}, after", "stage", jump.after, instance.stages)
+        if jump.source == jump.target:
+            yield f"{place}: from and to are the same line, {jump.source!r}"
+        if jump.after == instance.stages[-1]:
+            yield f"{place}, after: {jump.after!r} is the last stage, so nothing is left to jump to"
+        if (first := instance.jumps.index(jump) + 1) < index:
+            yield f"{place}: the jump from {jump.source!r} to {jump.target!r} is repeated from #{first}"
+
+
+def _changeover_faults(instance: Instance) -> Iterator[str]:
+    lines, types = [line.name for line in instance.lines], known_types(instance)
+    for index, rule in enumerate(instance.changeovers, 1):
+        place = f"changeovers #{index}"
+        yield from _unknown_name(f"{place}, line", "line", rule.line, lines)
+        yield from _unknown_name(f"{place}, stage", "stage", rule.stage, instance.stages)
+        yield from _unknown_name(f"{place}, from", "type", rule.source, types)
+        yield from _unknown_name(f"{place}, to", "type", rule.target, types)
+
+
+def _order_faults(instance: Instance) -> Iterator[tuple[int, str]]:
+    for index, name in _repeats(order.name for order in instance.orders):
+        yield index, f"name: the name {name!r} is repeated"
+    types, seen = known_types(instance), set()
+    for index, order in enumerate(instance.orders):
+        if order.type not in types:
+            yield index, f"type: {unknown('type', order.type, types)}"
+        elif order.type not in seen:
+            seen.add(order.type)
+            yield from ((index, f"type: {fault}") for fault in _route_faults(instance, order.type))
+
+
+def _route_faults(instance: Instance, kind: str) -> Iterator[str]:
+    rows = {line.name: line.times[kind] for line in instance.lines if kind in line.times}
+    if not instance.options[kind]:
+        gaps = [
+            f"line {name!r} cannot do {instance.stages[row.index(CANNOT)]!r}" for name, row in rows.items()
+        ]
+        yield f"{kind!r} has no possible route: {', '.join(gaps[:6])}, and no jump gets round that"
+    if any(row[0] == 0 for row in rows.values()):
+        for route in instance.options[kind]:
+            if not any(instance.route_times(kind, route)):
+                yield f"{kind!r} would skip all stages on the route {instance.route_name(route)}"
+
+
+def _unknown_name(place: str, kind: str, name: str | None, known: Collection[str]) -> Iterator[str]:
+    if name is not None and name not in known:
+        yield f"{place}: {unknown(kind, name, known)}"
+
+
+def _repeats(names: Iterable[str]) -> Iterator[tuple[int, str]]:
+    first: dict[str, int] = {}
+    return ((index, name) for index, name in enumerate(names) if first.setdefault(name, index) != index)
