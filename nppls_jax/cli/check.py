@@ -1,0 +1,49 @@
+"""`nppls check`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+_MOST_SHOWN = 50
+
+
+def check(
+    instance: Annotated[Path, typer.Argument(metavar="INSTANCE", help="An instance file, TOML or JSON.")],
+    schedule: Annotated[
+        Path | None, typer.Argument(metavar="[SCHEDULE.csv]", help="A schedule to check against it.")
+    ] = None,
+    orders: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Orders, CSV or XLSX, in place of the instance's.")
+    ] = None,
+) -> None:
+    """Check an instance, or a schedule against it. Exits with 1 if the schedule breaks a rule."""
+    from nppls_jax.cli import terminal
+    from nppls_jax.files.instance import read_instance
+    from nppls_jax.files.schedules import read_schedule
+    from nppls_jax.files.text import number
+    from nppls_jax.shop.checker import check_schedule
+    from nppls_jax.shop.schedule import assess
+
+    shop = read_instance(instance, orders)
+    if schedule is None:
+        terminal.say(f"{instance} is valid: {terminal.describe(shop)}.")
+        return
+
+    operations = read_schedule(schedule, shop)
+    if broken := check_schedule(shop, operations):
+        terminal.say(f"{schedule} has {terminal.counted(len(broken), 'broken rule')}:")
+        for rule in broken[:_MOST_SHOWN]:
+            terminal.say(f"  {rule}")
+        if len(broken) > _MOST_SHOWN:
+            terminal.say(f"  ... and {len(broken) - _MOST_SHOWN:,} more")
+        raise typer.Exit(1)
+
+    timed = assess(shop, operations)
+    makespan = max(operation.end for operation in operations)
+    terminal.say(
+        f"{schedule} is valid: makespan {number(makespan)}, penalty {terminal.rounded(timed.penalty)}."
+    )
+    terminal.print_deliveries(timed)
+    if warning := terminal.lateness_warning(shop, timed):
+        terminal.say(f"warning: {warning}", terminal.err)

@@ -1,0 +1,137 @@
+"""The result folder."""
+
+import math
+import os
+import tempfile
+from collections.abc import Iterator, Sequence
+from decimal import Decimal
+from pathlib import Path
+
+import numpy as np
+
+from nppls_jax.errors import InputError
+from nppls_jax.files import folder as layout
+from nppls_jax.files.instance import instance_data, parse_instance
+from nppls_jax.files.plans import plans_text, read_plans
+from nppls_jax.files.schedules import read_schedule, schedule_text
+from nppls_jax.files.schema import check_format
+from nppls_jax.files.table import Columns, csv_text, read_table
+from nppls_jax.files.text import MEGABYTE, json_text, number, read_document
+from nppls_jax.result import Result, Snapshot
+from nppls_jax.shop.checker import check_schedule
+from nppls_jax.shop.instance import Instance
+from nppls_jax.shop.schedule import Plan, Schedule, assess
+
+FORMAT = 1
+_FRONT = ("point", "makespan", "penalty")
+_HISTORY = ("generation", "evaluations", "makespan", "penalty", "points")
+_MAX_BYTES = 200 * MEGABYTE
+_MAX_ROWS = 5_000_000
+
+
+def claim_folder(folder: str | Path, overwrite: bool) -> None:
+    """Before a search: refuse a folder that cannot be written or holds an earlier run. Changes nothing."""
+    folder = Path(folder)
+    nearest = next(place for place in (folder, *folder.absolute().parents) if os.path.lexists(place))
+    if not nearest.is_dir():
+        raise InputError(f"{nearest}: this is a file, but the result needs a folder")
+    earlier = layout.result_files(folder) + [layout.CHECKPOINT] * (folder / layout.CHECKPOINT).exists()
+    if earlier and not overwrite:
+        raise InputError(
+            f"{folder}: the folder holds an earlier run ({earlier[0]}); "
+            "choose another folder, or add --overwrite to replace it"
+        )
+    try:
+        tempfile.TemporaryFile(dir=nearest).close()
+    except OSError as error:
+        raise InputError(f"{folder}: cannot be written: {error.strerror}") from None
+
+
+def write_result(result: Result, folder: str | Path) -> None:
+    """Write a shop's result. It replaces an older one, report included, and leaves all other files alone."""
+    if result.instance is None:
+        raise InputError(f"{folder}: only a shop's result can be written as a result folder")
+    layout.replace_result(Path(folder), _files(result, result.instance))
+
+
+def _files(result: Result, instance: Instance) -> Iterator[tuple[str, str]]:
+    front = []
+    for point, schedule in enumerate(result.schedules, 1):
+        makespan = max(delivery.completion for delivery in schedule.deliveries)  # in full, unlike the float
+        front.append((point, number(makespan), number(schedule.penalty)))
+        yield layout.schedule_name(point), schedule_text(schedule.operations)
+    yield layout.FRONT, csv_text(_FRONT, front)
+    history = ((s.generation, s.evaluations, *map(number, s.best), s.points) for s in result.history)
+    yield layout.HISTORY, csv_text(_HISTORY, history)
+    plans = [schedule.plan for schedule in result.schedules if schedule.plan]
+    if plans and len(plans) == len(result.schedules):
+        yield layout.PLANS, plans_text(plans)
+    yield layout.RUN, json_text({"format": FORMAT} | result.run | {"instance": instance_data(instance)})
+
+
+def read_result(folder: str | Path) -> Result:
+    """Read a result folder, checking each schedule against the instance and the front."""
+    folder = Path(folder)
+    path = folder / layout.RUN
+    if not path.is_file():
+        cause = f"it has no {layout.RUN}" if folder.is_dir() else "there is no such folder"
+        raise InputError(f"{folder}: not a result folder: {cause}")
+    run = read_document(path, _MAX_BYTES)
+    check_format(run, FORMAT, str(path))
+    _check_run(run, path)
+    del run["format"]
+    instance = parse_instance(run.pop("instance"), f"{path}: instance")
+
+    front = _read_numbers(folder / layout.FRONT, _FRONT)
+    if not front or [point for point, *_ in front] != list(range(1, len(front) + 1)):
+        raise InputError(f"{folder / layout.FRONT}: the points must be numbered 1, 2, 3, ... from the top")
+    plans: Sequence[Plan | None] = [None] * len(front)
+    if (folder / layout.PLANS).exists():
+        plans = read_plans(folder / layout.PLANS, instance, len(front))
+    schedules = tuple(
+        _read_point(folder, instance, row, plan) for row, plan in zip(front, plans, strict=True)
+    )
+    return Result(
+        front=np.array([(schedule.makespan, schedule.penalty) for schedule in schedules]),
+        schedules=schedules,
+        instance=instance,
+        history=tuple(
+            Snapshot(int(generation), int(evaluations), tuple(map(float, best)), int(points))
+            for generation, evaluations, *best, points in _read_numbers(folder / layout.HISTORY, _HISTORY)
+        ),
+        run=run,
+    )
+
+
+def _check_run(run: dict, path: Path) -> None:
+    """The keys that readers of a result count on. Any others are passed through."""
+    for key in ("format", "instance"):
+        if key not in run:
+            raise InputError(f"{path}: the key {key!r} is missing")
+    for key in ("settings", "versions"):
+        if not isinstance(run.get(key, {}), dict):
+            raise InputError(f"{path}: {key}: must be a table of keys and values")
+    for key in ("lower_bound", "evaluations", "generations", "compile_seconds", "search_seconds"):
+        value = run.get(key)
+        if value is not None and not (isinstance(value, int | float) and 0 <= value < 1e30):
+            raise InputError(f"{path}: {key}: must be a number that is not negative")
+
+
+def _read_numbers(path: Path, header: tuple[str, ...]) -> list[list[Decimal]]:
+    table = read_table(path, Columns(header, header, _MAX_ROWS, _MAX_BYTES))
+    return table.interpret(lambda mark: [[table.number(row, c, mark) for c in header] for row in table.rows])
+
+
+def _read_point(folder: Path, instance: Instance, row: list[Decimal], plan: Plan | None) -> Schedule:
+    point, *stated = row
+    path = folder / layout.schedule_name(int(point))
+    operations = read_schedule(path, instance)
+    if broken := check_schedule(instance, operations):
+        raise InputError(f"{path}: the schedule breaks a rule: {broken[0]}")
+    schedule = assess(instance, operations, plan)
+    for name, said, real in zip(_FRONT[1:], stated, (schedule.makespan, schedule.penalty), strict=True):
+        if not math.isclose(said, real, rel_tol=1e-6):  # a spreadsheet may have saved fewer digits
+            raise InputError(
+                f"{folder / layout.FRONT}: point {point} has the {name} {said}, but {path} gives {number(real)}"
+            )
+    return schedule
