@@ -26,42 +26,43 @@ def tile_rows(width: int) -> int:
     return max(_LANES, 2**25 // width)
 
 
-def map_tiles(function: Callable[..., Any], *arrays: Any, rows: int) -> Any:
-    """`function(*arrays)`, for a function that treats each row on its own, about `rows` rows at a time.
+def map_tiles(function: Callable[..., Any], shared: tuple[Any, ...], split: tuple[Any, ...], rows: int) -> Any:
+    """`function(*shared, *split)`, about `rows` rows at a time, for a function that treats each row on its own.
 
-    Arguments and results are pytrees whose leaves share their first axis. The rows are divided among the
-    devices of `current_mesh`; whatever `function` closes over is copied to each of them.
+    `split` and the results are pytrees whose leaves share their first axis, which is divided among the devices
+    of `current_mesh`. Each device gets all of `shared`. `function` must not close over other traced arrays.
     """
-    count = len(jax.tree.leaves(arrays)[0])
+    count = len(jax.tree.leaves(split)[0])
     mesh = devices.current_mesh()
     if mesh is None or count == 0:
-        return _map_on_device(function, rows, *arrays)
+        return _map_on_device(function, rows, shared, split)
     if spare := -count % mesh.size:
-        arrays = jax.tree.map(lambda x: jnp.concatenate([x, jnp.repeat(x[-1:], spare, axis=0)]), arrays)
-    split = PartitionSpec(devices.AXIS)
+        split = jax.tree.map(lambda x: jnp.concatenate([x, jnp.repeat(x[-1:], spare, axis=0)]), split)
+    whole, divided = PartitionSpec(), PartitionSpec(devices.AXIS)
     on_device = partial(_map_on_device, function, rows)
-    results = jax.shard_map(on_device, mesh=mesh, in_specs=split, out_specs=split, check_vma=False)(*arrays)
-    return jax.tree.map(lambda x: x[:count], results)
+    on_all = jax.shard_map(on_device, mesh=mesh, in_specs=(whole, divided), out_specs=divided, check_vma=False)
+    return jax.tree.map(lambda x: x[:count], on_all(shared, split))
 
 
-def _map_on_device(function: Callable[..., Any], rows: int, *arrays: Any) -> Any:
-    count = len(jax.tree.leaves(arrays)[0])
+def _map_on_device(function: Callable[..., Any], rows: int, shared: tuple[Any, ...], split: tuple[Any, ...]) -> Any:
+    count = len(jax.tree.leaves(split)[0])
     if count <= rows + rows // 4:
-        return function(*arrays)
+        return function(*shared, *split)
     tiles = -(-count // rows)
     rows = -(-count // tiles)
     if rows > 4 * _LANES:
         rows += -rows % _LANES
-    function = jax.jit(function)  # traced once, for its shapes and for the loop
 
-    def tile(start: Array | int) -> Any:
-        return jax.tree.map(lambda x: window(x, start, rows), arrays)
+    @jax.jit  # traced once, for its shapes and for the loop
+    def tile(start: Array, shared: tuple[Any, ...], split: tuple[Any, ...]) -> Any:
+        return function(*shared, *jax.tree.map(lambda x: window(x, start, rows), split))
 
     def fill(index: Array, results: Any) -> Any:
         start = jnp.minimum(index * rows, count - rows)  # the last tile overlaps, which spares a padded copy
-        return jax.tree.map(lambda x, part: put_window(x, start, part), results, function(*tile(start)))
+        parts = tile(start.astype(jnp.int32), shared, split)
+        return jax.tree.map(lambda x, part: put_window(x, start, part), results, parts)
 
-    shapes = jax.eval_shape(lambda: function(*tile(0)))
+    shapes = jax.eval_shape(lambda: tile(jnp.int32(0), shared, split))
     empty = jax.tree.map(lambda x: jnp.empty((count, *x.shape[1:]), x.dtype), shapes)
     return lax.fori_loop(0, -(-count // rows), fill, empty)
 

@@ -1,5 +1,6 @@
 """The `nppls` command. Each subcommand parses, calls and prints, and imports what it needs when it runs."""
 
+import signal
 import sys
 import warnings
 from importlib import import_module
@@ -27,6 +28,7 @@ def _group() -> None:
 
 def main(arguments: list[str] | None = None) -> None:
     """Run the command and exit: 0 done, 1 a broken rule, 2 bad input or usage, 130 interrupted."""
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # a scheduler's stop counts as Ctrl-C
     with warnings.catch_warnings():
         warnings.simplefilter("default", InputWarning)
         warnings.showwarning = lambda message, *_, **__: print(f"note: {message}", file=sys.stderr)

@@ -63,4 +63,4 @@ def _evaluate(function: Callable[[Array], Any], positions: Array) -> Array:
         objectives = jnp.asarray(function(position), jnp.float32)
         return jnp.where(jnp.isnan(objectives).any(), jnp.inf, objectives)
 
-    return map_tiles(jax.vmap(score), positions, rows=tile_rows(positions.shape[1]))
+    return map_tiles(jax.vmap(score), (), (positions,), tile_rows(positions.shape[1]))

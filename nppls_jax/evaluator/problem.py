@@ -81,6 +81,10 @@ class Problem:
         return self._static.instance
 
     @property
+    def n_jobs(self) -> int:
+        return self._tables.job_orders.shape[-1]
+
+    @property
     def lower(self) -> Array:
         return -self.upper
 
@@ -90,7 +94,7 @@ class Problem:
 
     @property
     def _variables(self) -> int:
-        return 2 * self._tables.job_orders.shape[-1] + self.idle * self._tables.releases.shape[-1]
+        return 2 * self.n_jobs + self.idle * self._tables.releases.shape[-1]
 
     def sample(self, key: Array, count: int) -> Array:
         """(count, variables), uniform within the bounds."""
@@ -126,6 +130,11 @@ class Problem:
         problem._static = static
         problem._tables, problem._checksum = leaves
         return problem
+
+
+def tables_of(problem: Problem) -> Tables:
+    """The evaluator's arrays, for the package's own algorithms."""
+    return problem._tables
 
 
 def schedules(problem: Problem, solutions: np.ndarray | Plans) -> list[Schedule]:
@@ -173,7 +182,7 @@ def _batched(score_tile: Callable[[Problem, Any], Array]) -> Callable[[Problem, 
             return jnp.zeros((*shape, 2), jnp.float32)
         rows = jax.tree.map(lambda x: x.reshape(-1, x.shape[-1]), batch)
         tile = tile_rows(problem._variables)
-        return map_tiles(partial(score_tile, problem), rows, rows=tile).reshape(*shape, 2)
+        return map_tiles(score_tile, (problem,), (rows,), tile).reshape(*shape, 2)
 
     @score_all.def_vmap
     def under_vmap(size: int, mapped: Any, problem: Problem, batch: Any) -> tuple[Array, bool]:

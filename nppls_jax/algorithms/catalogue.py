@@ -1,0 +1,101 @@
+"""Algorithms by name, and their default sizes."""
+
+import importlib
+import inspect
+import sys
+import zlib
+from collections.abc import Callable
+from functools import lru_cache
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from nppls_jax.algorithms.anneal import anneal
+from nppls_jax.algorithms.interface import Algorithm, require_count
+from nppls_jax.algorithms.mogwo import mogwo
+from nppls_jax.algorithms.mogwod import mogwod
+from nppls_jax.algorithms.mopso import mopso
+from nppls_jax.algorithms.nsga2 import nsga2
+from nppls_jax.algorithms.random_search import random_search
+from nppls_jax.errors import InputError, unknown
+
+Factory = Callable[..., Algorithm]
+
+ALGORITHMS: dict[str, Factory] = {
+    "anneal": anneal,
+    "mogwod": mogwod,
+    "nsga2": nsga2,
+    "mogwo": mogwo,
+    "mopso": mopso,
+    "random": random_search,
+}
+
+
+def make_algorithm(name: str, population: int, **options: Any) -> Algorithm:
+    """The algorithm of this name, or that `file.py:function` or `module:function` makes, with its options."""
+    factory = find_algorithm(name)
+    parameters = list(inspect.signature(factory).parameters.values())[1:]
+    if not any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters):
+        known = [parameter.name for parameter in parameters]
+        for option in options.keys() - known:
+            raise InputError(f"{name}: {unknown('option', option, known)}")
+    try:
+        hash(tuple(options.values()))
+    except TypeError:
+        return _build.__wrapped__(name, factory, population, **options)
+    return _build(name, factory, population, **options)
+
+
+@lru_cache(maxsize=64, typed=True)  # the same functions again let JAX reuse what it has compiled
+def _build(name: str, factory: Factory, population: int, /, **options: Any) -> Algorithm:
+    try:
+        algorithm = factory(require_count("population", population), **options)
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None
+    if not isinstance(algorithm, Algorithm):
+        raise InputError(f"{name}: expected an nppls_jax.Algorithm, but it returned {type(algorithm).__name__}")
+    return algorithm
+
+
+def find_algorithm(name: str) -> Factory:
+    """The function that makes an algorithm from its population size and options."""
+    if name in ALGORITHMS:
+        return ALGORITHMS[name]
+    source, _, function = name.rpartition(":")
+    if not source:
+        raise InputError(unknown("algorithm", name, ALGORITHMS))
+    try:
+        module = _run_file(source, Path(source).read_bytes()) if source.endswith(".py") else importlib.import_module(source)
+    except Exception as error:  # the user's code may raise anything
+        raise InputError(f"{name}: cannot load {source}: {type(error).__name__}: {error}") from error
+    if not callable(factory := getattr(module, function, None)):
+        raise InputError(f"{source}: {unknown('function', function, (n for n in dir(module) if n[0] != '_'))}")
+    return factory
+
+
+@lru_cache(maxsize=64)
+def _run_file(path: str, code: bytes) -> ModuleType:
+    module = ModuleType(f"nppls_algorithm_{zlib.crc32(code):x}")
+    module.__file__ = path
+    sys.modules[module.__name__] = module
+    exec(compile(code, path, "exec"), module.__dict__)
+    return module
+
+
+def searches_plans(name: str) -> bool:
+    """Whether the algorithm works on plans, and so needs a shop and no decoder."""
+    return name == "anneal"
+
+
+def table5(jobs: int) -> tuple[int, int]:
+    """The paper's population and generations: the next larger row of its Table 5, or the last."""
+    rows = [(40, 60, 300), (80, 100, 500), (160, 240, 800)]
+    return next(((size, generations) for most, size, generations in rows if jobs <= most), (300, 1000))
+
+
+def default_sizes(name: str, jobs: int, stages: int) -> tuple[int, int]:
+    """The population and the generations of a run that names neither."""
+    if not searches_plans(name):
+        return table5(jobs)
+    # Enough for a small shop to settle, and a few seconds' work for a large one.
+    return 32, max(20, min(20 * jobs, 1000, 600_000 // (jobs * stages)))

@@ -1,0 +1,69 @@
+"""MOGWO (Mirjalili et al. 2016): wolves follow three leaders from the emptier cells of an archive."""
+
+from functools import partial
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import optax
+from jax import Array
+
+from nppls_jax.algorithms import wolves
+from nppls_jax.algorithms.interface import (
+    Algorithm,
+    archive_capacity,
+    as_schedule,
+    require_count,
+    require_number,
+    scatter,
+)
+from nppls_jax.arrays.draws import streams
+from nppls_jax.arrays.tiles import map_tiles, stored, take, tile_rows
+from nppls_jax.evaluator.space import Searchable
+from nppls_jax.pareto.archive import Front, admit, empty_front
+from nppls_jax.pareto.grid import Grid, draw_leaders
+
+
+class State(NamedTuple):
+    positions: Array  # (population, variables)
+    archive: Front
+
+
+def mogwo(
+    population: int,
+    divisions: int = 10,
+    inflation: float = 0.1,
+    leader_pressure: float = 4,
+    deletion_pressure: float = 2,
+    a: optax.ScalarOrSchedule = wolves.FALLING_A,
+    capacity: int | None = None,
+) -> Algorithm:
+    """Leaders come from cells weighted `count ** -leader_pressure`, deletions `count ** deletion_pressure`."""
+    capacity = archive_capacity(capacity, population)
+    grid = Grid(require_count("divisions", divisions, most=200), require_number("inflation", inflation))
+    require_number("leader_pressure", leader_pressure, most=20)
+    require_number("deletion_pressure", deletion_pressure, most=4)
+    a_at = as_schedule("a", a)
+
+    def settle(key: Array, archive: Front, positions: Array, objectives: Array) -> State:
+        thinning = partial(grid.lifetimes, key, deletion_pressure)
+        return State(positions, admit(archive, positions, objectives, thinning))
+
+    def init(key: Array, problem: Searchable, start: Array | None = None) -> State:
+        pack = scatter(key, problem, population, start)
+        return settle(key, empty_front(*pack, capacity), *pack)
+
+    def step(key: Array, state: State, problem: Searchable, progress: Array) -> State:
+        shared = (key, problem, state.archive.solutions, grid.tickets(state.archive, leader_pressure), a_at(progress))
+        pack = map_tiles(_move, shared, (jnp.arange(population), state.positions), tile_rows(len(problem.lower)))
+        return settle(key, state.archive, *pack)
+
+    return Algorithm(init, step, lambda state: state.archive, population, population)
+
+
+def _move(
+    key: Array, problem: Searchable, members: Array, tickets: Array, a: Array, indices: Array, positions: Array
+) -> tuple[Array, Array]:
+    draws = streams(key, indices)
+    leaders = stored(take(members, stored(jnp.stack(draw_leaders(tickets, draws, wolves.PURPOSES, 3)))))
+    positions = wolves.hunt(problem, draws, positions, [leaders[0], leaders[1], leaders[2]], a)
+    return positions, problem.evaluate(positions)

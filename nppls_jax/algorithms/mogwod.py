@@ -1,0 +1,131 @@
+"""MOGWO/D (Xu et al. 2021, Algorithm 1), with all subproblems moving together."""
+
+from functools import partial
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import optax
+from jax import Array
+
+from nppls_jax.algorithms import wolves
+from nppls_jax.algorithms.interface import Algorithm, archive_capacity, as_schedule, require_count, scatter
+from nppls_jax.arrays.devices import everywhere
+from nppls_jax.arrays.draws import streams
+from nppls_jax.arrays.selection import least_few, take_from_both, where_rows
+from nppls_jax.arrays.tiles import map_tiles, stored, take, tile_rows
+from nppls_jax.evaluator.space import Searchable
+from nppls_jax.pareto.archive import Front, admit, empty_front
+from nppls_jax.pareto.neighbours import isolation
+from nppls_jax.pareto.weights import tchebycheff, weights_and_neighbours
+
+
+class Wolves(NamedTuple):
+    positions: Array  # (..., variables)
+    objectives: Array  # (..., objectives)
+
+
+class State(NamedTuple):
+    weights: Array  # (subproblems, objectives)
+    neighbours: Array  # (subproblems, T)
+    incumbents: Wolves  # (subproblems, ...)
+    leaders: Wolves  # (subproblems, 3, ...): alpha, beta and delta
+    ideal: Array  # (objectives,)
+    archive: Front
+
+
+def mogwod(
+    population: int,
+    neighbourhood: int = 20,
+    moved: int = 6,
+    a: optax.ScalarOrSchedule = wolves.FALLING_A,
+    capacity: int | None = None,
+) -> Algorithm:
+    """Each of `population` subproblems moves `moved` (T') of its `neighbourhood` (T) in a generation."""
+    capacity = archive_capacity(capacity, population)
+    neighbourhood = min(require_count("neighbourhood", neighbourhood, most=1000), population)
+    moved = min(require_count("moved", moved), neighbourhood)
+    a_at = as_schedule("a", a)
+
+    def init(key: Array, problem: Searchable, start: Array | None = None) -> State:
+        weights, neighbours = weights_and_neighbours(population, problem.n_objectives, neighbourhood)
+        incumbents = Wolves(*scatter(key, problem, population, start))
+        scale = _scale(incumbents, incumbents.objectives.min(axis=0))
+        leaders = map_tiles(_best_neighbours, (incumbents, scale), (weights, neighbours), tile_rows(neighbourhood**2))
+        archive = admit(empty_front(*incumbents, capacity), *incumbents, isolation)
+        return State(weights, neighbours, incumbents, leaders, scale.ideal, archive)
+
+    def step(key: Array, state: State, problem: Searchable, progress: Array) -> State:
+        positions, objectives = map_tiles(
+            partial(_move_packs, moved),
+            (key, problem, state.incumbents.positions, _scale(state.incumbents, state.ideal), a_at(progress)),
+            (jnp.arange(population), state.weights, state.neighbours, state.leaders),
+            rows=max(1, tile_rows(len(problem.lower)) // moved),
+        )
+        leaders = Wolves(positions, everywhere(objectives))
+        alphas = everywhere(Wolves(leaders.positions[:, 0], leaders.objectives[:, 0]))
+        ideal = jnp.minimum(state.ideal, alphas.objectives.min(axis=0))
+        incumbents = _replace(state, alphas, _scale(state.incumbents, ideal))
+        archive = admit(state.archive, *alphas, isolation)
+        return State(state.weights, state.neighbours, incumbents, leaders, ideal, archive)
+
+    return Algorithm(init, step, lambda state: state.archive, population, population * moved)
+
+
+class _Scale(NamedTuple):
+    ideal: Array
+    span: Array
+
+
+def _scale(incumbents: Wolves, ideal: Array) -> _Scale:
+    """From the ideal point to the nadir, which is the population's maximum. A range of zero counts as 1."""
+    span = jnp.where(jnp.isfinite(incumbents.objectives), incumbents.objectives, -jnp.inf).max(axis=0) - ideal
+    return _Scale(jnp.where(jnp.isfinite(ideal), ideal, 0), jnp.where(span > 0, span, 1))
+
+
+def _best_neighbours(incumbents: Wolves, scale: _Scale, weights: Array, neighbours: Array) -> Wolves:
+    """Step 1.5. A neighbourhood of fewer than three lends its members twice."""
+    size = neighbours.shape[1]
+    values = tchebycheff(take(incumbents.objectives, neighbours.T), weights, *scale)
+    best = jnp.take_along_axis(neighbours, least_few(values, min(3, size))[jnp.arange(3) % size].T, axis=1)
+    return Wolves(take(incumbents.positions, best), take(incumbents.objectives, best))
+
+
+def _move_packs(
+    moved: int,
+    key: Array,
+    problem: Searchable,
+    incumbents: Array,
+    scale: _Scale,
+    a: Array,
+    indices: Array,
+    weights: Array,
+    neighbours: Array,
+    leaders: Wolves,
+) -> Wolves:
+    """Steps 2.1 and 2.2 for a tile of subproblems: their new leaders."""
+    draws = streams(key, indices[:, None] * moved + jnp.arange(moved))
+    drawn = least_few(draws.words(wolves.PURPOSES, neighbours.shape[1])[:, 0].T, moved).T
+    pack = stored(take(incumbents, stored(jnp.take_along_axis(neighbours, drawn, axis=1))))
+    pack = wolves.hunt(problem, draws, pack, jnp.split(leaders.positions, 3, axis=1), a)
+
+    objectives = jnp.concatenate([leaders.objectives, problem.evaluate(pack)], axis=1)
+    best = least_few(tchebycheff(objectives, weights[:, None], *scale).T, 3).T
+    rows = jnp.arange(len(indices))[:, None]
+    places = stored(jnp.where(best < 3, 3 * rows + best, 3 * len(rows) + moved * rows + best - 3))
+    positions = take_from_both(*(x.reshape(-1, x.shape[-1]) for x in (leaders.positions, pack)), places)
+    return Wolves(positions, jnp.take_along_axis(objectives, best[..., None], axis=1))
+
+
+def _replace(state: State, alphas: Wolves, scale: _Scale) -> Wolves:
+    """Step 2.4: each subproblem takes the best alpha that it is offered, unless its incumbent is better.
+
+    An alpha is offered to its own neighbourhood. The offers meet in minima, which no order of arrival can
+    change, and a tie goes to the lower index.
+    """
+    count, neighbours = len(state.weights), everywhere(state.neighbours)
+    offers = stored(tchebycheff(alphas.objectives[:, None], take(state.weights, neighbours), *scale))
+    best = jnp.full(count, jnp.inf, jnp.float32).at[neighbours].min(offers)
+    winners = jnp.where(offers == take(best, neighbours), jnp.arange(count)[:, None], count - 1)
+    donors = jnp.full(count, count - 1).at[neighbours].min(winners)
+    better = best <= tchebycheff(state.incumbents.objectives, state.weights, *scale)
+    return everywhere(where_rows(better, Wolves(*(take(x, donors) for x in alphas)), state.incumbents))

@@ -1,0 +1,22 @@
+"""Random search: the control that an algorithm must beat to show that it searches at all."""
+
+from jax import Array
+
+from nppls_jax.algorithms.interface import Algorithm, archive_capacity, scatter
+from nppls_jax.evaluator.space import Searchable
+from nppls_jax.pareto.archive import Front, admit, empty_front
+from nppls_jax.pareto.neighbours import isolation
+
+
+def random_search(population: int, capacity: int | None = None) -> Algorithm:
+    """Draw `population` uniform positions in each generation, and keep the best. The state is the archive."""
+    capacity = archive_capacity(capacity, population)
+
+    def init(key: Array, problem: Searchable, start: Array | None = None) -> Front:
+        sample = scatter(key, problem, population, start)
+        return admit(empty_front(*sample, capacity), *sample, isolation)
+
+    def step(key: Array, archive: Front, problem: Searchable, progress: Array) -> Front:
+        return admit(archive, *scatter(key, problem, population), isolation)
+
+    return Algorithm(init, step, lambda archive: archive, population, population)

@@ -1,0 +1,109 @@
+"""`nppls solve`."""
+
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from nppls_jax.cli.machine import Coordinator, Devices, Host, Hosts, prepare
+
+if TYPE_CHECKING:
+    from nppls_jax.run.checkpoint import Tally
+
+
+def _option(metavar: str, text: str, panel: str) -> typer.models.OptionInfo:
+    return typer.Option(metavar=metavar, help=text, rich_help_panel=panel, show_default=False)
+
+
+_SEARCH, _BUDGET, _FILES = "Search", "Budget", "Files"
+
+
+def solve(
+    instance: Annotated[Path, typer.Argument(metavar="INSTANCE", help="The instance file, TOML or JSON.")],
+    out: Annotated[Path, _option("DIR", "The result folder to write.", _FILES)],
+    orders: Annotated[Path | None, _option("FILE", "A CSV or XLSX table that replaces the orders.", _FILES)] = None,
+    config: Annotated[Path | None, _option("FILE", "Settings in TOML or JSON. Flags win.", _FILES)] = None,
+    start_from: Annotated[Path | None, _option("DIR", "Start from an earlier result's plans.", _FILES)] = None,
+    resume: Annotated[
+        bool, typer.Option("--resume", help="Go on with the stopped run in --out.", rich_help_panel=_FILES)
+    ] = False,
+    overwrite: Annotated[
+        bool, typer.Option("--overwrite", help="Replace an earlier result.", rich_help_panel=_FILES)
+    ] = False,
+    checkpoint_every: Annotated[float, _option("SECONDS", "Time between checkpoints; 30 by default.", _FILES)] = 30,
+    algorithm: Annotated[
+        str | None,
+        _option("NAME", "anneal (the default), mogwod, nsga2, mogwo, mopso, random, or FILE.py:FUNCTION.", _SEARCH),
+    ] = None,
+    decoder: Annotated[str | None, _option("NAME", "keys (the default) or rov. anneal needs none.", _SEARCH)] = None,
+    idle: Annotated[
+        bool, typer.Option("--idle", help="Let orders start later, to end in their windows.", rich_help_panel=_SEARCH)
+    ] = False,
+    seed: Annotated[int | None, _option("S", "Repeats a run exactly; 0 by default.", _SEARCH)] = None,
+    population: Annotated[int | None, _option("N", "The population's size.", _SEARCH)] = None,
+    generations: Annotated[int | None, _option("G", "Stop after so many generations.", _BUDGET)] = None,
+    evaluations: Annotated[int | None, _option("E", "Stop within so many evaluations.", _BUDGET)] = None,
+    time_limit: Annotated[float | None, _option("SECONDS", "Stop by then, compilation included.", _BUDGET)] = None,
+    devices: Devices = None,
+    coordinator: Coordinator = None,
+    hosts: Hosts = None,
+    host: Host = None,
+) -> None:
+    """Search for the schedules that best trade makespan against due dates."""
+    flags = locals() | {"idle": idle or None}
+    started = time.monotonic()
+    from nppls_jax.cli import terminal
+    from nppls_jax.errors import InputError
+    from nppls_jax.files.instance import read_instance
+    from nppls_jax.files.results import claim_folder
+    from nppls_jax.run.settings import Settings, gather_settings
+
+    if not checkpoint_every >= 0:
+        raise InputError(f"--checkpoint-every: must not be negative, not {checkpoint_every}")
+    settings = gather_settings({name: flags.get(name) for name in Settings.model_fields}, config)
+    shop = read_instance(instance, orders)
+    claim_folder(out, overwrite or resume)
+    prepare(settings.devices, coordinator, hosts, host)
+
+    from nppls_jax.run.folder import run_in_folder
+    from nppls_jax.run.hosts import is_writer
+    from nppls_jax.run.solve import Run
+
+    run = Run(shop, settings, start_from)
+    with _progress(f"{shop.name}: {terminal.describe(shop)}", quiet=not is_writer()) as watch:
+        result = run_in_folder(run, out, resume, started, checkpoint_every, watch)
+    if is_writer():
+        terminal.print_result(result, out)
+    if result.run["stopped"] == "interrupt":
+        terminal.say("Interrupted. To go on, add --resume to the same command.", terminal.err)
+        raise typer.Exit(130)
+
+
+@contextmanager
+def _progress(title: str, quiet: bool) -> Iterator[Callable[[float, "Tally"], None]]:
+    """A bar on a terminal, and in a log a line for each tenth of the run."""
+    from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
+
+    from nppls_jax.cli.terminal import err, say
+
+    if not quiet:
+        say(title, err)
+    columns = (BarColumn(20), TaskProgressColumn(), TimeElapsedColumn(), TextColumn("{task.description}"))
+    with Progress(*columns, console=err, disable=quiet or not err.is_terminal, refresh_per_second=4) as bar:
+        task, tenths = bar.add_task("compiling", total=1), -1
+
+        def watch(share: float, tally: "Tally") -> None:
+            nonlocal tenths
+            generation, _, (makespan, penalty), _ = tally.history[-1]
+            text = f"generation {generation:,}: makespan {makespan:.7g}, penalty {penalty:.4g}"
+            bar.update(task, completed=share, description=text)
+            if not (quiet or err.is_terminal) and int(10 * share) > tenths:
+                tenths = int(10 * share)
+                say(f"{share:4.0%} {text}", err)
+
+        yield watch
+        if bar.tasks[0].completed > 0.97:  # a time limit ends the search just short of itself
+            bar.update(task, completed=1)

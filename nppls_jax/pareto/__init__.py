@@ -1,0 +1,1 @@
+"""Dominance, archives, weight vectors and indicators. Nothing here knows of shops."""

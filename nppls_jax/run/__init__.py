@@ -1,0 +1,1 @@
+"""The one loop: settings, budgets, devices, checkpoints and `solve`."""

@@ -1,0 +1,61 @@
+"""From an algorithm's front to a result: exact schedules, filtered for dominance again, and the run's record."""
+
+import platform
+from collections.abc import Sequence
+from functools import cache
+from importlib.metadata import version
+from typing import Any
+
+import jax
+import numpy as np
+
+from nppls_jax.evaluator.problem import Problem, schedules
+from nppls_jax.pareto.archive import Front
+from nppls_jax.result import Result
+from nppls_jax.run.checkpoint import Tally
+from nppls_jax.run.setup import Setup
+from nppls_jax.shop.schedule import Schedule
+
+
+def finish(setup: Setup, front: Front, tally: Tally, stopped: str, earlier: Sequence[Schedule] = ()) -> Result:
+    """`earlier` schedules compete for the front too."""
+    problem, history = setup.problem, tuple(tally.history)
+    run = {
+        "settings": describe(setup),
+        "seed": setup.settings.seed,
+        "versions": _versions(),
+        "devices": {"kind": setup.mesh.devices[0].device_kind, "count": setup.mesh.size},
+        "generations": tally.generation,
+        "evaluations": setup.evaluations(tally.generation),
+        "stopped": stopped,
+        "compile_seconds": round(tally.compile_seconds, 3),
+        "search_seconds": round(tally.search_seconds, 3),
+    }
+    solutions = jax.tree.map(lambda x: x[front.mask], front.solutions)
+    if not isinstance(problem, Problem):
+        order = np.lexsort(front.objectives[front.mask].T[::-1])
+        return Result(front.objectives[front.mask][order].astype(float), (), solutions[order], None, history, run)
+
+    best: list[Schedule] = []
+    for schedule in sorted([*schedules(problem, solutions), *earlier], key=lambda s: (s.makespan, s.penalty)):
+        if not best or schedule.penalty < best[-1].penalty:
+            best.append(schedule)
+    points = np.array([(schedule.makespan, schedule.penalty) for schedule in best]).reshape(-1, 2)
+    return Result(points, tuple(best), None, problem.instance, history, run)
+
+
+def describe(setup: Setup) -> dict[str, Any]:
+    """Every setting that shapes the result, as JSON can hold it. A function is known by its name."""
+    settings = setup.settings.model_dump(exclude={"devices", "evaluations", "options"})
+    plain = (bool, int, float, str, type(None))
+    options = {
+        name: value if isinstance(value, plain) else getattr(value, "__qualname__", str(value))
+        for name, value in setup.settings.options.items()
+    }
+    return settings | {"options": options}
+
+
+@cache
+def _versions() -> dict[str, str]:
+    packages = {name: version(name) for name in ("nppls-jax", "jax", "jaxlib", "numpy", "optax")}
+    return packages | {"python": platform.python_version()}

@@ -1,0 +1,33 @@
+"""A run that keeps its checkpoint and its result in a folder."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+from nppls_jax.files.folder import CHECKPOINT, RUN
+from nppls_jax.files.results import read_result, write_result
+from nppls_jax.report.page import write_report
+from nppls_jax.result import Result
+from nppls_jax.run.checkpoint import Tally, require_same_run
+from nppls_jax.run.hosts import is_writer
+from nppls_jax.run.solve import Run
+
+
+def run_in_folder(
+    run: Run, folder: Path, resume: bool, started: float, save_every: float, watch: Callable[[float, Tally], None]
+) -> Result:
+    """Search and write the result. `resume` goes on from the checkpoint, or without one from the start."""
+    checkpoint, result = folder / CHECKPOINT, None
+    if resume and not checkpoint.exists() and (folder / RUN).exists():
+        # Only a finished run leaves a result and no checkpoint. Another run's result must not be replaced.
+        result = read_result(folder)
+        stored = result.run.get("settings", {}) | dict(result.run.get("inputs", {}))
+        require_same_run(stored, run.identity, folder / RUN)
+    if result is None or result.run.get("stopped") == "interrupt":
+        result = run.search(started, checkpoint, resume and checkpoint.exists(), save_every, watch)
+        if is_writer():
+            write_result(result, folder)
+    if is_writer():
+        write_report(result, folder)
+        if result.run.get("stopped") != "interrupt":
+            checkpoint.unlink(missing_ok=True)
+    return result

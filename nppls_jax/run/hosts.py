@@ -1,0 +1,56 @@
+"""Several hosts in one run or one study, through `jax.distributed`."""
+
+import json
+import os
+from typing import Any
+
+import jax
+import numpy as np
+from jax.experimental import multihost_utils
+
+from nppls_jax.errors import InputError
+
+
+def join(coordinator: str | None, hosts: int | None, host: int | None) -> None:
+    """Join the other hosts, as these arguments or else Slurm's environment describe them. Alone, do nothing.
+
+    The coordinator has no authentication, so it listens on the address given and not on every interface.
+    """
+    in_slurm = int(os.environ.get("SLURM_STEP_NUM_TASKS", "1")) > 1  # set within `srun` only
+    if in_slurm:
+        hosts = int(os.environ["SLURM_STEP_NUM_TASKS"]) if hosts is None else hosts
+        host = int(os.environ["SLURM_PROCID"]) if host is None else host
+    if coordinator is None and hosts is None and host is None:
+        return
+    if hosts is None or host is None or not (coordinator or in_slurm):
+        raise InputError("--coordinator, --hosts and --host go together, except within Slurm's srun")
+    if not 0 <= host < hosts:
+        raise InputError(f"--host: expected 0 to {hosts - 1} for {hosts} hosts, not {host}")
+    if coordinator is not None:
+        name, _, port = coordinator.rpartition(":")
+        if not (name and port.isdecimal() and 0 < int(port) < 2**16):
+            raise InputError(f"--coordinator: expected HOST:PORT, not {coordinator!r}")
+    jax.distributed.initialize(coordinator, hosts, host, coordinator_bind_address=coordinator)
+
+
+def is_writer() -> bool:
+    """Whether this is the one process that writes files."""
+    return jax.process_index() == 0
+
+
+def share(value: Any) -> list[Any]:
+    """Every process's `value`, which JSON must be able to hold. All processes call this together."""
+    if jax.process_count() == 1:
+        return [value]
+    text = np.frombuffer(json.dumps(value).encode(), np.uint8)
+    sizes = multihost_utils.process_allgather(np.int32(len(text)))
+    room = 1 << max(int(sizes.max()), 255).bit_length()  # few shapes, so few compilations
+    texts = multihost_utils.process_allgather(np.pad(text, (0, room - len(text))))
+    return [json.loads(text[:size].tobytes()) for text, size in zip(texts, sizes, strict=True)]
+
+
+def to_host(tree: Any) -> Any:
+    """Whole NumPy arrays, wherever their shards lie. All processes call this together."""
+    if all(leaf.is_fully_addressable or leaf.is_fully_replicated for leaf in jax.tree.leaves(tree)):
+        return jax.tree.map(np.asarray, tree)
+    return multihost_utils.process_allgather(tree, tiled=True)

@@ -1,0 +1,47 @@
+"""Refusing a run that cannot fit, before anything large is allocated."""
+
+import math
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import jax
+import psutil
+
+from nppls_jax.errors import InputError
+from nppls_jax.run.setup import Setup
+
+_BOOKKEEPING = 500
+"""Bytes for each member of the population on each device: objectives, ranks, offers and the like."""
+
+
+def bytes_needed(setup: Setup, state: Any = None) -> int:
+    """About the most that one host holds at once. Without the shapes of the `state`, a floor for that."""
+    devices, members = len(setup.mesh.local_devices), setup.algorithm.population
+    positions = members * len(setup.problem.lower) * 4
+    size = sum(math.prod(x.shape) * x.dtype.itemsize for x in jax.tree.leaves(state))
+    if state is None:
+        return positions
+    # The old and the new state, and on each device the few whole populations that it draws from.
+    return 2 * size + devices * (3 * positions + members * _BOOKKEEPING)
+
+
+def bytes_available(setup: Setup) -> int:
+    limits = [(device.memory_stats() or {}).get("bytes_limit") for device in setup.mesh.local_devices]
+    if all(limits):
+        return sum(limits)
+    available = psutil.virtual_memory().available
+    for path in ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"):
+        with suppress(OSError, ValueError):  # no container, or no limit
+            available = min(available, int(Path(path).read_text()))
+    return available
+
+
+def require_room(setup: Setup, state: Any = None) -> None:
+    needed, available = bytes_needed(setup, state), bytes_available(setup)
+    if needed > available:
+        fewer_devices = " or the number of devices" if len(setup.mesh.local_devices) > 1 else ""
+        raise InputError(
+            f"population: a run of {setup.algorithm.population:,} needs {'at least' if state is None else 'about'} "
+            f"{needed / 1e9:,.1f} GB, but {available / 1e9:,.1f} GB are free; lower the population{fewer_devices}"
+        )

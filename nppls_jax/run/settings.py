@@ -1,0 +1,55 @@
+"""A run's settings, from arguments, flags or a config file."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+from nppls_jax.files.schema import check_format, validate
+from nppls_jax.files.text import read_document
+
+FORMAT = 1
+MOST_GENERATIONS = 2**30
+
+Whole = Annotated[int, Field(strict=True), BeforeValidator(lambda x: int(x) if isinstance(x, np.integer) else x)]
+
+
+class Settings(BaseModel):
+    """`None` leaves the choice to the algorithm's defaults."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+    algorithm: str | None = None
+    decoder: Literal["keys", "rov"] = "keys"
+    idle: bool = Field(False, strict=True)
+    seed: Whole = Field(0, ge=0, lt=2**32)
+    population: Whole | None = Field(None, ge=1, le=2**27)
+    generations: Whole | None = Field(None, ge=0, le=MOST_GENERATIONS)
+    evaluations: Whole | None = Field(None, ge=1)
+    time_limit: float | None = Field(None, gt=0, allow_inf_nan=False)
+    devices: Whole | None = Field(None, ge=1)
+    options: dict[str, Any] = Field(default_factory=dict)
+
+    @model_validator(mode="after")
+    def _one_budget(self) -> Self:
+        if self.generations is not None and self.evaluations is not None:
+            raise ValueError("give generations or evaluations, not both")
+        return self
+
+
+def gather_settings(given: Mapping[str, Any], config: Path | None = None) -> Settings:
+    """The settings of the config file, if any, under those of `given` that are not `None`."""
+    given = {key: value for key, value in given.items() if value is not None}
+    stored: dict[str, Any] = {}
+    if config is not None:
+        stored = read_document(config)
+        check_format(stored, FORMAT, str(config))
+        stored.pop("format", None)
+        source, _, function = (validate(Settings, stored, str(config)).algorithm or "").rpartition(":")
+        if source.endswith(".py"):
+            stored["algorithm"] = f"{config.parent / source}:{function}"
+        if given.keys() & {"generations", "evaluations"}:  # either replaces the file's budget
+            stored = {key: value for key, value in stored.items() if key not in ("generations", "evaluations")}
+    return validate(Settings, stored | given, "")
