@@ -1,0 +1,97 @@
+"""The keys of a study's config file."""
+
+from pathlib import Path
+from typing import Annotated, Any, Literal, TypeVar
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, JsonValue
+
+from nppls_jax.files.schema import check_format, validate
+from nppls_jax.files.text import read_document
+
+MAX_SEEDS = 1000
+T = TypeVar("T")
+
+
+def _one_line(text: str) -> str:
+    if not text.strip() or not text.isprintable():
+        raise ValueError("must be one line of visible text")
+    return text.strip()
+
+
+def _distinct(values: list[T]) -> list[T]:
+    if repeated := [value for value in values if values.count(value) > 1]:
+        raise ValueError(f"{repeated[0]!r} is given twice")
+    return values
+
+
+def _named(entry: Any) -> Any:
+    return {"name": entry} if isinstance(entry, str) else entry
+
+
+def _counted(seeds: Any) -> Any:
+    if isinstance(seeds, list):
+        return seeds
+    if type(seeds) is not int or not 1 <= seeds <= MAX_SEEDS:
+        raise ValueError(f"must be a count from 1 to {MAX_SEEDS}, or a list of seeds")
+    return list(range(seeds))
+
+
+Count = Annotated[int, Field(strict=True, ge=1)]
+Seed = Annotated[int, Field(strict=True, ge=0, lt=2**32)]
+Label = Annotated[str, Field(max_length=60), AfterValidator(_one_line)]
+DueDates = Literal["tight", "paper"]
+Decoders = Annotated[list[Literal["keys", "rov"]], Field(min_length=1), AfterValidator(_distinct)]
+
+
+class _Keys(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+
+class InstanceEntry(_Keys):
+    """One of the paper's instances, a standard problem or an instance file."""
+
+    name: str
+    label: Label | None = None
+    due_dates: DueDates | None = None
+    seed: Seed | None = None
+    orders: str | None = None
+    variables: Count | None = None
+    objectives: Count | None = None
+
+
+class AlgorithmEntry(_Keys):
+    """An algorithm, and what it does differently from the rest of the study."""
+
+    name: str
+    label: Label | None = None
+    population: Count | None = None
+    decoders: Decoders | None = None
+    options: dict[str, JsonValue] = {}
+
+
+class Config(_Keys):
+    """A study as its author wrote it. docs/studies.md explains each key."""
+
+    format: Literal[1] = 1
+    instances: list[Annotated[InstanceEntry, BeforeValidator(_named)]] = Field(min_length=1)
+    algorithms: list[Annotated[AlgorithmEntry, BeforeValidator(_named)]] = Field(min_length=1)
+    decoders: Decoders = ["keys"]
+    seeds: Annotated[
+        list[Seed],
+        Field(min_length=1, max_length=MAX_SEEDS),
+        BeforeValidator(_counted),
+        AfterValidator(_distinct),
+    ] = list(range(10))
+    due_dates: DueDates = "tight"
+    budget: Literal["evaluations", "generations"] = "evaluations"
+    population: Count | None = None
+    generations: Count | None = None
+    evaluations: Count | None = None
+    idle: bool = Field(False, strict=True)
+
+
+def read_config(path: Path, seeds: int | None = None) -> Config:
+    """Read and validate a config. `seeds` replaces its own."""
+    data = read_document(path)
+    check_format(data, 1, str(path))
+    return validate(Config, data if seeds is None else data | {"seeds": seeds}, str(path))

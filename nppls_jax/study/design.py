@@ -1,0 +1,230 @@
+"""From a config to the cells that a study runs. Everything that can be refused is refused here."""
+
+import hashlib
+import json
+import re
+import sys
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from nppls_jax.algorithms.catalogue import find_algorithm, searches_plans, table5
+from nppls_jax.errors import InputError, InputWarning, unknown
+from nppls_jax.evaluator.function import FunctionProblem
+from nppls_jax.evaluator.standard import STANDARD_PROBLEMS, standard_problem, true_front
+from nppls_jax.files.instance import instance_data, name_after, read_instance
+from nppls_jax.files.schema import validate
+from nppls_jax.run.memory import require_room
+from nppls_jax.run.settings import Settings
+from nppls_jax.run.setup import set_up
+from nppls_jax.shop.instance import Instance
+from nppls_jax.shop.paper import PAPER_INSTANCES, paper_instance
+from nppls_jax.study.config import AlgorithmEntry, Config, InstanceEntry, read_config
+
+STANDARD_SIZE = (100, 250)
+"""Population and generations on a standard problem, which has no row in Table 5 (Deb et al. 2002)."""
+
+_TITLES = {
+    "anneal": "Anneal",
+    "mogwod": "MOGWO/D",
+    "nsga2": "NSGA-II",
+    "mogwo": "MOGWO",
+    "mopso": "MOPSO",
+    "random": "Random",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Subject:
+    """A shop or a standard problem, as a row of the tables."""
+
+    label: str
+    target: Instance | FunctionProblem
+    identity: dict[str, Any]
+    """What must stay the same for a study to go on."""
+    true_front: np.ndarray | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Cell:
+    """One contender on one subject, over all seeds: the unit that is run and saved."""
+
+    subject: Subject
+    contender: str
+    algorithm: str
+    """The algorithm's label: the contender without its decoder."""
+    decoder: str | None
+    settings: Settings
+
+    def __str__(self) -> str:
+        return f"{self.contender} on {self.subject.label}"
+
+
+@dataclass(frozen=True)
+class Design:
+    """A study, ready to run."""
+
+    cells: list[Cell]
+    seeds: list[int]
+    description: dict[str, Any]
+    """The config in full, with digests of the files that it names."""
+
+
+def read_design(path: Path, seeds: int | None = None) -> Design:
+    """Read a config and all that it names. `seeds` replaces its own."""
+    config = read_config(path, seeds)
+    if config.evaluations and config.budget == "generations":
+        raise InputError(f'{path}: evaluations: needs budget = "evaluations"')
+    if config.evaluations and config.generations:
+        raise InputError(f"{path}: give evaluations or generations, not both")
+
+    subjects: dict[str, Subject] = {}
+    for number, instance in enumerate(config.instances, 1):
+        with _place(f"{path}: instances #{number}"):
+            subject = _subject(instance, config, path.parent)
+            subjects[_unused(subject.label, subjects)] = subject
+
+    algorithms: dict[str, AlgorithmEntry] = {}
+    identities = {}
+    for number, entry in enumerate(config.algorithms, 1):
+        with _place(f"{path}: algorithms #{number}"):
+            label = _unused(entry.label or _TITLES.get(entry.name, entry.name.rpartition(":")[2]), algorithms)
+            algorithms[label] = _locate(entry, config, path.parent)
+            source = _source_digest(algorithms[label].name)
+            identities[label] = entry.model_dump(exclude={"label"}) | {"source": source}
+
+    with _place(str(path)):
+        cells = [cell for subject in subjects.values() for cell in _cells(subject, algorithms, config)]
+    description = config.model_dump(exclude={"format", "due_dates"}) | {
+        "instances": {label: subject.identity for label, subject in subjects.items()},
+        "algorithms": identities,
+    }
+    return Design(cells, config.seeds, description)
+
+
+@contextmanager
+def _place(place: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from error
+
+
+def _unused(label: str, taken: dict[str, Any]) -> str:
+    if label in taken:
+        raise InputError(f"{label!r} appears twice; give each its own label")
+    return label
+
+
+def _digest(data: bytes) -> str:
+    return hashlib.sha256(data).hexdigest()[:16]
+
+
+def _subject(entry: InstanceEntry, config: Config, folder: Path) -> Subject:
+    name = entry.name
+    if name.lower() in STANDARD_PROBLEMS:
+        _only(entry, "a standard problem", "variables", "objectives")
+        problem = standard_problem(name, entry.variables, entry.objectives)
+        identity = {"name": name.lower(), "variables": len(problem.lower), "objectives": problem.n_objectives}
+        return Subject(
+            entry.label or name.upper(), problem, identity, true_front(name, 1000, entry.objectives)
+        )
+    if name.lower().endswith((".toml", ".json")):
+        _only(entry, "an instance file", "orders")
+        instance = read_instance(folder / name, folder / entry.orders if entry.orders else None)
+        return Subject(entry.label or name_after(name), instance, {"content": _content(instance)})
+    if re.fullmatch(r"\d+_\d+_\d+", name):
+        _only(entry, "one of the paper's instances", "due_dates", "seed")
+        due_dates, seed = entry.due_dates or config.due_dates, entry.seed or 0
+        instance = paper_instance(name, due_dates, seed)
+        identity = {"name": name, "due_dates": due_dates, "seed": seed, "content": _content(instance)}
+        return Subject(entry.label or name, instance, identity)
+    hint = unknown("instance", name, (*STANDARD_PROBLEMS, *PAPER_INSTANCES))
+    raise InputError(f"{hint} (a file's name must end in .toml or .json)")
+
+
+def _only(entry: InstanceEntry, kind: str, *keys: str) -> None:
+    if stray := sorted(entry.model_fields_set - {"name", "label", *keys}):
+        raise InputError(f"{stray[0]} does not apply to {entry.name!r}, which is {kind}")
+
+
+def _content(instance: Instance) -> str:
+    return _digest(json.dumps(instance_data(instance), sort_keys=True).encode())
+
+
+def _locate(entry: AlgorithmEntry, config: Config, folder: Path) -> AlgorithmEntry:
+    """The entry with a file's path from the config's folder, and the decoders that it runs with, if any."""
+    file, _, function = entry.name.rpartition(":")
+    name = f"{folder / file}:{function}" if file.endswith(".py") else entry.name
+    find_algorithm(name)
+    if searches_plans(name) and entry.decoders:
+        raise InputError(f"{name} searches plans, so it takes no decoders")
+    decoders = [] if searches_plans(name) else entry.decoders or config.decoders
+    return entry.model_copy(update={"name": name, "decoders": decoders})
+
+
+def _source_digest(name: str) -> str | None:
+    """Of the file that holds a user's own algorithm. The package's version stands for its own."""
+    place, own, _ = name.rpartition(":")
+    if not own:
+        return None
+    file = place if place.endswith(".py") else getattr(sys.modules[place], "__file__", None)
+    return _digest(Path(file).read_bytes().replace(b"\r\n", b"\n")) if file else None
+
+
+def _cells(subject: Subject, algorithms: dict[str, AlgorithmEntry], config: Config) -> list[Cell]:
+    shop = isinstance(subject.target, Instance)
+    name_decoders = len({decoder for entry in algorithms.values() for decoder in entry.decoders or ()}) > 1
+    cells: dict[str, Cell] = {}
+    for label, entry in algorithms.items():
+        if not shop and searches_plans(entry.name):
+            warnings.warn(
+                f"{label} is for shops only, and sits out {subject.label}", InputWarning, stacklevel=2
+            )
+            continue
+        for decoder in entry.decoders if shop and entry.decoders else [None]:
+            contender = f"{label} ({decoder})" if decoder and name_decoders else label
+            with _place(f"{contender} on {subject.label}"):
+                cell = Cell(subject, contender, label, decoder, _settings(subject, entry, decoder, config))
+                _rehearse(cell)
+            cells[_unused(contender, cells)] = cell
+    if not cells:
+        raise InputError(f"none of the algorithms can run on {subject.label}")
+    return list(cells.values())
+
+
+def _settings(subject: Subject, entry: AlgorithmEntry, decoder: str | None, config: Config) -> Settings:
+    target = subject.target
+    population, generations = table5(target.n_jobs) if isinstance(target, Instance) else STANDARD_SIZE
+    population, generations = config.population or population, config.generations or generations
+    values: dict[str, Any] = {
+        "algorithm": entry.name,
+        "options": entry.options,
+        "idle": config.idle and isinstance(target, Instance),
+        # Table 5 sizes populations of positions. A search on plans knows best how many chains it needs.
+        "population": entry.population or (None if searches_plans(entry.name) else population),
+    }
+    if decoder:
+        values["decoder"] = decoder
+    if config.budget == "generations":
+        values["generations"] = generations
+    else:
+        values["evaluations"] = config.evaluations or population * generations
+    return validate(Settings, values, "")
+
+
+def _rehearse(cell: Cell) -> None:
+    """Set a cell up without running it, which checks its options, its size and its budget."""
+    setup = set_up(cell.subject.target, cell.settings, local=True)
+    require_room(setup)
+    if budget := cell.settings.evaluations:
+        if not setup.settings.generations:
+            raise InputError(f"evaluations: one generation needs {setup.evaluations(1):,}, not {budget:,}")
+        if (spent := setup.evaluations(setup.settings.generations)) < 0.9 * budget:
+            note = f"{cell} spends {spent:,} of {budget:,} evaluations, since only whole generations run"
+            warnings.warn(note, InputWarning, stacklevel=2)

@@ -1,0 +1,168 @@
+"""A study's figures: fronts, as in the paper's Figure 5, and convergence."""
+
+import io
+from collections.abc import Callable, Iterator
+from math import ceil
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator, NullFormatter
+
+from nppls_jax.report.figures import _cjk_fonts
+from nppls_jax.study.comparison import Comparison
+from nppls_jax.study.design import Cell
+
+_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#000000", "#56B4E9")  # Okabe and Ito
+_MARKERS = "os^DvPX*"
+_REFERENCE = {"color": "0.8", "marker": "o", "markersize": 5.5, "markeredgewidth": 0, "linestyle": "none"}
+_WIDTH = 7.0  # inches: both columns of a journal's page
+_STYLE: Any = {
+    "font.size": 8,
+    "axes.titlesize": 9,
+    "xtick.labelsize": 7,
+    "ytick.labelsize": 7,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.formatter.useoffset": False,
+    "pdf.fonttype": 42,  # publishers refuse Type 3 fonts
+    "text.parse_math": False,
+    "text.usetex": False,
+}
+
+Styles = dict[str, dict[str, Any]]
+
+
+def figure_files(groups: list[list[Comparison]]) -> Iterator[tuple[str, bytes]]:
+    """The name and content of each file. Further instances and groups go on to `fronts-2.png` and so on."""
+    styles = _styles([cell for group in groups for cell in group[0].cells])
+    kinds: list[tuple[str, Callable[[list[Comparison], Styles], Figure], int]] = [
+        ("fronts", _fronts, 12),
+        ("convergence", _convergence, 6),
+    ]
+    for name, draw, per_page in kinds:
+        pages = [
+            group[start : start + per_page] for group in groups for start in range(0, len(group), per_page)
+        ]
+        for page, comparisons in enumerate(pages, 1):
+            with matplotlib.rc_context(_STYLE | {"font.family": ["DejaVu Sans", *_cjk_fonts()]}):
+                figure = draw(comparisons, styles)
+                files = {suffix: _render(figure, suffix) for suffix in ("png", "pdf")}
+            for suffix, content in files.items():
+                yield f"{name}{f'-{page}' if page > 1 else ''}.{suffix}", content
+
+
+def _fronts(comparisons: list[Comparison], styles: Styles) -> Figure:
+    """A panel for each instance, with each contender's best run by IGD over the reference front."""
+    columns = 2 if len(comparisons) == 4 else min(len(comparisons), 3)
+    rows = ceil(len(comparisons) / columns)
+    figure = Figure((_WIDTH, rows * (2.1 if columns == 3 else 2.8) + 0.6), layout="constrained")
+    for index, comparison in enumerate(comparisons):
+        names = _objective_names(comparison)
+        axes = figure.add_subplot(rows, columns, index + 1, projection="3d" if len(names) == 3 else None)
+        reference_size = 5.5 if comparison.subject.true_front is None else 2.5
+        axes.plot(*comparison.reference.T, **_REFERENCE | {"markersize": reference_size}, zorder=1)
+        for cell, runs, igd in zip(comparison.cells, comparison.runs, comparison.scores["igd"], strict=True):
+            axes.plot(
+                *np.transpose(runs[igd.argmin()].front), **styles[cell.contender] | {"linestyle": "none"}
+            )
+        axes.set_title(f"({chr(ord('a') + index)}) {comparison.subject.label}", loc="left")
+        for letter, name in zip("xyz", names, strict=False):
+            axis = getattr(axes, f"{letter}axis")
+            axis.set_label_text(name)
+            axis.set_major_locator(MaxNLocator(3 if len(names) == 3 else 5, steps=[1, 2, 5, 10]))
+        if len(names) == 3:
+            _face_the_front(axes)
+    handles = {"Reference front": _REFERENCE}
+    handles |= {
+        name: styles[name] | {"linestyle": "none", "markersize": 4.5} for name in comparisons[0].contenders
+    }
+    _legend(figure, handles)
+    return figure
+
+
+def _convergence(comparisons: list[Comparison], styles: Styles) -> Figure:
+    """A row for each instance: the best of each objective, as the seeds' median and quartiles."""
+    figure = Figure(
+        (_WIDTH, len(comparisons) * (1.45 if len(comparisons) > 3 else 2.1) + 0.6), layout="constrained"
+    )
+    grid = figure.add_gridspec(len(comparisons), 6)  # for two objectives or three
+    for row, comparison in enumerate(comparisons):
+        names = _objective_names(comparison)
+        span = 6 // len(names)
+        for objective, name in enumerate(names):
+            axes = figure.add_subplot(grid[row, objective * span : (objective + 1) * span])
+            for order, (cell, runs) in enumerate(zip(comparison.cells, comparison.runs, strict=True)):
+                histories = np.array([run.history for run in runs])
+                evaluations = np.median(histories[..., 0], axis=0)
+                low, median, high = np.percentile(histories[..., 1 + objective], [25, 50, 75], axis=0)
+                style = styles[cell.contender]
+                marked = sorted({*range(order, len(median), 12), len(median) - 1})
+                axes.fill_between(evaluations, low, high, color=style["color"], alpha=0.13, linewidth=0)
+                axes.plot(evaluations, median, markevery=marked, **style)
+            axes.set(xscale="log", ylabel=f"Best {name.lower()}")
+            axes.xaxis.set_major_formatter("{x:,.0f}")
+            axes.xaxis.set_minor_formatter(NullFormatter())
+            axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+            if objective == 0:
+                axes.set_title(f"({chr(ord('a') + row)}) {comparison.subject.label}", loc="left")
+            if row == len(comparisons) - 1:
+                axes.set_xlabel("Evaluations")
+    _legend(figure, {name: styles[name] for name in comparisons[0].contenders})
+    return figure
+
+
+def _styles(cells: list[Cell]) -> Styles:
+    """A colour and a marker for each algorithm. With both decoders in play, `rov` is hollow and dashed."""
+    algorithms = list(dict.fromkeys(cell.algorithm for cell in cells))
+    styles = {}
+    for cell in cells:
+        index = algorithms.index(cell.algorithm)
+        colour = _COLOURS[index % len(_COLOURS)]
+        hollow = cell.decoder == "rov" and cell.contender != cell.algorithm
+        styles[cell.contender] = {
+            "color": colour,
+            "marker": _MARKERS[index % len(_MARKERS)],
+            "markerfacecolor": "none" if hollow else colour,
+            "markersize": 3.2 if hollow else 2.6,
+            "markeredgewidth": 0.6 if hollow else 0.3,
+            "linestyle": "dashed" if hollow else "solid",
+            "linewidth": 1,
+        }
+    return styles
+
+
+def _objective_names(comparison: Comparison) -> tuple[str, ...]:
+    if comparison.subject.true_front is None:
+        return ("Makespan", "Penalty")
+    return ("f₁", "f₂", "f₃")[: comparison.reference.shape[1]]
+
+
+def _face_the_front(axes: Any) -> None:
+    axes.view_init(elev=25, azim=45)
+    axes.set_box_aspect(None, zoom=0.9)
+    axes.tick_params(pad=-3)
+    for axis in (axes.xaxis, axes.yaxis, axes.zaxis):
+        axis.labelpad = -7
+
+
+def _legend(figure: Figure, handles: Styles) -> None:
+    fitting = max(1, 110 // (max(map(len, handles)) + 6))
+    columns = ceil(len(handles) / ceil(len(handles) / fitting))
+    lines = [Line2D([], [], **style) for style in handles.values()]
+    legend = figure.legend(
+        lines, ["-"] * len(lines), loc="outside lower center", ncols=columns, frameon=False
+    )
+    # Set afterwards: some versions of matplotlib drop a label that starts with an underscore.
+    for text, label in zip(legend.get_texts(), handles, strict=True):
+        text.set_text(label)
+
+
+def _render(figure: Figure, suffix: str) -> bytes:
+    buffer = io.BytesIO()
+    figure.savefig(
+        buffer, format=suffix, dpi=300, metadata={"CreationDate": None} if suffix == "pdf" else None
+    )
+    return buffer.getvalue()

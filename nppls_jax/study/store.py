@@ -1,0 +1,136 @@
+"""A study's folder: `study.json` says which study it holds, and `cells/` has the finished cells."""
+
+import hashlib
+import json
+import re
+from collections.abc import Iterator
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+from pydantic import BaseModel, Field, FiniteFloat
+
+from nppls_jax.errors import InputError
+from nppls_jax.files.schema import check_format, validate
+from nppls_jax.files.text import json_text, read_document, write_atomic
+from nppls_jax.result import Result
+from nppls_jax.study.design import Cell, Design
+
+_SNAPSHOTS = 64
+_OUTPUTS = re.compile(
+    r"cells|(runs|tests)\.csv|tables\.(md|tex)|(fronts|convergence)(-\d+)?\.(png|pdf)", re.I
+)
+
+
+class Run(BaseModel):
+    """What a study keeps of a result."""
+
+    seed: int
+    population: int
+    generations: int
+    evaluations: int
+    compile_seconds: float
+    search_seconds: float
+    front: list[list[FiniteFloat]] = Field(min_length=1)
+    history: list[list[FiniteFloat]] = Field(min_length=1)
+    """Rows of the evaluations so far, then the best of each objective."""
+
+    @classmethod
+    def of(cls, result: Result) -> "Run":
+        """Keep the front, and the history at generations spaced evenly on a logarithmic axis."""
+        kept = np.unique(np.geomspace(1, len(result.history), _SNAPSHOTS).round().astype(int)) - 1
+        history = [[result.history[index].evaluations, *result.history[index].best] for index in kept]
+        facts = {"population": result.run["settings"]["population"], "front": result.front.tolist()}
+        return validate(
+            cls, result.run | facts | {"history": history}, f"the run with seed {result.run['seed']}"
+        )
+
+
+class _CellFile(BaseModel):
+    format: Literal[1]
+    instance: str
+    contender: str
+    runs: list[Run]
+
+
+class _StudyFile(BaseModel):
+    format: Literal[1]
+    versions: dict[str, str]
+    config: dict[str, Any]
+
+
+def open_folder(folder: Path, design: Design) -> list[int]:
+    """Claim a folder for a study, or check that it holds this one. Return the indices of the cells to run."""
+    path = folder / "study.json"
+    versions = {package: version(package) for package in ("nppls-jax", "jax", "jaxlib")}
+    if not path.exists():
+        folder.mkdir(parents=True, exist_ok=True)
+        if taken := sorted(entry.name for entry in folder.iterdir() if _OUTPUTS.fullmatch(entry.name)):
+            raise InputError(f"{folder}: a study would overwrite {', '.join(taken)}; choose another folder")
+        write_atomic(path, json_text({"format": 1, "versions": versions, "config": design.description}))
+
+    data = read_document(path)
+    check_format(data, 1, str(path))
+    stored = validate(_StudyFile, data, str(path))
+    _refuse_changes(folder, stored.config, design.description)
+    pending = [
+        index for index, cell in enumerate(design.cells) if load_cell(folder, cell, design.seeds) is None
+    ]
+    if pending:  # Tables and figures of a finished study may be redrawn by any version.
+        _refuse_changes(folder, {"versions": stored.versions}, {"versions": versions})
+    return pending
+
+
+def save_cell(folder: Path, cell: Cell, runs: list[Run]) -> None:
+    stored = _CellFile(format=1, instance=cell.subject.label, contender=cell.contender, runs=runs)
+    write_atomic(_cell_path(folder, cell), stored.model_dump_json() + "\n")
+
+
+def load_cell(folder: Path, cell: Cell, seeds: list[int]) -> list[Run] | None:
+    """A cell's runs, or None if it has not been run."""
+    path = _cell_path(folder, cell)
+    if not path.exists():
+        return None
+    try:
+        stored = _CellFile.model_validate_json(path.read_bytes())
+    except ValueError:
+        raise InputError(f"{path}: damaged, or of a later format; delete it to run this cell again") from None
+    holds = (stored.instance, stored.contender, [run.seed for run in stored.runs])
+    if holds != (cell.subject.label, cell.contender, seeds):
+        raise InputError(f"{path}: holds other runs than its name says; delete it to run this cell again")
+    return stored.runs
+
+
+def _cell_path(folder: Path, cell: Cell) -> Path:
+    """Named to be found by eye. The digest tells apart labels that differ only in signs or letter case."""
+    labels = (cell.subject.label, cell.contender)
+    words = "-".join(re.sub(r"\W+", "_", label, flags=re.ASCII).strip("_").lower() for label in labels)
+    return (
+        folder / "cells" / f"{words[:80]}-{hashlib.sha256(json.dumps(labels).encode()).hexdigest()[:8]}.json"
+    )
+
+
+def _refuse_changes(folder: Path, old: dict[str, Any], new: dict[str, Any]) -> None:
+    if changes := list(differences(old, new)):
+        raise InputError(
+            f"{folder} holds a study that differs from this one, and their results must not mix:\n"
+            + "".join(f"  {change}\n" for change in changes[:10])
+            + "Undo the change to go on, or choose another folder."
+        )
+
+
+def differences(old: dict[str, Any], new: dict[str, Any], place: str = "") -> Iterator[str]:
+    """A line for each key that was added, removed or changed."""
+    for key in old | new:
+        if key not in old or key not in new:
+            yield f"{place}{key}: {'added' if key in new else 'removed'}"
+        elif isinstance(old[key], dict) and isinstance(new[key], dict):
+            yield from differences(old[key], new[key], f"{place}{key}: ")
+        elif old[key] != new[key]:
+            was, now = (
+                json.dumps(side[key], ensure_ascii=False).replace("null", "unset") for side in (old, new)
+            )
+            yield f"{place}{key}: " + (
+                "changed" if key in ("content", "source") else f"was {was}, is now {now}"
+            )

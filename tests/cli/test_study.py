@@ -1,0 +1,61 @@
+import csv
+
+import pytest
+
+from nppls_jax.cli import main
+from nppls_jax.evaluator.standard import standard_problem
+from nppls_jax.run.solve import solve
+
+OWN = """
+import nppls_jax as nj
+
+def search(population):
+    return nj.make_algorithm("random", population)
+"""
+CONFIG = """
+instances = ["zdt1"]
+algorithms = [{ name = "own.py:search", label = "[bold]Mine" }]
+population = 6
+evaluations = 30
+"""
+
+
+@pytest.fixture
+def nppls_study(tmp_path, monkeypatch, capsys):
+    """Run the command on a config's text. Gives its status, its output and its errors."""
+    monkeypatch.setattr("nppls_jax.cli.study.prepare", lambda *_: None)  # JAX is already running here
+
+    def run(config, *flags):
+        (tmp_path / "own.py").write_text(OWN)
+        (tmp_path / "study.toml").write_text(config)
+        with pytest.raises(SystemExit) as stop:
+            main(["study", str(tmp_path / "study.toml"), "--out", str(tmp_path / "out"), *flags])
+        return stop.value.code, *capsys.readouterr()
+
+    return run
+
+
+def test_a_study_of_an_own_algorithm_gives_what_solve_gives(nppls_study, tmp_path):
+    status, out, err = nppls_study(CONFIG, "--seeds", "2")
+    assert status == 0
+    assert "[1/1] [bold]Mine on ZDT1" in err
+    assert "Friedman ranks" in out
+    assert "[bold]Mine" in out
+    _, row = csv.DictReader((tmp_path / "out/runs.csv").read_text().splitlines())
+    alone = solve(standard_problem("zdt1"), algorithm="random", population=6, evaluations=30, seed=1)
+    assert [float(row[name]) for name in ("best_1", "best_2")] == alone.front.min(axis=0).tolist()
+    assert (row["seed"], row["evaluations"], row["points"]) == ("1", "30", str(len(alone.front)))
+
+    status, _, err = nppls_study(CONFIG, "--seeds", "3")
+    assert status == 2
+    assert "seeds: was [0, 1], is now [0, 1, 2]" in err
+
+
+def test_an_interrupt_says_how_to_go_on(nppls_study, monkeypatch):
+    def interrupted(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("nppls_jax.study.runner.solve_seeds", interrupted)
+    status, out, err = nppls_study(CONFIG)
+    assert (status, out) == (130, "")
+    assert "the same command goes on" in err

@@ -1,0 +1,48 @@
+import json
+
+import numpy as np
+import pytest
+
+from nppls_jax.result import Result, Snapshot
+from nppls_jax.study import runner
+
+HANDICAPS = {"mogwod": 0, "anneal": 0, "nsga2": 1}
+
+
+@pytest.fixture
+def config(tmp_path):
+    """Write a small study's config with some keys replaced, and return its path."""
+
+    def write(**keys):
+        path = tmp_path / "config.json"
+        path.write_text(
+            json.dumps({"instances": ["1_2_10"], "algorithms": ["mogwod", "nsga2"], "seeds": 5} | keys)
+        )
+        return path
+
+    return write
+
+
+@pytest.fixture
+def searches(monkeypatch):
+    """Replace the search by made-up results, where each algorithm lags by its handicap. Lists the calls."""
+    calls = []
+
+    def solve_seeds(target, settings, seeds):
+        calls.append(settings)
+        return [made_up(HANDICAPS.get(settings.algorithm, 2) + seed / 10, seed) for seed in seeds]
+
+    monkeypatch.setattr(runner, "solve_seeds", solve_seeds)
+    return calls
+
+
+@pytest.fixture
+def no_figures(monkeypatch):
+    monkeypatch.setattr("nppls_jax.study.outputs.figure_files", lambda _: [])
+
+
+def made_up(lag, seed):
+    front = np.array([[100, 10], [105, 5], [110, 0]]) + lag
+    history = tuple(Snapshot(g, 10 * (g + 1), tuple(front.min(axis=0) + 999 - g), 3) for g in range(1000))
+    run = {"seed": seed, "settings": {"population": 10}, "generations": 999, "evaluations": 10_000}
+    return Result(front, history=history, run=run | {"compile_seconds": 1.0, "search_seconds": 2.0})

@@ -1,0 +1,156 @@
+import shutil
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from threading import Barrier, local
+from unittest.mock import Mock
+
+import pytest
+
+from nppls_jax.errors import InputError
+from nppls_jax.study import runner, store
+from nppls_jax.study.runner import run_study
+
+TESTS = Path(__file__).parents[1]
+pytestmark = pytest.mark.usefixtures("no_figures")
+
+
+def contents(folder):
+    return {path.relative_to(folder): path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+def test_a_stopped_study_goes_on_and_equals_an_unbroken_one(config, searches, tmp_path, monkeypatch):
+    path = config(instances=["1_2_10", "2_2_10"])
+    run_study(path, tmp_path / "whole")
+    search = runner.solve_seeds
+
+    def stop_at_the_fourth(*arguments):
+        if len(searches) == 4 + 3:
+            raise KeyboardInterrupt
+        return search(*arguments)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(runner, "solve_seeds", stop_at_the_fourth)
+        with pytest.raises(KeyboardInterrupt):
+            run_study(path, tmp_path / "broken")
+    run_study(path, tmp_path / "broken")
+    assert len(searches) == 4 + 4
+    assert contents(tmp_path / "broken") == contents(tmp_path / "whole")
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({"seeds": 2}, r"seeds: was \[0, 1, 2, 3, 4\], is now \[0, 1\]"),
+        ({"population": 7}, "population: was unset, is now 7"),
+        ({"algorithms": ["mogwod"]}, "algorithms: NSGA-II: removed"),
+        ({"due_dates": "paper"}, 'instances: 1_2_10: due_dates: was "tight", is now "paper"'),
+    ],
+)
+def test_a_changed_config_is_refused(config, searches, tmp_path, keys, message):
+    run_study(config(), tmp_path / "out")
+    before = contents(tmp_path / "out")
+    with pytest.raises(InputError, match=message):
+        run_study(config(**keys), tmp_path / "out")
+    assert contents(tmp_path / "out") == before
+
+
+def test_changed_files_are_refused_but_comments_and_order_are_free(config, searches, tmp_path):
+    shop, source = Path(shutil.copy(TESTS / "cases/exact/axle.toml", tmp_path)), tmp_path / "own.py"
+    source.write_text(
+        "from nppls_jax.algorithms.catalogue import find_algorithm\nsearch = find_algorithm('random')\n"
+    )
+    run_study(config(instances=["axle.toml"], algorithms=["own.py:search", "nsga2"]), tmp_path / "out")
+    shop.write_text(shop.read_text() + "\n# a comment\n")
+    path = config(instances=["axle.toml"], algorithms=["nsga2", "own.py:search"])
+    assert run_study(path, tmp_path / "out")[0]["contender"] == "NSGA-II"
+    assert len(searches) == 2
+
+    shop.write_text(shop.read_text().replace("41", "42"))
+    source.write_text(source.read_text().replace("random", "mopso"))
+    with pytest.raises(InputError, match=r"axle: content: changed\n.*search: source: changed"):
+        run_study(path, tmp_path / "out")
+
+
+def test_another_version_redraws_a_study_but_adds_no_runs(config, searches, tmp_path, monkeypatch):
+    rows = run_study(config(), tmp_path / "out")
+    monkeypatch.setattr(store, "version", lambda _: "99")
+    assert run_study(config(), tmp_path / "out") == rows
+    next((tmp_path / "out/cells").iterdir()).unlink()
+    with pytest.raises(InputError, match="versions: jax: was"):
+        run_study(config(), tmp_path / "out")
+
+
+def test_other_files_are_never_overwritten(config, searches, tmp_path):
+    (tmp_path / "tables.md").write_text("mine")
+    with pytest.raises(InputError, match=r"would overwrite tables\.md"):
+        run_study(config(), tmp_path)
+    (tmp_path / "tables.md").rename(tmp_path / "notes.md")
+    run_study(config(), tmp_path)
+    assert (tmp_path / "notes.md").read_text() == "mine"
+
+
+def test_a_damaged_or_misplaced_cell_is_refused_by_name(config, searches, tmp_path):
+    run_study(config(), tmp_path / "out")
+    first, second = sorted((tmp_path / "out/cells").iterdir())
+    for content in (first.read_bytes()[:-20], second.read_bytes()):
+        first.write_bytes(content)
+        with pytest.raises(InputError, match=f"{first.name}: .*delete it"):
+            run_study(config(), tmp_path / "out")
+
+
+def test_a_bad_config_runs_and_writes_nothing(config, searches, tmp_path):
+    with pytest.raises(InputError):
+        run_study(config(instances=["1_2_10", "gone.toml"]), tmp_path / "out")
+    assert not searches
+    assert not (tmp_path / "out").exists()
+
+
+def test_the_committed_sample_opens_and_gives_its_tables(searches, tmp_path):
+    folder = Path(shutil.copytree(TESTS / "samples/study", tmp_path / "study"))
+    expected = (folder / "tables.md").read_text(encoding="utf-8")
+    (folder / "tables.md").unlink()
+    assert len(run_study(folder / "config.toml", folder)) == 8
+    assert not searches
+    assert (folder / "tables.md").read_text(encoding="utf-8") == expected
+
+
+@pytest.fixture
+def two_hosts(monkeypatch):
+    """Run a study on two threads that stand in for hosts. Gives the future of each."""
+    me, barrier, slots = local(), Barrier(2, timeout=30), [None, None]
+
+    def share(value):
+        slots[me.index] = value
+        barrier.wait()
+        values = list(slots)
+        barrier.wait()
+        return values
+
+    def host(index, config, out):
+        me.index = index
+        return run_study(config, out)
+
+    def run(configs, folders):
+        with monkeypatch.context() as patch, ThreadPoolExecutor(2) as pool:
+            patch.setattr(runner, "share", share)
+            patch.setattr(runner, "jax", Mock(process_index=lambda: me.index, process_count=lambda: 2))
+            return [pool.submit(host, index, configs[index], folders[index]) for index in (0, 1)]
+
+    return run
+
+
+def test_hosts_share_the_cells_and_the_first_alone_writes(config, searches, two_hosts, tmp_path):
+    path = config(algorithms=["mogwod", "nsga2", "random"])
+    first, second = two_hosts([path, path], [tmp_path / "first", tmp_path / "second"])
+    assert (len(first.result()), second.result(), len(searches)) == (15, [], 3)
+    assert not (tmp_path / "second").exists()
+    run_study(path, tmp_path / "alone")
+    assert contents(tmp_path / "first") == contents(tmp_path / "alone")
+
+
+@pytest.mark.parametrize(("keys", "message"), [({"seeds": 2}, "another study"), ({"seeds": 0}, "seeds")])
+def test_a_fault_on_one_host_stops_all(config, searches, two_hosts, tmp_path, keys, message):
+    other = config(**keys).rename(tmp_path / "other.json")
+    for future in two_hosts([config(), other], [tmp_path / "out"] * 2):
+        with pytest.raises(InputError, match=message):
+            future.result()
