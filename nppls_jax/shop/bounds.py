@@ -203,8 +203,11 @@ def _adjust_prices(shop: _Shop, waits: np.ndarray) -> tuple[np.ndarray, np.ndarr
         totals = shop.loads(choice) + waits
         if (value := (prices * totals).sum()) > best:
             best, best_prices = value, prices
-        shares += (done + 1) * choice
-        prices = prices * np.exp(2 / math.sqrt(done + 1) * (totals / totals.max() - 1))
+        # `best` stays below the optimum and soon nears it, which makes it a steady unit for the step.
+        step = min(1 / math.sqrt(done + 1) / best, 5 / totals.max())
+        if done >= rounds // 2:
+            shares += step * choice
+        prices = prices * np.exp(step * (totals - totals.max()))
         prices /= prices.sum()
     return shares / shares.sum(axis=1, keepdims=True), best_prices
 

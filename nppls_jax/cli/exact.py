@@ -1,0 +1,45 @@
+"""`nppls exact`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+_WHY_UNPROVEN = {
+    "time limit": "the time limit passed first",
+    "interrupt": "the search was interrupted",
+    "done": "times or penalties had to be rounded to fit the solver's integers",
+}
+
+
+def exact(
+    instance: Annotated[Path, typer.Argument(metavar="INSTANCE", help="The instance file, TOML or JSON.")],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The result folder to write.")],
+    time_limit: Annotated[
+        float | None, typer.Option(metavar="SECONDS", help="Stop by then with the best front so far.")
+    ] = None,
+    orders: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A CSV or XLSX table that replaces the orders.")
+    ] = None,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace an earlier result.")] = False,
+) -> None:
+    """Prove the front of a small shop with CP-SAT, allowing idle time and overtaking."""
+    from nppls_jax.cli import terminal
+    from nppls_jax.exact import solve_exact
+    from nppls_jax.files.instance import read_instance
+    from nppls_jax.files.results import claim_folder, write_result
+    from nppls_jax.report.page import write_report
+
+    shop = read_instance(instance, orders)
+    claim_folder(out, overwrite)
+    with terminal.err.status("Solving. Ctrl-C stops and keeps the best front so far."):
+        result = solve_exact(shop, time_limit)
+    write_result(result, out)
+    write_report(result, out)
+    terminal.print_result(result, out)
+    if result.run["proven"]:
+        terminal.say("The front is proven.")
+    else:
+        terminal.say(f"The front is not proven: {_WHY_UNPROVEN[result.run['stopped']]}.")
+    if result.run["stopped"] == "interrupt":
+        raise typer.Exit(130)

@@ -1,0 +1,113 @@
+"""From an instance to a front, with a word on whether it is proven."""
+
+import math
+import platform
+import time
+from collections import Counter
+from decimal import Decimal
+from importlib.metadata import version
+from importlib.util import find_spec
+
+import numpy as np
+
+from nppls_jax.errors import InputError
+from nppls_jax.exact.front import Front, Point
+from nppls_jax.exact.penalty import to_costs
+from nppls_jax.exact.timetable import Timetable, plain_timetables, to_schedule
+from nppls_jax.result import Result
+from nppls_jax.shop.bounds import makespan_bound
+from nppls_jax.shop.instance import Instance
+from nppls_jax.shop.schedule import Schedule
+from nppls_jax.shop.ticks import Ticks, to_ticks
+
+MAX_OPERATIONS = 50_000
+"""Jobs x options x stages."""
+MAX_PAIRS = 250_000
+"""Pairs of jobs that may follow each other at a stage of a line with changeovers."""
+
+
+def solve_exact(instance: Instance, time_limit: float | None = None) -> Result:
+    """The front of all schedules, including those with idle time and overtaking, on the grid of ticks.
+
+    `time_limit` is in seconds of wall clock. When it passes, or on Ctrl-C, the best front so far is returned.
+    `result.run["proven"]` says whether the front is complete and optimal, and `result.run["stopped"]` why the
+    search ended: `"done"`, `"time limit"` or `"interrupt"`.
+    """
+    began = time.monotonic()
+    if time_limit is not None and not 0 < time_limit < math.inf:
+        raise InputError(f"the time limit must be a positive number of seconds, not {time_limit}")
+    if find_spec("ortools") is None:
+        raise InputError("exact solving needs OR-Tools: install it with pip install 'nppls-jax[exact]'")
+    deadline = began + (time_limit or math.inf)
+    ticks = _ticks_within_limits(instance)
+    costs = to_costs(instance, ticks)
+    bound = makespan_bound(instance)
+    least = min(round(ticks.count(Decimal(bound))), ticks.horizon)
+    front = Front(least)
+    first_jobs = np.searchsorted(instance.job_orders, range(len(instance.orders)))
+
+    def keep(timetable: Timetable) -> None:
+        completions = np.maximum.reduceat(timetable.ends[:, -1], first_jobs).tolist()
+        front.add(Point(max(completions), costs.total(completions), timetable))
+
+    for timetable in plain_timetables(instance, ticks):
+        keep(timetable)
+    try:
+        from nppls_jax.exact.model import ShopModel
+        from nppls_jax.exact.search import search
+
+        search(ShopModel(instance, ticks, costs, least, deadline), front, keep, deadline)
+        stopped = "time limit" if any(front.questions()) else "done"
+    except TimeoutError:
+        stopped = "time limit"
+    except KeyboardInterrupt:
+        stopped = "interrupt"
+
+    exact_times = _is_exact(instance, ticks)
+    schedules = _undominated([to_schedule(instance, ticks, point.timetable) for point in front.points])
+    run = {
+        "settings": {"algorithm": "exact", "time_limit": time_limit},
+        "versions": {"python": platform.python_version()} | {p: version(p) for p in ("nppls-jax", "ortools")},
+        "search_seconds": time.monotonic() - began,
+        "stopped": stopped,
+        "proven": stopped == "done" and exact_times and costs.exact,
+        "lower_bound": float(ticks.time(int(front.bound))) if exact_times else bound,
+    }
+    points = np.array([(schedule.makespan, schedule.penalty) for schedule in schedules])
+    return Result(points, schedules, instance=instance, run=run)
+
+
+def _ticks_within_limits(instance: Instance) -> Ticks:
+    def refuse(count: int, what: str, limit: int) -> None:
+        if count > limit:
+            raise InputError(
+                f"the instance is too large for an exact model: it has {count:,} {what}, "
+                f"and the limit is {limit:,}; use `solve` instead"
+            )
+
+    jobs = Counter(instance.orders[order].type for order in instance.job_orders)
+    operations = sum(jobs[kind] * len(instance.options[kind]) for kind in jobs) * len(instance.stages)
+    refuse(operations, "possible operations (jobs x options x stages)", MAX_OPERATIONS)
+    ticks = to_ticks(instance, idle=True)
+    if ticks.changeovers is not None:
+        visitors = np.tensordot([jobs[kind] for kind in instance.types], ticks.times > 0, 1)
+        pairs = (visitors * (visitors - 1))[ticks.changeovers.any(axis=(2, 3))].sum()
+        refuse(pairs, "pairs of jobs that may share a machine with changeovers", MAX_PAIRS)
+    return ticks
+
+
+def _is_exact(instance: Instance, ticks: Ticks) -> bool:
+    """Whether every time is a whole number of ticks."""
+    times = {time for line in instance.lines for kind in instance.types for time in line.times.get(kind, ())}
+    times |= {order.release for order in instance.orders} | {rule.time for rule in instance.changeovers}
+    counts = (ticks.count(time) for time in times if isinstance(time, Decimal))
+    return all(count == round(count) for count in counts)
+
+
+def _undominated(schedules: list[Schedule]) -> tuple[Schedule, ...]:
+    """After rounding, points that differed for the solver may not differ in truth."""
+    kept: list[Schedule] = []
+    for schedule in sorted(schedules, key=lambda schedule: (schedule.makespan, schedule.penalty)):
+        if not kept or schedule.penalty < kept[-1].penalty:
+            kept.append(schedule)
+    return tuple(kept)

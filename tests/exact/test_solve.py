@@ -1,0 +1,126 @@
+import dataclasses
+import os
+import signal
+from decimal import Decimal
+
+import pytest
+
+from nppls_jax.errors import InputError, InputWarning
+from nppls_jax.exact import solve_exact
+from nppls_jax.files.instance import parse_instance, read_instance
+from nppls_jax.shop.checker import check_schedule
+from nppls_jax.shop.instance import Changeover
+from tests.exact.brute_force import brute_front, tiny_instance
+from tests.shops import CASES, random_instance
+
+cp_model = pytest.importorskip("ortools.sat.python.cp_model")
+
+
+def one_line(times, orders, machines=1, **more):
+    """An order of one job for each type, with the given extra keys."""
+    stages = [f"S{stage}" for stage in range(len(times[0]))]
+    line = {
+        "name": "A",
+        "machines": [machines] * len(stages),
+        "times": {f"T{i}": t for i, t in enumerate(times)},
+    }
+    orders = [{"name": f"O{i}", "type": f"T{i}", "quantity": 1} | order for i, order in enumerate(orders)]
+    return parse_instance({"format": 1, "stages": stages, "lines": [line], "orders": orders} | more)
+
+
+def assert_sound(result):
+    assert (result.front[1:, 0] > result.front[:-1, 0]).all()
+    assert (result.front[1:, 1] < result.front[:-1, 1]).all()
+    assert result.run["lower_bound"] <= result.front[0, 0]
+    for point, schedule in zip(result.front.tolist(), result.schedules, strict=True):
+        assert check_schedule(result.instance, schedule.operations) == []
+        assert point == [schedule.makespan, schedule.penalty]
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_the_front_is_that_of_brute_force(seed):
+    instance = tiny_instance(seed)
+    result = solve_exact(instance)
+    assert result.run["proven"]
+    assert result.front.tolist() == brute_front(instance)
+    assert_sound(result)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_schedules_of_larger_shops_keep_the_rules(seed):
+    assert_sound(solve_exact(random_instance(seed, changeovers=seed % 2, most_quantity=3), time_limit=0.4))
+
+
+def test_jobs_may_overtake():
+    # The classic four-stage shop in which one sequence at every stage takes 14.
+    assert solve_exact(one_line([[4, 1, 1, 4], [1, 4, 4, 1]], [{}, {}])).front.tolist() == [[12, 0]]
+
+
+@pytest.mark.parametrize(("machines", "jobs"), [(1, 1), (2, 2)])
+def test_only_consecutive_jobs_need_a_changeover(machines, jobs):
+    rules = [{"time": 50}, {"from": "T0", "to": "T1", "time": 0}, {"from": "T1", "to": "T2", "time": 0}]
+    instance = one_line([[1], [2], [4]], [{"quantity": jobs}] * 3, machines, changeovers=rules)
+    assert solve_exact(instance).front.tolist() == [[7, 0]]
+
+
+def test_a_slope_is_traced_tick_by_tick():
+    result = solve_exact(one_line([[0.1, 0.2]], [{"due": [0.3, 0.5, 0.5, 0.5]}]))
+    assert result.front.tolist() == [[0.3, 5], [0.4, 2.5], [0.5, 0]]
+    assert result.run["proven"]
+
+
+def test_the_same_input_gives_the_same_schedules():
+    instance = one_line(
+        [[3, 5], [4, 1], [2, 2]], [{"quantity": 2, "due": [d, d + 4, d + 5, 40]} for d in (9, 14, 20)]
+    )
+    assert solve_exact(instance).schedules == solve_exact(instance).schedules
+
+
+def test_rounded_penalties_prove_nothing():
+    primes = [10007, 10009, 10037, 10039, 10061]
+    result = solve_exact(one_line([[2]] * 5, [{"due": [0, 0, 1, 1 + width]} for width in primes]))
+    assert (result.run["stopped"], result.run["proven"]) == ("done", False)
+    assert result.front[0, 1] == pytest.approx(sum(15 * (2 * i + 1) / p for i, p in enumerate(primes)))
+
+
+def test_rounded_times_prove_nothing_but_the_schedule_is_exact():
+    instance = one_line([[1000.0000004, 3000.0000004], [2000.0000004, 1000.0000004]], [{}, {}])
+    with pytest.warns(InputWarning, match="resolution"):
+        result = solve_exact(instance)
+    assert not result.run["proven"]
+    assert result.front.tolist() == [[5000.0000012, 0]]
+    assert_sound(result)
+
+
+def test_a_time_limit_too_short_for_the_model_still_gives_a_front():
+    result = solve_exact(read_instance(CASES / "fronts" / "3_8_30.toml"), time_limit=1e-3)
+    assert (result.run["stopped"], result.run["proven"]) == ("time limit", False)
+    assert len(result.front) > 0
+    assert_sound(result)
+
+
+def test_ctrl_c_keeps_the_front(monkeypatch):
+    solve = cp_model.CpSolver.solve
+
+    def interrupted(solver, model):
+        os.kill(os.getpid(), signal.SIGINT)
+        return solve(solver, model)
+
+    monkeypatch.setattr(cp_model.CpSolver, "solve", interrupted)
+    result = solve_exact(read_instance(CASES / "fronts" / "2_8_10.toml"))
+    assert (result.run["stopped"], result.run["proven"]) == ("interrupt", False)
+    assert_sound(result)
+
+
+def test_large_models_are_refused():
+    with pytest.raises(InputError, match=r"60,000 possible operations.*limit is 50,000"):
+        solve_exact(one_line([[1] * 20], [{"quantity": 3000}]))
+    instance = one_line([[1], [2]], [{"quantity": 300}] * 2)
+    with pytest.raises(InputError, match=r"359,400 pairs.*limit is 250,000"):
+        solve_exact(dataclasses.replace(instance, changeovers=(Changeover(Decimal(1)),)))
+
+
+@pytest.mark.parametrize("seconds", [0, -1, float("nan"), float("inf")])
+def test_a_bad_time_limit_is_refused(seconds):
+    with pytest.raises(InputError, match="time limit"):
+        solve_exact(tiny_instance(0), seconds)

@@ -1,0 +1,113 @@
+import csv
+import json
+import os
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from nppls_jax.files.instance import parse_instance, read_instance
+from nppls_jax.files.layouts import read_layout
+from nppls_jax.shop import bounds
+from nppls_jax.shop.bounds import balanced_load, makespan_bound
+from nppls_jax.shop.reference import build_schedule, decode_keys
+from tests.exact.brute_force import brute_front, tiny_instance
+from tests.shops import CASES, random_instance
+
+
+def shop(lines, orders):
+    """`lines` has each line's machines and times; `orders` has each order's type, quantity and release."""
+    return parse_instance(
+        {
+            "format": 1,
+            "stages": [f"S{stage}" for stage in range(len(lines[0][0]))],
+            "lines": [{"name": f"L{i}", "machines": m, "times": times} for i, (m, times) in enumerate(lines)],
+            "orders": [
+                {"name": f"O{i}", "type": kind, "quantity": quantity, "release": release}
+                for i, (kind, quantity, release) in enumerate(orders)
+            ],
+        }
+    )
+
+
+def busiest_machine(instance, shares):
+    loads = np.zeros((len(instance.lines), len(instance.stages)))
+    for order in instance.orders:
+        for route, share in zip(instance.options[order.type], shares[order.type], strict=True):
+            for stage, time in enumerate(instance.route_times(order.type, route)):
+                loads[instance.routes[route][stage], stage] += share * order.quantity * float(time)
+    return (loads / [line.machines for line in instance.lines]).max()
+
+
+def test_a_line_twice_as_fast_takes_twice_the_jobs():
+    load, shares = balanced_load(shop([([1], {"T": [2]}), ([1], {"T": [1]})], [("T", 30, 0)]))
+    assert load == pytest.approx(20)
+    assert shares["T"] == pytest.approx([1 / 3, 2 / 3])
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_the_shares_give_the_load_and_no_others_give_less(seed):
+    instance, rng = random_instance(seed), np.random.default_rng(seed)
+    load, shares = balanced_load(instance)
+    assert all(row.min() >= 0 and row.sum() == pytest.approx(1) for row in shares.values())
+    assert busiest_machine(instance, shares) == pytest.approx(load)
+    for _ in range(20):
+        nearby = {kind: 0.9 * row + 0.1 * rng.dirichlet(np.ones(len(row))) for kind, row in shares.items()}
+        assert busiest_machine(instance, nearby) >= load * (1 - 1e-6)
+
+
+@pytest.mark.parametrize(
+    ("lines", "orders", "optimum"),
+    [
+        pytest.param([([1, 1, 1], {"T": [2, 5, 3]})], [("T", 10, 4)], 59, id="release, head and tail"),
+        pytest.param(
+            [([1, 1], {"T": [1, 1]}), ([1, 1], {"T": [90, 90]})], [("T", 5, 0)], 6, id="unused line"
+        ),
+        pytest.param([([3], {"T": [10]})], [("T", 4, 0)], 20, id="jobs are not split"),
+        pytest.param([([2], {"T": [1], "U": [9]})], [("T", 3, 0), ("U", 1, 0)], 9, id="longest job"),
+        pytest.param([([1], {"T": [2]})], [("T", 1, 0), ("T", 2, 50), ("T", 2, 51)], 58, id="late releases"),
+        pytest.param(
+            [([1, 1], {"T": [0, 4], "U": [3, 4]})], [("T", 1, 0), ("U", 1, 0)], 8, id="skipped stage"
+        ),
+        pytest.param([([1], {"T": [0.2]}), ([1], {"T": [0.1]})], [("T", 4, 0)], 0.3, id="decimal grid"),
+    ],
+)
+def test_the_bound_is_the_optimum_of_simple_shops(lines, orders, optimum):
+    assert makespan_bound(shop(lines, orders)) == optimum
+
+
+@pytest.mark.parametrize("seed", range(124, 141))
+def test_brute_force_does_not_beat_the_bound(seed):
+    instance = tiny_instance(seed)
+    assert makespan_bound(instance) <= brute_front(instance)[0][0]
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_no_plan_beats_the_bound(seed):
+    instance = random_instance(seed, most_orders=3, most_quantity=3)
+    positions = np.random.default_rng(seed).uniform(-6, 6, (60, 2 * instance.n_jobs)).tolist()
+    best = min(build_schedule(instance, decode_keys(instance, position)).makespan for position in positions)
+    assert makespan_bound(instance) <= best
+
+
+@pytest.mark.parametrize("name", ["1_4_10", "2_8_10", "3_6_20", "3_8_30"])
+def test_the_bound_is_close_on_the_papers_shops(name, monkeypatch):
+    instance = read_instance(CASES / "fronts" / f"{name}.toml")
+    attained = json.loads((CASES / "fronts" / f"{name}.json").read_text())["front"][0][0]
+    load, bound = balanced_load(instance)[0], makespan_bound(instance)
+    assert 0.975 * attained <= bound <= attained
+
+    monkeypatch.setattr(bounds, "_LARGEST_PROGRAMME", 0)
+    assert 0.97 * bound <= makespan_bound(instance) <= bound
+    assert load <= balanced_load(instance)[0] <= 1.02 * load
+
+
+@pytest.mark.skipif("NPPLS_BENCHMARK_DATA" not in os.environ, reason="NPPLS_BENCHMARK_DATA is not set")
+def test_no_published_schedule_beats_the_bound():
+    folder = Path(os.environ["NPPLS_BENCHMARK_DATA"])
+    for known in csv.DictReader((folder / "best_known.csv").read_text().splitlines()):
+        layout = known["file"].split("/")[0]
+        bound = makespan_bound(read_layout(folder / known["file"], layout, int(known["index"])))
+        assert bound <= int(known["makespan"]), known["instance"]
+        if layout == "hfs":  # these optima are known because they equal a stage's load
+            assert bound == int(known["makespan"]), known["instance"]
