@@ -11,7 +11,7 @@ def generate(
         str,
         typer.Argument(
             metavar="NAME",
-            help="Such as 2_8_10: the scenario (1, 2, 3), the orders (2, 4, 6, 8) and the jobs in each (10, 20, 30).",
+            help="Such as 2_8_10: scenario (1, 2, 3), orders (2, 4, 6, 8) and jobs in each (10, 20, 30).",
         ),
     ],
     out: Annotated[Path, typer.Option(metavar="FILE", help="The instance file to write, TOML or JSON.")],

@@ -134,7 +134,7 @@ def _earliness_remarks(result: "Result") -> Iterator[str]:
         )
         settings = result.run.get("settings", {})
         if not settings.get("idle") and settings.get("algorithm") != "exact":
-            yield "Add --idle to let the search start orders later, so that they end within their due windows."
+            yield "Add --idle to let the search start orders later, so that they end in their due windows."
 
 
 def _abridge(points: int, keep: int) -> Sequence[int]:

@@ -14,8 +14,13 @@ _FORMULA = re.compile(r"'*[-=+@＝＋－＠]")
 _CODE = re.compile(r"[0-9]{1,40}(\.0+)?")
 _NUMBERS = {
     mark: re.compile(
-        rf"[-+]?(?:[0-9]+|[1-9][0-9]{{0,2}}(?:(?:[{other} '’][0-9]{{3}})+|(?:,[0-9]{{2}})+[{other}][0-9]{{3}})"
-        rf"|(?=[{mark}][0-9]))(?:[{mark}][0-9]*)?(?:[eE][-+]?[0-9]{{1,3}})?"
+        rf"""[-+]?
+        ( \d+
+        | [1-9]\d{{0,2}} ([{other} '’]\d{{3}})+                # in thousands
+        | [1-9]\d? ([{other}]\d\d)+ [{other}]\d{{3}}  # in lakhs, as in India
+        | (?=[{mark}]\d) )
+        ([{mark}]\d*)? ([eE][-+]?\d{{1,3}})?""",
+        re.VERBOSE | re.ASCII,
     )
     for mark, other in (".,", ",.")
 }

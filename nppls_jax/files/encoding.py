@@ -19,7 +19,8 @@ _MARKS = {
 _CODE_PAGES = ("cp1252", "gbk", "cp1250", "cp1251", "cp932", "cp950", "cp949", "cp1253", "cp1254", "cp1257")
 _BINARY = re.compile("[\x00-\x08\x0e-\x19]")
 _NOT_ASCII = re.compile("[^\x00-\x7f]+")
-_WESTERN = re.compile("[À-ÿŒœŠšŽž]{1,2}|[\xa0€£§°ºª±²µ·«»®©´–—‘’“”„…•™]+")
+_SIGN = "[\xa0€£§°ºª±²µ¼½¾·«»®©´¡¿–—‘’“”„…•™]"
+_WESTERN = re.compile(f"(?!.{{4}}){_SIGN}*[À-ÿŒœŠšŽž]{{0,2}}{_SIGN}*")  # a run of characters beyond ASCII
 
 
 def decode(data: bytes, source: str, expected: Iterable[str] = ()) -> str:
@@ -33,7 +34,7 @@ def decode(data: bytes, source: str, expected: Iterable[str] = ()) -> str:
     try:
         text, guessed = data.decode(encoding), None
     except UnicodeDecodeError as error:
-        guessed = _code_page(data, expected) if not marked and b"\0" not in data else None
+        guessed = _code_page(data, expected) if not (marked or _is_damaged_unicode(data)) else None
         if guessed is None:
             line = data[: error.start].decode(encoding, "replace").count("\n") + 1
             raise InputError(f"{source}: line {line}: not readable as text; save the file as UTF-8") from None
@@ -61,6 +62,12 @@ def _unmarked_unicode(data: bytes) -> str:
     if max(even, odd) > len(head) / 8:
         return "utf-16-le" if odd > even else "utf-16-be"
     return "utf-8"
+
+
+def _is_damaged_unicode(data: bytes) -> bool:
+    """Text in a code page has no zero bytes, and few of its accents make sense as UTF-8."""
+    accents = "".join(_NOT_ASCII.findall(data.decode(errors="replace")))
+    return b"\0" in data or accents.count("\ufffd") * 3 <= len(accents)
 
 
 def _code_page(data: bytes, expected: Iterable[str]) -> str | None:

@@ -134,7 +134,7 @@ LAYOUTS: dict[str, Callable[[_Numbers], dict[str, Any]]] = {
 
 
 def read_layout(path: str | Path, layout: str, index: int = 1) -> Instance:
-    """Read a benchmark file. `index` counts from 1 the instances of a `taillard` file, which holds several."""
+    """Read a benchmark file. A `taillard` file holds several instances, which `index` counts from 1."""
     if layout not in LAYOUTS:
         raise InputError(unknown("layout", layout, LAYOUTS))
     text, name = read_text(path, MAX_BYTES), name_after(path)

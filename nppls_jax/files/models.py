@@ -1,6 +1,8 @@
-"""The keys of an instance file, and what each value may be. `shop.validation` has the rules between values."""
+"""The keys of an instance file, and what each value may be. `shop.validation` has the other rules."""
 
 import re
+import unicodedata
+from datetime import date
 from decimal import Decimal
 from numbers import Integral, Real
 from typing import Annotated, Any
@@ -22,6 +24,8 @@ def exact_number(value: Any, most: int = limits.MAX_TIME, places: int = limits.M
     """A number from 0 to `most`, as it was written: the float `0.1` is one tenth."""
     if isinstance(value, str) and _QUOTED_NUMBER.fullmatch(value):  # as `json_number` writes long ones
         value = Decimal(value)
+    if isinstance(value, date):
+        raise ValueError(f"{value} is a calendar date; write the time from the start of the schedule instead")
     if isinstance(value, bool) or not isinstance(value, Real | Decimal):
         raise ValueError(f"must be a number, not {shown(value)}")
     if not isinstance(value, Integral | Decimal):
@@ -67,7 +71,7 @@ def _name(value: Any) -> str:
         raise ValueError(f"the name {shown(value)} has the control character {found[0]!r}")
     if value != value.strip():  # no table could tell it from the name without them
         raise ValueError(f"the name {shown(value)} begins or ends with a space")
-    return str(value)
+    return unicodedata.normalize("NFC", str(value))  # an accent may be typed apart from its letter
 
 
 Name = Annotated[str, PlainValidator(_name)]

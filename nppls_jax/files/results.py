@@ -132,6 +132,7 @@ def _read_point(folder: Path, instance: Instance, row: list[Decimal], plan: Plan
     for name, said, real in zip(_FRONT[1:], stated, (schedule.makespan, schedule.penalty), strict=True):
         if not math.isclose(said, real, rel_tol=1e-6):  # a spreadsheet may have saved fewer digits
             raise InputError(
-                f"{folder / layout.FRONT}: point {point} has the {name} {said}, but {path} gives {number(real)}"
+                f"{folder / layout.FRONT}: point {point} has the {name} {said}, "
+                f"but {path} gives {number(real)}"
             )
     return schedule

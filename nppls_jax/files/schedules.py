@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from decimal import Decimal
-from functools import cache
+from functools import cache, lru_cache
 from pathlib import Path
 
 from nppls_jax.errors import InputError
@@ -61,7 +61,9 @@ def _operations(table: Table, names: dict[str, list[str]], mark: str) -> list[Op
             raise ValueError(f"must be a whole number, not {cell}")
         return int(value)
 
-    readers: dict = {column: Names(known).find for column, known in names.items()}
+    readers: dict = {
+        column: lru_cache(None, typed=True)(Names(known).find) for column, known in names.items()
+    }
     readers |= {"job": whole, "machine": whole, "start": time, "end": time}
     operations = []
     for row in table.rows:

@@ -28,7 +28,7 @@ _MAX_COLUMNS = 16_384
 _MAX_EMPTY_ROWS = 2**20  # a spreadsheet's height
 _BLANKS = " \t\n\xa0\u2002\u2003\u2007\u2009\u200b\u202f\u2060\u3000\ufeff"
 _SEPARATOR_HINT = re.compile(r'"?sep=([^\n"])"?[,;\t]*\n', re.I)
-_HEADING_NOISE = re.compile(r"\([^()]*\)$|\[[^\[\]]*\]$|[\s_:*#\"'\u200b\ufeff-]")
+_HEADING_NOISE = re.compile(r"\([^()]*\)$|\[[^\[\]]*\]$|[\s_.:*#\"'\u200b\ufeff-]")
 _OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
 
 
@@ -141,7 +141,7 @@ def csv_text(header: Sequence[str], rows: Iterable[Iterable[object]]) -> str:
 
 
 def _csv_records(text: str, delimiter: str, source: str) -> Records:
-    # Python's lenient mode lets a quote that is never closed swallow the rest of the file, hence the end mark.
+    # A quote that is never closed silently swallows the rest of the file, and with it this end mark.
     lines = io.StringIO(text + "\n\0")
     number = 0
     try:

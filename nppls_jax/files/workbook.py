@@ -62,6 +62,7 @@ def _repack(data: bytes, source: str) -> io.BytesIO:
                     xml = file.read(part.file_size)  # no further, even if that size is untrue
                 extent.measure(xml)
                 copy.writestr(name, _expose_faults(xml))
+    packed.seek(0)
     return packed
 
 

@@ -71,7 +71,8 @@ class _Rules:
             yield f"belongs to order {order.name!r}, not {row.order!r}"
         if row.type != order.type:
             yield f"is of type {order.type!r}, not {row.type!r}"
-        if not 1 <= row.machine <= (count := self.lines[row.line].machines[stage]):
+        count = self.lines[row.line].machines[stage]
+        if not 1 <= row.machine <= count:
             yield f"there is no machine {row.machine}; line {row.line} has {count} at this stage"
         time = self._time(order.type, row.line, stage)
         if time is None:
@@ -107,7 +108,8 @@ class _Rules:
             before, after = self.orders[last.job].type, self.orders[row.job].type
             needed = self.changeover(row.line, row.stage, before, after)
             if row.start < last.end + needed:
-                times = f"job {row.job} starts at {_plain(row.start)} and job {last.job} ends at {_plain(last.end)}"
+                start, end = _plain(row.start), _plain(last.end)
+                times = f"job {row.job} starts at {start} and job {last.job} ends at {end}"
                 if row.start < last.end:
                     yield f"{times}, so they overlap"
                 else:
