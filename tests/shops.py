@@ -44,6 +44,8 @@ def _draw(rng, changeovers, most_orders, most_quantity):
     def rule():
         fields = {"line": names, "stage": stages, "to": types, "from": types}
         chosen = {key: rng.choice(values) for key, values in fields.items() if rng.random() < 0.4}
+        if chosen.get("from") == chosen.get("to"):
+            chosen.pop("from", None)
         return chosen | {"time": rng.choice([0, time(15), time(15)])}
 
     jumps = [(a, b, s) for a in names for b in names if a != b for s in stages[:-1]]
@@ -57,3 +59,11 @@ def _draw(rng, changeovers, most_orders, most_quantity):
         "changeovers": [{"time": time(8)}, *(rule() for _ in range(4))] if changeovers else [],
         "orders": [order(index) for index in range(rng.randint(1, most_orders))],
     }
+
+
+def flow_shop(times, **order):
+    """One line of single machines, and a one-job order for each row of times."""
+    line = {"name": "A", "machines": [1] * len(times[0]), "times": {f"T{n}": t for n, t in enumerate(times)}}
+    orders = [{"name": f"O{n}", "type": f"T{n}", "quantity": 1} | order for n in range(len(times))]
+    stages = [f"S{s}" for s in range(len(times[0]))]
+    return parse_instance({"format": 1, "stages": stages, "lines": [line], "orders": orders})

@@ -1,0 +1,142 @@
+"""What every algorithm promises."""
+
+import re
+from functools import partial
+
+import jax
+import jax.extend
+import jax.numpy as jnp
+import moocore
+import numpy as np
+import pytest
+
+import nppls_jax as nj
+from nppls_jax.algorithms.catalogue import ALGORITHMS, searches_plans
+from nppls_jax.evaluator.standard import standard_problem
+from nppls_jax.run import programs
+from tests.shops import flow_shop, random_instance
+
+GENERAL = [name for name in ALGORITHMS if not searches_plans(name)]
+ON_SHOPS = [(name, "keys") for name in ALGORITHMS] + [("nsga2", "rov")]
+SHOP = random_instance(7, changeovers=True)
+
+
+def run(algorithm, problem, generations):
+    """The front after each generation, from a user's own scan."""
+
+    def search(problem, key):
+        def step(state, progress):
+            state = algorithm.step(jax.random.fold_in(key, (1e6 * progress).astype(int)), state, problem, progress)
+            return state, algorithm.front(state)
+
+        return jax.lax.scan(step, algorithm.init(key, problem), jnp.linspace(0, 1, generations))[1]
+
+    return jax.device_get(jax.jit(search)(problem, jax.random.key(1)))
+
+
+def assert_sound(problem, fronts):
+    """The last front holds what it claims to."""
+    solutions, objectives, _ = jax.tree.map(lambda x: x[-1][fronts.mask[-1]], fronts)
+    assert len(objectives) == len(np.unique(objectives, axis=0)) > 0
+    assert moocore.is_nondominated(objectives.astype(float)).all()
+    if not isinstance(solutions, nj.Plans):
+        assert ((problem.lower <= solutions) & (solutions <= problem.upper)).all()
+    if isinstance(problem, nj.Problem):
+        schedules = [problem.schedule(jax.tree.map(lambda x: x[row], solutions)) for row in range(len(objectives))]  # noqa: B023
+        truth = [(schedule.makespan, schedule.penalty) for schedule in schedules]
+    else:
+        truth = problem.evaluate(solutions)
+    np.testing.assert_allclose(objectives, truth, rtol=1e-5, atol=1e-6)
+
+
+@pytest.mark.parametrize(("name", "decoder"), ON_SHOPS)
+def test_it_improves_a_sound_front_and_the_gpus_forms_find_the_same(name, decoder, request):
+    problem, algorithm = nj.Problem(SHOP, decoder, idle=True), nj.make_algorithm(name, 25)
+    fronts = run(algorithm, problem, 30)
+    assert_sound(problem, fronts)
+    first, last = (fronts.objectives[g][fronts.mask[g]] for g in (0, -1))
+    corner = np.vstack([first, last]).max(axis=0) + 1
+    assert moocore.hypervolume(last, ref=corner) > moocore.hypervolume(first, ref=corner)
+
+    request.getfixturevalue("gpu_forms")
+    on_gpu = run(algorithm, problem, 30)
+    assert_sound(problem, on_gpu)
+    np.testing.assert_allclose(on_gpu.objectives[0], fronts.objectives[0], rtol=1e-6)
+
+
+@pytest.mark.parametrize(("name", "decoder"), ON_SHOPS)
+def test_it_lowers_for_cuda_without_callbacks_float64_or_racing_scatters(name, decoder, gpu_forms):
+    problem, algorithm = nj.Problem(SHOP, decoder, idle=True), nj.make_algorithm(name, 5000)
+    state = jax.eval_shape(partial(programs.begin, algorithm), problem, np.uint32(0))
+    advance = jax.jit(partial(programs.advance, algorithm))
+    arguments = (state, problem, np.uint32(0), programs.Chunk(0, 1, 1).arrays())
+    flat, structure = jax.tree.flatten(arguments)
+    on_leaves = jax.jit(lambda *leaves: jax.tree.leaves(advance(*jax.tree.unflatten(structure, leaves))))
+    text = jax.export.export(on_leaves, platforms=["cuda"])(*flat).mlir_module()
+    assert "stablehlo.while" in text
+    assert "callback" not in text
+    assert not re.search(r"[<x]f64>", text)
+
+    def scatters(jaxpr):
+        for equation in jaxpr.eqns:
+            if equation.primitive.name.startswith("scatter"):
+                yield equation.primitive.name, equation.params["unique_indices"], equation.outvars[0].aval.dtype
+            for inner in jax.extend.core.jaxprs_in_params(equation.params):
+                yield from scatters(inner)
+
+    found = list(scatters(advance.trace(*arguments).jaxpr.jaxpr))
+    assert found
+    for kind, unique, dtype in found:
+        assert unique or kind in ("scatter-min", "scatter-max") or (kind == "scatter-add" and dtype == np.int32)
+
+
+@pytest.mark.parametrize("name", ALGORITHMS)
+def test_no_array_is_quadratic_in_the_population(name):
+    def largest(jaxpr):
+        inner = (largest(j) for e in jaxpr.eqns for j in jax.extend.core.jaxprs_in_params(e.params))
+        return max([0, *inner, *(v.aval.size for equation in jaxpr.eqns for v in equation.outvars)])
+
+    population, problem = 100_000, nj.Problem(nj.paper_instance("1_2_10"))
+    algorithm = nj.make_algorithm(name, population)
+
+    def start_and_step(key):
+        return algorithm.step(key, algorithm.init(key, problem), problem, 0.5)
+
+    # MOGWO/D's three leaders are the largest thing: its six candidates for each subproblem never all exist.
+    assert largest(jax.make_jaxpr(start_and_step)(jax.random.key(0)).jaxpr) <= 3 * population * 40
+
+
+@pytest.mark.parametrize("name", GENERAL)
+@pytest.mark.parametrize(("population", "objectives"), [(1, 3), (2, 2), (3, 2), (5, 3), (25, 3)])
+def test_it_runs_on_a_function_at_any_population(name, population, objectives):
+    problem = standard_problem("ZDT1" if objectives == 2 else "DTLZ2", 6)
+    assert_sound(problem, run(nj.make_algorithm(name, population), problem, 8))
+
+
+@pytest.mark.parametrize("population", [1, 2, 3, 5])
+def test_so_does_anneal_on_a_shop(population):
+    problem = nj.Problem(flow_shop([[3, 1], [1, 2]] if population > 1 else [[4]]))
+    fronts = run(nj.make_algorithm("anneal", population), problem, 2)
+    assert fronts.objectives[-1][fronts.mask[-1]].tolist() == [[5 if population > 1 else 4, 0]]
+
+
+@pytest.mark.parametrize("name", GENERAL)
+def test_positions_that_score_nan_are_passed_over(name):
+    problem = nj.FunctionProblem(lambda x: jnp.stack([jnp.sqrt(x[0]), x[1] - x[0]]), [-1, 0, 2], [1, 1, 2])
+    assert_sound(problem, run(nj.make_algorithm(name, 10), problem, 8))
+
+
+@pytest.mark.parametrize(
+    ("name", "population", "options", "message"),
+    [
+        ("mogwd", 10, {}, "did you mean 'mogwo"),
+        ("nsga2", 0, {}, "population: expected a whole number from 1"),
+        ("mogwod", 10, {"neighborhood": 5}, "did you mean 'neighbourhood'"),
+        ("mopso", 10, {"inertia": "high"}, "mopso: inertia: expected a number"),
+        ("missing.py:make", 10, {}, "cannot load missing.py"),
+        ("math:sine", 10, {}, "did you mean 'sin"),
+    ],
+)
+def test_bad_names_and_options_are_refused(name, population, options, message):
+    with pytest.raises(nj.InputError, match=message):
+        nj.make_algorithm(name, population, **options)

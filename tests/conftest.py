@@ -1,0 +1,37 @@
+import os
+import tempfile
+
+import jax
+import pytest
+
+from nppls_jax.arrays import devices
+
+jax.config.update("jax_num_cpu_devices", 4)
+
+# Commands that the tests start share one compilation cache, and leave the user's own alone.
+_cache = tempfile.TemporaryDirectory(prefix="nppls-tests-")
+os.environ.setdefault("NPPLS_TEST_CACHE", _cache.name)  # workers inherit it
+os.environ["JAX_COMPILATION_CACHE_DIR"] = os.environ["NPPLS_TEST_CACHE"]
+
+
+@pytest.fixture
+def gpu_forms(monkeypatch):
+    """Trace what a GPU would get, and run it on the CPU."""
+    jax.clear_caches()
+    monkeypatch.setattr(devices, "on_cpu", lambda: False)
+    yield
+    jax.clear_caches()
+
+
+@pytest.fixture
+def compilations():
+    """A list that grows by one with each compilation."""
+    events = []
+
+    def listen(event, duration, **_):
+        if event.endswith("backend_compile_duration"):
+            events.append(event)
+
+    jax.monitoring.register_event_duration_secs_listener(listen)
+    yield events
+    jax.monitoring.unregister_event_duration_listener(listen)
