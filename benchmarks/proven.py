@@ -1,4 +1,4 @@
-"""Our fronts with idle time beside fronts proven by CP-SAT. It fails if ours beats a proof or the lower bound."""
+"""Our fronts with idle time beside those that CP-SAT proves. It fails if ours beats a proof or the bound."""
 
 import argparse
 import dataclasses
@@ -96,14 +96,11 @@ def paper_ends(seconds: float, seed: int) -> list[str]:
     exact = solve_exact(dataclasses.replace(instance, orders=undated), PROOF_SECONDS)
     least = exact.run["lower_bound"]
     ours = nj.solve(instance, idle=True, seed=seed, time_limit=seconds).front
-    header("Instance", "Least makespan", "Our first point", "Our last point", "Points")
+    known = f"{least:g} (proven)" if exact.run["proven"] else f"{least:g} to {exact.front[0, 0]:g}"
     ends = (f"{makespan:g}, {penalty:.4g}" for makespan, penalty in ours[[0, -1]])
-    row(
-        "1_2_10, paper's due dates",
-        f"{least:g} ({'proven' if exact.run['proven'] else 'bound'})",
-        *ends,
-        len(ours),
-    )
+    reached = "yes" if ours[0, 0] <= least and ours[-1, 1] == 0 else "no"
+    header("Instance", "Least makespan", "Our first point", "Our last point", "Points", "Both ends reached")
+    row("1_2_10, the paper's due dates", known, *ends, len(ours), reached)
     return ["1_2_10: a schedule beats the least makespan"] if ours[0, 0] < least else []
 
 

@@ -29,7 +29,7 @@ def families(folder: Path) -> dict[str, list[dict[str, str]]]:
 
 
 def makespan(instance: Instance, solver: str, seconds: float, seed: int) -> float:
-    """Without changeovers CP-SAT runs the model of `nppls exact`, in which overtaking may beat the best known."""
+    """Without changeovers CP-SAT runs `nppls exact`, where overtaking may beat the best known."""
     if solver == "ours":
         schedule = nj.solve(instance, seed=seed, time_limit=seconds).schedules[0]
     elif instance.changeovers:

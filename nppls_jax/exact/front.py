@@ -32,7 +32,7 @@ class Front:
 
     def __init__(self, bound: int) -> None:
         self.points: list[Point] = []
-        # No schedule with a makespan up to `_caps[i]` costs less than `_floors[i]`. Caps rise and floors fall.
+        # No schedule with a makespan up to `_caps[i]` costs less than `_floors[i]`. Caps rise, floors fall.
         self._caps: list[float] = [bound - 1, math.inf]
         self._floors: list[float] = [math.inf, 0]
 

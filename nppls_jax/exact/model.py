@@ -147,6 +147,7 @@ class ShopModel:
                 length += ticks * present
 
             lengths = sorted({times[route][stage] for route in options})
+            size: Any
             if len(lengths) == 1:
                 size, ready = lengths[0], start + lengths[0]
             else:
@@ -165,15 +166,16 @@ class ShopModel:
         return job
 
     def _break_symmetry(self, first: int, second: int) -> None:
-        """Number an order's jobs by their completion. On one route they gain nothing by overtaking."""
+        """Number an order's jobs by their completion. Once their paths are one, overtaking gains nothing."""
         self._check_clock()
         self.model.add(self.ends[first][-1] <= self.ends[second][-1])
-        for route, literal in self.takes[first].items():
-            steps = zip(self.instance.routes[route], self._times(first, route), strict=True)
-            for stage, (line, ticks) in enumerate(steps):
+        paths = {route: self.instance.routes[route] for route in self.takes[first]}
+        for route, path in paths.items():
+            for stage, (line, ticks) in enumerate(zip(path, self._times(first, route), strict=True)):
                 lead = ticks if self.instance.lines[line].machines[stage] == 1 else 0
                 follows = self.model.add(self.starts[first][stage] + lead <= self.starts[second][stage])
-                follows.only_enforce_if([literal, self.takes[second][route]])
+                if not lead or any(other[stage:] != path[stage:] for other in paths.values()):
+                    follows.only_enforce_if([self.takes[first][route], self.takes[second][route]])
 
     def _add_machines(self, line: int, stage: int) -> None:
         visits, machines = self._visits[line, stage], self.instance.lines[line].machines[stage]

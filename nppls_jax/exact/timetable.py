@@ -38,7 +38,7 @@ class Timetable(NamedTuple):
 
 
 def to_schedule(instance: Instance, ticks: Ticks, timetable: Timetable) -> Schedule:
-    """Time the operations exactly. They move only if the ticks are rounded, and then only to a later start."""
+    """Time the operations exactly. Where ticks were rounded down, some must start a little later."""
     orders = [instance.orders[index] for index in instance.job_orders]
     clocks = [order.release for order in orders]
     operations = []

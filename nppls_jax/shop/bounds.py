@@ -90,7 +90,7 @@ class _Shop:
 
     @cached_property
     def margins(self) -> tuple[np.ndarray, np.ndarray]:
-        """(types, lines + 1, stages) twice: a job's least time before a pool, and after. Infinite if unused."""
+        """(types, lines + 1, stages) twice: a job's least time before a pool and after it, or infinity."""
         heads, tails = np.full((2, len(self.times), *self.pool_sizes.shape), np.inf)
         stages = np.arange(self.routes.shape[1])
         for route, lines in enumerate(self.routes):
