@@ -8,9 +8,17 @@ from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
+from nppls_jax.errors import InputError
 from nppls_jax.files.models import UNPRINTABLE, InstanceKeys
 from nppls_jax.files.schema import check_format, validate
-from nppls_jax.files.text import json_number, json_text, read_document, write_atomic
+from nppls_jax.files.text import (
+    MAX_DOCUMENT_BYTES,
+    MEGABYTE,
+    json_number,
+    json_text,
+    read_document,
+    write_atomic,
+)
 from nppls_jax.shop.instance import FORMAT, Changeover, Instance, Jump, Line, Order
 from nppls_jax.shop.validation import MAX_NAME_LENGTH, known_types, validate_instance
 
@@ -89,7 +97,10 @@ def _plain(value: Any) -> Any:
 def write_instance(instance: Instance, path: str | Path) -> None:
     """Write an instance file: JSON if `path` ends in `.json`, and otherwise TOML."""
     data = instance_data(instance)
-    write_atomic(path, json_text(data) if Path(path).suffix.lower() == ".json" else _toml_text(data))
+    content = (json_text(data) if Path(path).suffix.lower() == ".json" else _toml_text(data)).encode()
+    if len(content) > MAX_DOCUMENT_BYTES:  # it could never be read again
+        raise InputError(f"{path}: the file would be above the limit of {MAX_DOCUMENT_BYTES // MEGABYTE} MB")
+    write_atomic(path, content)
 
 
 def _toml_text(data: dict[str, Any]) -> str:

@@ -26,7 +26,7 @@ COLUMNS = Columns(
     optional=(*_DATES, "due", *_AMOUNTS),
     numeric=("quantity", *_DATES, "due", *_AMOUNTS),
     aliases={"order": "name", "qty": "quantity", "duedate": "due", "releasedate": "release"},
-    max_rows=MAX_ORDERS + 1,  # and a row of totals
+    max_rows=MAX_ORDERS,
     max_bytes=10 * MEGABYTE,
 )
 _TOTAL = re.compile(r"((grand |sub)?totals?|sum|summe|gesamt|合计|总计):?", re.I)

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from nppls_jax.errors import InputError
+from nppls_jax.files.atomic import replacing
 from nppls_jax.files.encoding import decode
 
 MEGABYTE = 10**6
@@ -91,20 +92,9 @@ def write_atomic(path: str | Path, data: str | bytes) -> None:
     content = data.encode() if isinstance(data, str) else data
     if Path(path).exists() and not Path(path).is_file():  # a pipe or a device must not be replaced
         Path(path).write_bytes(content)
-        return
-    target = Path(os.path.realpath(path))
-    target.parent.mkdir(parents=True, exist_ok=True)
-    draft = target.with_name(f".{os.urandom(6).hex()}.part")
-    try:
-        with open(draft, "xb") as file:
+    else:
+        with replacing(path) as file:
             file.write(content)
-            file.flush()
-            os.fsync(file.fileno())
-        os.replace(draft, target)
-    except OSError as error:
-        raise OSError(error.errno, error.strerror, str(path)) from None
-    finally:
-        draft.unlink(missing_ok=True)
 
 
 def claim_file(path: Path, overwrite: bool) -> None:
