@@ -61,7 +61,7 @@ def _fronts(comparisons: list[Comparison], styles: Styles) -> Figure:
     figure = Figure((_WIDTH, rows * (2.1 if columns == 3 else 2.8) + 0.6), layout="constrained")
     for index, comparison in enumerate(comparisons):
         names = _objective_names(comparison)
-        axes = figure.add_subplot(rows, columns, index + 1, projection="3d" if len(names) == 3 else None)
+        axes: Any = figure.add_subplot(rows, columns, index + 1, projection="3d" if len(names) == 3 else None)
         reference_size = 5.5 if comparison.subject.true_front is None else 2.5
         axes.plot(*comparison.reference.T, **_REFERENCE | {"markersize": reference_size}, zorder=1)
         for cell, runs, igd in zip(comparison.cells, comparison.runs, comparison.scores["igd"], strict=True):
@@ -115,20 +115,21 @@ def _convergence(comparisons: list[Comparison], styles: Styles) -> Figure:
 
 
 def _styles(cells: list[Cell]) -> Styles:
-    """A colour and a marker for each algorithm. With both decoders in play, `rov` is hollow and dashed."""
+    """A colour and a marker for each algorithm. With both decoders, `keys` is filled and `rov` dashed."""
     algorithms = list(dict.fromkeys(cell.algorithm for cell in cells))
     styles = {}
     for cell in cells:
         index = algorithms.index(cell.algorithm)
         colour = _COLOURS[index % len(_COLOURS)]
-        hollow = cell.decoder == "rov" and cell.contender != cell.algorithm
+        decoder = cell.decoder if cell.contender != cell.algorithm else None
+        hollow = decoder != "keys"  # so that points which coincide all show
         styles[cell.contender] = {
             "color": colour,
             "marker": _MARKERS[index % len(_MARKERS)],
             "markerfacecolor": "none" if hollow else colour,
-            "markersize": 3.2 if hollow else 2.6,
-            "markeredgewidth": 0.6 if hollow else 0.3,
-            "linestyle": "dashed" if hollow else "solid",
+            "markersize": 3.8 if hollow else 2.8,
+            "markeredgewidth": 0.7 if hollow else 0.3,
+            "linestyle": "dashed" if decoder == "rov" else "solid",
             "linewidth": 1,
         }
     return styles
