@@ -20,6 +20,7 @@ _HOMES = {
     "parse_instance": "files.instance",
     "read_instance": "files.instance",
     "read_result": "files.results",
+    "run_study": "study.runner",
     "solve": "run.solve",
     "use_cpu_cores": "arrays.devices",
     "write_instance": "files.instance",

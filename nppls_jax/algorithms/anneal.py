@@ -1,6 +1,12 @@
-"""Annealing on plans, by decomposition: a chain for each weighting of makespan against penalty."""
+"""Annealing on plans, by decomposition: a chain for each weighting of makespan against penalty.
 
-from typing import NamedTuple
+In a generation every chain walks on its own for some sweeps, so devices have nothing to exchange meanwhile. In a
+sweep it weighs a batch of moves and takes one by the heat-bath rule. Between generations the chains' finds enter
+the archive, and a chain may take over a better plan from a neighbour or from the archive.
+"""
+
+from functools import partial
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -9,7 +15,7 @@ from jax import Array, lax
 
 from nppls_jax.algorithms import plan_moves
 from nppls_jax.algorithms.interface import Algorithm, as_schedule, require_count
-from nppls_jax.algorithms.plan_moves import Packed
+from nppls_jax.algorithms.plan_moves import Packed, move_jobs, move_orders
 from nppls_jax.algorithms.plan_starts import first_plans
 from nppls_jax.arrays.devices import everywhere
 from nppls_jax.arrays.draws import Streams, streams
@@ -20,11 +26,14 @@ from nppls_jax.evaluator.problem import Plans, Problem, tables_of
 from nppls_jax.evaluator.tables import Tables
 from nppls_jax.pareto.archive import Front, admit, empty_front
 from nppls_jax.pareto.neighbours import isolation
-import os, json
-P = dict(t0=0.2, t1=0.01, lo=-3, hi=3, every=16, adopt=0.1, reach=2, elite=0.02) | json.loads(os.environ.get("AN", "{}"))
 
-COOLING = optax.exponential_decay(P["t0"], transition_steps=1, decay_rate=P["t1"] / P["t0"])
-_NOISE, _ADOPT = range(plan_moves.PURPOSES, plan_moves.PURPOSES + 2)
+P = dict(t0=0.1, t1=0.01, lo=-3., hi=3., every=4, adopt=0.1, reach=2., elite=0.02, roam=0.0, boost=0.)
+
+COOLING = lambda p: P["t0"] * (P["t1"] / P["t0"]) ** p
+"""In units of a mean operation's time, or of a mean order's full penalty."""
+
+_NOISE = plan_moves.PURPOSES
+_thinning = partial(isolation, k=2)
 
 
 class Chains(NamedTuple):
@@ -44,103 +53,125 @@ def anneal(
     temperature: optax.ScalarOrSchedule = COOLING,
     capacity: int = 100,
 ) -> Algorithm:
-    """In a generation, each of `population` chains takes `sweeps` steps, and weighs `proposals` moves in each."""
+    """In a generation, each of `population` chains takes `sweeps` steps, and weighs `proposals` moves for each."""
     require_count("population", population)
     require_count("proposals", proposals, most=1024)
     require_count("sweeps", sweeps, most=1024)
     require_count("capacity", capacity, least=2)
     temperature_at = as_schedule("temperature", temperature)
 
-    def thinning(objectives: Array, mask: Array, capacity: int) -> Array:
-        return isolation(objectives, mask, capacity, k=2)
-
     def init(key: Array, problem: Problem, start: Plans | None = None) -> State:
         if not isinstance(problem, Problem):
             raise InputError("anneal searches plans, so it is for shops only")
-
-        def build(key, problem, indices: Array) -> Chains:
-            tables = tables_of(problem)
-            plans = first_plans(tables, streams(key, indices), problem.idle).plans(tables)
-            return Chains(plans, problem.evaluate_plans(plans))
-
-        chains = everywhere(map_tiles(build, (key, problem), (jnp.arange(population),), tile_rows(problem.n_jobs)))
-        archive = admit(empty_front(*chains, capacity), *chains, thinning)
-        if start is not None:
-            archive = admit(archive, start, problem.evaluate_plans(start), thinning)
-        return State(chains, archive)
+        chains = everywhere(map_tiles(_build, (key, problem), (jnp.arange(population),), tile_rows(problem.n_jobs)))
+        archive = admit(empty_front(*chains, capacity), *chains, _thinning)
+        if start is None:
+            return State(chains, archive)
+        archive = admit(archive, start, problem.evaluate_plans(start), _thinning)
+        return State(_best_members(archive, _weights(tables_of(problem), population)), archive)
 
     def step(key: Array, state: State, problem: Problem, progress: Array) -> State:
-        weights, heat = _weights(tables_of(problem), population), temperature_at(progress)
-        chains = _exchange(streams(key, -1 - jnp.arange(population)), state, weights, heat)
-
-        def walk(key, problem, archive, indices: Array, chains: Chains, weights: Array) -> tuple[Chains, Chains]:
-            lanes = indices[:, None] * proposals + jnp.arange(proposals)
-            return _walk(problem, key, lanes, sweeps, chains, weights, archive)
-
-        rows = max(1, tile_rows(problem.n_jobs) // proposals)
-        chains, finds = everywhere(map_tiles(walk, (key, problem, state.archive), (jnp.arange(population), chains, weights / heat), rows))
-        return State(chains, admit(state.archive, *finds, thinning))
+        weights = _weights(tables_of(problem), population)
+        chains = _exchange(streams(key, -1 - jnp.arange(population)), state, weights)
+        heat = jnp.maximum(temperature_at(progress), 1e-9)
+        chains, finds = everywhere(
+            map_tiles(
+                partial(_walk, proposals, sweeps),
+                (key, problem, state.archive.objectives),
+                (jnp.arange(population), chains, weights / heat),
+                rows=max(1, tile_rows(problem.n_jobs) // proposals),
+            )
+        )
+        return State(chains, admit(state.archive, *finds, _thinning))
 
     return Algorithm(init, step, lambda state: state.archive, population, population * proposals * sweeps)
 
 
+def _build(key: Array, problem: Problem, indices: Array) -> Chains:
+    tables = tables_of(problem)
+    plans = first_plans(tables, streams(key, indices), problem.idle).plans(tables)
+    return Chains(plans, problem.evaluate_plans(plans))
+
+
 def _weights(tables: Tables, count: int) -> Array:
-    times = tables.operations >> tables.line_bits
-    # A maximum and a sum of small integers: neither depends on the order of adding.
-    operation = (times[:, 0].astype(jnp.float32).sum() / (times[:, 0] > 0).sum()) / tables.ticks_per_unit
+    """(count, 2), from nearly all makespan to nearly all penalty. Without due dates, only the makespan counts."""
+    times = tables.operations[:, 0] >> tables.line_bits
+    operation = times.astype(jnp.float32).sum() / (times > 0).sum() / tables.ticks_per_unit
     miss = jnp.maximum(tables.early.weight, tables.late.weight).mean()
     share = jnp.where(miss > 0, jax.nn.sigmoid(jnp.linspace(P["lo"], P["hi"], count)), 0)
-    return jnp.stack([(1 - share) / operation, share / jnp.where(miss > 0, miss, 1)], axis=1)
+    return jnp.stack([(1 - share) / operation, (1 + P["boost"]) * share / jnp.where(miss > 0, miss, 1)], axis=1)
 
 
 def _energy(objectives: Array, weights: Array) -> Array:
     return objectives[..., 0] * weights[..., 0] + objectives[..., 1] * weights[..., 1]
 
 
-def _exchange(draws: Streams, state: State, weights: Array, heat: Array) -> Chains:
+def _rows(tree: Any, indices: Array) -> Any:
+    return jax.tree.map(lambda x: take(x, indices), tree)
+
+
+def _best_members(archive: Front, weights: Array) -> Chains:
+    """The archive's best plan for each weighting."""
+    best = jnp.where(archive.mask, _energy(archive.objectives, weights[:, None]), jnp.inf).argmin(axis=1)
+    return _rows(Chains(archive.solutions, archive.objectives), best)
+
+
+def _exchange(draws: Streams, state: State, weights: Array) -> Chains:
     chains, archive = state
     count = len(weights)
-    u = draws.uniforms(_ADOPT, 3).T
-    reach = P["reach"]
-    rivals = jnp.clip(jnp.arange(count) + jnp.round((2 * u[0] - 1) * (reach + 0.49)).astype(jnp.int32), 0, count - 1)
-    rival = jax.tree.map(lambda x: take(x, rivals), chains)
-    adopt = (u[1] < P["adopt"]) & (_energy(rival.objectives, weights) < _energy(chains.objectives, weights))
-    chains = where_rows(adopt, rival, chains)
-    best = jnp.where(archive.mask, _energy(archive.objectives, weights[:, None]), jnp.inf).argmin(axis=1)
-    elite = jax.tree.map(lambda x: take(x, best), Chains(archive.solutions, archive.objectives))
-    return where_rows(u[2] < P["elite"], elite, chains)
+    u = draws.uniforms(0, 4).T
+    offsets = jnp.round((2 * u[0] - 1) * (P["reach"] + 0.49)).astype(jnp.int32)
+    rivals = _rows(chains, jnp.clip(jnp.arange(count) + offsets, 0, count - 1))
+    adopt = (u[1] < P["adopt"]) & (_energy(rivals.objectives, weights) < _energy(chains.objectives, weights))
+    chains = where_rows(adopt, rivals, chains)
+    members = _rows(Chains(archive.solutions, archive.objectives), (u[3] * archive.mask.sum()).astype(jnp.int32))
+    chains = where_rows(u[2] > 1 - P["roam"], members, chains)
+    return where_rows(u[2] < P["elite"], _best_members(archive, weights), chains)
+
+
+class _Columns(NamedTuple):
+    """A tile of chains as the evaluator wants them: a chain on the last axis of every array."""
+
+    plans: Packed
+    objectives: Array
 
 
 def _walk(
-    problem: Problem, key: Array, lanes: Array, sweeps: int, chains: Chains, weights: Array, archive: Front
+    proposals: int,
+    sweeps: int,
+    key: Array,
+    problem: Problem,
+    known: Array,
+    indices: Array,
+    chains: Chains,
+    weights: Array,
 ) -> tuple[Chains, Chains]:
-    tables = tables_of(problem)
-    seeds = streams(key, lanes)
-    count, proposals = lanes.shape
+    """Where each chain ends, and its find: the best plan that it saw of those that no `known` point covers."""
+    tables, count = tables_of(problem), len(indices)
+    lanes = streams(key, indices[:, None] * proposals + jnp.arange(proposals))
 
-    def sweep(index: Array, state: tuple) -> tuple:
-        (plans, objectives), (found, found_objectives, found_energy) = state
-        draws = Streams(seeds.start + seeds.stride * jnp.uint32(16) * index.astype(jnp.uint32), seeds.stride)
+    def sweep(index: Array, state: tuple[_Columns, _Columns, Array]) -> tuple[_Columns, _Columns, Array]:
+        here, find, find_energy = state
+        draws = lanes.skip(index * plan_moves.DRAWS)
         whole_orders = (index % P["every"] == 0) & (problem.n_jobs > len(tables.releases))
-        moved = lax.cond(whole_orders, plan_moves.move_orders, plan_moves.move_jobs, tables, plans, draws)
+        moved = lax.cond(whole_orders, move_orders, move_jobs, tables, here.plans, draws)
         moved = jax.tree.map(lambda x: x.reshape(len(x), -1), moved)
-        scores = problem.evaluate_plans(jax.tree.map(jnp.transpose, moved.plans(tables))).reshape(count, proposals, 2)
-        energy = stored(_energy(scores - objectives[:, None], weights[:, None]))
+        scores = problem.evaluate_plans(jax.tree.map(jnp.transpose, moved.plans(tables)))
+        candidates, scores = _Columns(moved, scores.T), scores.reshape(count, proposals, 2)
 
-        def pick(choice: Array, wanted: Array, old: tuple) -> tuple:
-            lane = jnp.arange(count) * proposals + choice
-            new = jax.tree.map(lambda x: x[:, lane], moved)
-            return jax.tree.map(lambda a, b: jnp.where(wanted, a, b), new, old[0]), where_rows(wanted, scores.reshape(-1, 2)[lane], old[1])
+        def lowest(energies: Array, bar: Array, otherwise: _Columns) -> _Columns:
+            lane, below = jnp.arange(count) * proposals + energies.argmin(axis=1), energies.min(axis=1) < bar
+            return jax.tree.map(lambda new, old: jnp.where(below, new[:, lane], old), candidates, otherwise)
 
-        noise = jnp.log(-jnp.log(draws.uniforms(_NOISE, 2) + 2.0**-25))
-        noisy = energy + noise[..., 0]
-        current = pick(noisy.argmin(axis=1), noisy.min(axis=1) < noise[:, 0, 1], (plans, objectives))
+        # With Gumbel noise, the lowest energy falls to each move, or to staying, by its Boltzmann weight.
+        rises = stored(_energy(scores - here.objectives.T[:, None], weights[:, None]))
+        noise = jnp.log(-jnp.log(draws.uniform_pairs(_NOISE, 2)[0]))
+        covered = ((known[:, 0, None, None] <= scores[..., 0]) & (known[:, 1, None, None] <= scores[..., 1])).any(0)
+        fresh = jnp.where(covered, jnp.inf, _energy(scores, weights[:, None]))
+        here = lowest(rises + noise[..., 0], noise[:, 0, 1], here)
+        return here, lowest(fresh, find_energy, find), jnp.minimum(find_energy, fresh.min(axis=1))
 
-        known = ((archive.objectives[:, 0, None, None] <= scores[..., 0]) & (archive.objectives[:, 1, None, None] <= scores[..., 1])).any(axis=0)
-        fresh = jnp.where(known, jnp.inf, _energy(scores, weights[:, None]))
-        find = pick(fresh.argmin(axis=1), fresh.min(axis=1) < found_energy, (found, found_objectives))
-        return current, (*find, jnp.minimum(found_energy, fresh.min(axis=1)))
-
-    start = (jax.tree.map(jnp.transpose, Packed.of(tables, chains.plans)), chains.objectives)
-    walked, found = lax.fori_loop(0, sweeps, sweep, (start, (*start, jnp.full(count, jnp.inf))))
-    return tuple(Chains(jax.tree.map(jnp.transpose, x[0]).plans(tables), x[1]) for x in (walked, found))
+    start = jax.tree.map(jnp.transpose, _Columns(Packed.of(tables, chains.plans), chains.objectives))
+    ends = lax.fori_loop(0, sweeps, sweep, (start, start, jnp.full(count, jnp.inf, jnp.float32)))
+    end, find = jax.tree.map(jnp.transpose, ends[:2])
+    return Chains(end.plans.plans(tables), end.objectives), Chains(find.plans.plans(tables), find.objectives)

@@ -103,17 +103,17 @@ def _move_packs(
     leaders: Wolves,
 ) -> Wolves:
     """Steps 2.1 and 2.2 for a tile of subproblems: their new leaders."""
-    draws = streams(key, indices[:, None] * moved + jnp.arange(moved))
-    drawn = least_few(draws.words(wolves.PURPOSES, neighbours.shape[1])[:, 0].T, moved).T
-    pack = stored(take(incumbents, stored(jnp.take_along_axis(neighbours, drawn, axis=1))))
-    pack = wolves.hunt(problem, draws, pack, jnp.split(leaders.positions, 3, axis=1), a)
+    draws = streams(key, indices * moved + jnp.arange(moved)[:, None])  # (moved, subproblems)
+    drawn = least_few(draws.words(wolves.PURPOSES, neighbours.shape[1])[0].T, moved)
+    pack = stored(take(incumbents, stored(jnp.take_along_axis(neighbours.T, drawn, axis=0))))
+    old = Wolves(*(stored(x.swapaxes(0, 1)) for x in leaders))
+    pack = wolves.hunt(problem, draws, pack, jnp.split(old.positions, 3), a)
 
-    objectives = jnp.concatenate([leaders.objectives, problem.evaluate(pack)], axis=1)
-    best = least_few(tchebycheff(objectives, weights[:, None], *scale).T, 3).T
-    rows = jnp.arange(len(indices))[:, None]
-    places = stored(jnp.where(best < 3, 3 * rows + best, 3 * len(rows) + moved * rows + best - 3))
-    positions = take_from_both(*(x.reshape(-1, x.shape[-1]) for x in (leaders.positions, pack)), places)
-    return Wolves(positions, jnp.take_along_axis(objectives, best[..., None], axis=1))
+    objectives = jnp.concatenate([old.objectives, problem.evaluate(pack)])
+    best = least_few(tchebycheff(objectives, weights, *scale), 3).T
+    rows = stored(best * len(indices) + jnp.arange(len(indices))[:, None])
+    old_rows, pack_rows, objectives = (x.reshape(-1, x.shape[-1]) for x in (old.positions, pack, objectives))
+    return Wolves(take_from_both(old_rows, pack_rows, rows), take(objectives, rows))
 
 
 def _replace(state: State, alphas: Wolves, scale: _Scale) -> Wolves:

@@ -16,9 +16,10 @@ from nppls_jax.evaluator.problem import Plans
 from nppls_jax.evaluator.tables import Tables, bits_for
 
 PURPOSES = 1
-"""The moves draw for the purposes below this."""
-import os, json
-P = dict(route=0.2, swap=0.3, block=0.2, near=0.5, reroute=0.25, trade=0.5) | json.loads(os.environ.get("MV", "{}"))
+"""The moves draw for the purposes below this..."""
+DRAWS = 12
+"""...and this many numbers each."""
+P = dict(route=0.2, swap=0.3, block=0.2, near=0.5, reroute=0.25, trade=0.5, exchange=0.3, giveup=0.3, spread=0.3)
 
 
 class Packed(NamedTuple):
@@ -38,7 +39,7 @@ class Packed(NamedTuple):
 def move_jobs(tables: Tables, plans: Packed, draws: Streams) -> Packed:
     """Insert a job or a block elsewhere, swap two jobs, or change a route or a hold."""
     jobs = len(plans.kinds)
-    u = stored(jnp.moveaxis(draws.uniforms(0, 12), -1, 0))
+    u = stored(jnp.moveaxis(draws.uniforms(0, DRAWS), -1, 0))
     first = _below(u[0], jobs)
     second = stored(_near_or_anywhere(u[1], u[2], first, jobs))
     moved, other = _at(plans.kinds, first), _at(plans.kinds, second)
@@ -75,14 +76,20 @@ def move_jobs(tables: Tables, plans: Packed, draws: Streams) -> Packed:
 def move_orders(tables: Tables, plans: Packed, draws: Streams) -> Packed:
     """Move all jobs of an order so that its last one lands elsewhere, perhaps drawing them closer together."""
     jobs = len(plans.kinds)
-    u = stored(jnp.moveaxis(draws.uniforms(0, 12), -1, 0))
-    order = _at(plans.kinds, _below(u[0], jobs)) >> tables.option_bits
-    slots = jnp.arange(jobs, dtype=jnp.int32)[:, None, None]
-    chosen = (plans.kinds >> tables.option_bits)[..., None] == order
-    last = jnp.where(chosen, slots, 0).max(axis=0)
-    landing = _near_or_anywhere(u[1], u[2], last, jobs) + 0.5
-    spacing = jnp.where(u[3] < 0.5, 1, 1.5 * u[4]) * jnp.where(u[5] < 0.5, 1, landing / (last + 0.5))
-    places = jnp.where(chosen, jnp.maximum(landing - (last - slots) * spacing, -0.5), slots) + 1
+    u = stored(jnp.moveaxis(draws.uniforms(0, DRAWS), -1, 0))
+    order, partner = _at(plans.kinds, _below(u[:2], jobs)) >> tables.option_bits
+    slots, orders = jnp.arange(jobs, dtype=jnp.int32)[:, None, None], (plans.kinds >> tables.option_bits)[..., None]
+    last, partners_last = (jnp.where(orders == one, slots, 0).max(axis=0) for one in (order, partner))
+    exchanging = u[2] < P["exchange"]
+    landing = jnp.where(exchanging, partners_last, _near_or_anywhere(u[3], u[4], last, jobs)) + 0.5
+    squeeze = jnp.where(u[5] < 0.5, 1, 3 * u[5] - 1.5)
+
+    def shifted(last: Array, landing: Array) -> Array:
+        spacing = squeeze * jnp.where(u[6] < 0.5, 1, landing / (last + 0.5))
+        return jnp.maximum(landing - (last - slots) * spacing, -0.5)
+
+    places = jnp.where(exchanging & (orders == partner), shifted(partners_last, last + 0.5), slots)
+    places = jnp.where(orders == order, shifted(last, landing), places) + 1
 
     # Sorting plain words, a place above and a slot below, is ten times as quick as an argsort.
     slot_bits = bits_for(jobs)
@@ -90,7 +97,7 @@ def move_orders(tables: Tables, plans: Packed, draws: Streams) -> Packed:
     kinds = _at(plans.kinds, lax.sort(words, 0, is_stable=False) & (2**slot_bits - 1))
     if plans.holds is None:
         return Packed(kinds, None)
-    return Packed(kinds, jnp.where(u[6] < 0.5, _move_holds(tables, plans.holds, order, u[7:10]), plans.holds[..., None]))
+    return Packed(kinds, jnp.where(u[7] < 0.5, _move_holds(tables, plans.holds, order, u[8:11]), plans.holds[..., None]))
 
 
 def _move_holds(tables: Tables, holds: Array, order: Array, u: Array) -> Array:

@@ -3,27 +3,27 @@
 import jax.numpy as jnp
 from jax import Array, lax
 
-from nppls_jax.algorithms.plan_moves import Packed
+from nppls_jax.algorithms.plan_moves import Packed, P
 from nppls_jax.arrays.draws import Streams
 from nppls_jax.arrays.tiles import take
 from nppls_jax.evaluator.tables import Tables
 from nppls_jax.shop.ticks import MAX_TICKS
 
-_STYLE, _ORDER_NOISE, _JOB_NOISE, _HOLDS = range(4)
+_STYLE, _ORDER_NOISE, _JOB_NOISE, _GIVE_UP, _HOLDS = range(5)
 
 
 def first_plans(tables: Tables, draws: Streams, idle: bool) -> Packed:
     """One plan for each stream, a row each. They differ in how closely they follow the due dates."""
     orders, jobs = len(tables.releases), len(tables.job_orders)
-    blur, spread, patience = draws.uniforms(_STYLE, 3).T[..., None]
+    blur, spread, despair, patience = draws.uniforms(_STYLE, 4).T[..., None]
     work = jnp.asarray(tables.operations[:, 0] >> tables.line_bits, jnp.float32)  # (orders, stages)
     span = take(work.max(axis=1), tables.job_orders).mean() * jobs / (tables.free == 0).sum(axis=(0, 1)).min()
 
     # Aim each order at the middle of its window, or without one at the end, and its jobs somewhat before.
-    dated = tables.late.edge < MAX_TICKS
-    aims = jnp.where(dated, 0.5 * tables.early.edge + 0.5 * tables.late.edge, span + tables.releases.max())
+    dated = (tables.late.edge < MAX_TICKS) & (draws.uniforms(_GIVE_UP, orders) >= P['giveup'] * despair)
+    aims = jnp.where(dated, 0.5 * tables.early.edge + 0.5 * tables.late.edge, span + jnp.where(tables.late.edge < MAX_TICKS, tables.late.edge, tables.releases).max())
     aims += 0.5 * span * blur**2 * (draws.uniforms(_ORDER_NOISE, orders) - 0.5)
-    times = aims[:, tables.job_orders] - 0.3 * span * spread**2 * draws.uniforms(_JOB_NOISE, jobs)
+    times = aims[:, tables.job_orders] - P['spread'] * span * spread**2 * draws.uniforms(_JOB_NOISE, jobs)
     sequence = take(tables.job_orders, jnp.argsort(jnp.maximum(times, take(tables.releases, tables.job_orders))))
 
     holds = None

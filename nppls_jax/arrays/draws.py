@@ -12,6 +12,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from nppls_jax.arrays.tiles import stored
+
 _PURPOSE_BITS = 24
 
 
@@ -20,6 +22,10 @@ class Streams(NamedTuple):
 
     start: Array
     stride: Array
+
+    def skip(self, count: Array) -> "Streams":
+        """The streams from their word number `count` on, for every purpose."""
+        return Streams(self.start + self.stride * count.astype(jnp.uint32), self.stride)
 
     def words(self, purpose: int, count: int) -> Array:
         """(..., count) uint32"""
@@ -50,7 +56,8 @@ def streams(key: Array, indices: Array) -> Streams:
     stride = ~start
     for word in jax.random.key_data(key):
         start, stride = _mix(start + word + jnp.uint32(0x9E3779B9)), _mix(stride ^ word) + start
-    return Streams(_mix(start), _mix(stride) | 1)
+    both = stored(jnp.stack([_mix(start), _mix(stride) | 1]))
+    return Streams(both[0], both[1])
 
 
 def _mix(x: Array) -> Array:

@@ -4,15 +4,19 @@ XLA's CPU sort calls a comparator for each pair of values, one column after anot
 the same steps in every column, so each step is one vectorised minimum and maximum across the tile.
 """
 
+from typing import Any
+
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
 from nppls_jax.arrays import devices
 from nppls_jax.arrays.tiles import flat_places, stored, take_in_columns
 
-_LARGEST = jnp.iinfo(jnp.int32).max
-_MENDING_PASSES = 12
+_SMALLEST, _LARGEST = np.int32(-(2**31)), np.int32(2**31 - 1)
+_COARSE_ROW_BITS = 8
+"""In a tile of longer columns, some two values nearly always share a coarse key."""
 
 
 def ordered_bits(values: Array) -> Array:
@@ -21,25 +25,49 @@ def ordered_bits(values: Array) -> Array:
     return jnp.where(bits < 0, -(bits & _LARGEST), bits)
 
 
-def sort_columns(values: Array) -> Array:
-    """`jnp.sort(values, axis=0)` for an int32 matrix."""
-    return _bitonic(values) if devices.on_cpu() else lax.sort(values, 0, is_stable=False)
+def largest_magnitudes(values: Array) -> Array:
+    """`abs(values).max(axis=0)`, NaN included, as a maximum of integers, which is ten times as quick."""
+    bits = lax.bitcast_convert_type(values, jnp.int32) & _LARGEST
+    return lax.bitcast_convert_type(bits.max(axis=0), jnp.float32)
 
 
 def argsort_columns(values: Array) -> Array:
-    """A stable `jnp.argsort(values, axis=0)` for a float32 matrix.
+    """A stable `jnp.argsort(values, axis=0)` for a float32 matrix."""
+    return sorted_by(values, lax.broadcasted_iota(jnp.int32, values.shape, 0))
 
-    The network moves one word for each value: a coarse key, with the row's index in the low bits. Values
-    that share a coarse key are rare, and are then put right by their exact keys.
+
+def sorted_by(values: Array, payload: Any) -> Any:
+    """The matrices of `payload`, with each column in the stable order of that column of the float32 `values`.
+
+    The network moves one word for each value: part of its key, with its row in the low bits. Short columns are
+    nearly always settled by one pass on coarse keys. Otherwise a radix sort on the exact keys follows.
     """
     exact = ordered_bits(values)
     if not devices.on_cpu():
-        return _stable_argsort(exact)
-    index_bits = (len(values) - 1).bit_length()
+        leaves, structure = jax.tree.flatten(payload)
+        return jax.tree.unflatten(structure, lax.sort([exact, *leaves], 0, is_stable=True)[1:])
+    row_bits = max((len(values) - 1).bit_length(), 1)
+    key_bits = 32 - row_bits
     rows = lax.broadcasted_iota(jnp.int32, values.shape, 0)
-    order = stored(_bitonic(_coarse_keys(values, 31 - index_bits) << index_bits | rows) & (2**index_bits - 1))
-    order, mended = _mend(order, take_in_columns(exact, order))
-    return lax.cond(mended, lambda: order, lambda: _stable_argsort(exact))
+
+    def digit(exact: Array, place: Array | int) -> Array:
+        """The top `key_bits` bits, or for an earlier `place` those below, as the top of a signed word."""
+        shift = jnp.maximum(32 - key_bits * (place + 1), 0)
+        return (exact << shift ^ jnp.where(shift > 0, _SMALLEST, 0)) >> row_bits
+
+    def one_pass(state: tuple[Array, Array, Array, Any]) -> tuple[Array, Array, Array, Any]:
+        place, keys, exact, payload = state
+        order = _bitonic(keys << row_bits | rows) & (2**row_bits - 1)
+        exact, payload = take_in_columns((exact, payload), order)
+        return place + 1, digit(exact, place + 1), exact, payload
+
+    def unsettled(state: tuple[Array, Array, Array, Any]) -> Array:
+        place, _, exact, _ = state
+        unsorted = jnp.where(exact[:-1] > exact[1:], 1, 0).max(axis=0, initial=0).max() > 0
+        return (key_bits * place < 32) & ((place != 0) | unsorted)
+
+    first = (-1, _coarse_keys(values, key_bits)) if row_bits <= _COARSE_ROW_BITS else (0, digit(exact, 0))
+    return lax.while_loop(unsettled, one_pass, (jnp.int32(first[0]), first[1], exact, payload))[-1]
 
 
 def invert_columns(permutations: Array) -> Array:
@@ -51,39 +79,11 @@ def invert_columns(permutations: Array) -> Array:
     )
 
 
-def _stable_argsort(keys: Array) -> Array:
-    return lax.sort_key_val(keys, lax.broadcasted_iota(jnp.int32, keys.shape, 0), 0, is_stable=True)[1]
-
-
 def _coarse_keys(values: Array, bits: int) -> Array:
-    """Each column's range cut into `2 ** bits` even steps. A larger value never gets a smaller key."""
-    top = 2.0 ** min(bits, 24) - 1
-    values = jnp.clip(values, -1e30, 1e30)
-    low, high = values.min(axis=0), values.max(axis=0)
-    return jnp.minimum((values - low) * (top / jnp.maximum(high - low, 1e-30)), top).astype(jnp.int32)
-
-
-def _mend(order: Array, keys: Array) -> tuple[Array, Array]:
-    """Swap neighbours until nearly sorted columns are sorted, and say whether a few passes sufficed."""
-
-    def unsorted(keys: Array) -> Array:
-        return jnp.any(keys[:-1] > keys[1:])
-
-    def swap_neighbours(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-        passes, order, keys = state
-        turn = (jnp.arange(len(keys) - 1) + passes) % 2 == 0
-        swap = turn[:, None] & (keys[:-1] > keys[1:])
-        down, up = jnp.pad(swap, ((0, 1), (0, 0))), jnp.pad(swap, ((1, 0), (0, 0)))
-        order, keys = (
-            jnp.where(down, jnp.roll(x, -1, 0), jnp.where(up, jnp.roll(x, 1, 0), x)) for x in (order, keys)
-        )
-        return passes + 1, order, keys
-
-    limit = 2 * _MENDING_PASSES
-    passes, order, _ = lax.while_loop(
-        lambda state: (state[0] < limit) & unsorted(state[2]), swap_neighbours, (jnp.int32(0), order, keys)
-    )
-    return order, passes < limit
+    """The values in fixed point, scaled to each column's largest. A larger value never gets a smaller key."""
+    half = 2.0 ** (min(bits, 25) - 1) - 1
+    scale = half / jnp.clip(largest_magnitudes(values), 1e-25, 1e30)
+    return jnp.clip(values * scale, -half, half).astype(jnp.int32)
 
 
 @jax.jit

@@ -87,9 +87,10 @@ def take(array: Array, indices: Array) -> Array:
     return array.at[indices].get(mode="promise_in_bounds", wrap_negative_indices=False)
 
 
-def take_in_columns(array: Array, rows: Array) -> Array:
-    """`take_along_axis(array, rows, 0)` for a matrix, as a flat gather, which vectorises."""
-    return take(stored(array).ravel(), flat_places(rows)).reshape(rows.shape)
+def take_in_columns(matrices: Any, rows: Array) -> Any:
+    """`take_along_axis(matrix, rows, 0)` for a pytree of matrices, as flat gathers, which vectorise."""
+    places = flat_places(rows)
+    return jax.tree.map(lambda matrix: stored(take(matrix.ravel(), places)).reshape(rows.shape), matrices)
 
 
 def flat_places(rows: Array) -> Array:

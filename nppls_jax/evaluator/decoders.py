@@ -3,21 +3,21 @@
 from collections.abc import Callable
 
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
-from nppls_jax.arrays.sorting import argsort_columns, invert_columns
-from nppls_jax.arrays.tiles import take, take_in_columns
+from nppls_jax.arrays.sorting import argsort_columns, invert_columns, sorted_by
+from nppls_jax.arrays.tiles import take
 from nppls_jax.evaluator.tables import Tables
 from nppls_jax.shop.reference import BOUND
 
 
 def decode_keys(tables: Tables, first: Array, second: Array) -> tuple[Array, Array]:
     """The job and the kind in each slot, from the two halves (jobs, tile) of the positions."""
-    jobs = argsort_columns(first)
     counts = take(tables.option_counts, tables.job_orders)[:, None]
     shares = (jnp.clip(second, -BOUND, BOUND) + BOUND) * (counts / jnp.float32(2 * BOUND))
     options = jnp.clip(shares.astype(jnp.int32), 0, counts - 1)
-    return jobs, take_in_columns(tables.job_orders[:, None] << tables.option_bits | options, jobs)
+    jobs = lax.broadcasted_iota(jnp.int32, first.shape, 0)
+    return sorted_by(first, (jobs, tables.job_orders[:, None] << tables.option_bits | options))
 
 
 def decode_rov(tables: Tables, first: Array, second: Array) -> tuple[Array, Array]:

@@ -15,7 +15,7 @@ def score(tables: Tables, kinds: Array, holds: Array | None) -> Array:
     if holds is None:
         starts = stored(take(tables.releases, orders))
     else:
-        starts = take_in_columns(jnp.maximum(holds, tables.releases[:, None]), orders)
+        starts = take_in_columns(stored(jnp.maximum(holds, tables.releases[:, None])), orders)
     completions = _latest_by_order(job_ends(tables, kinds, starts), orders, len(tables.releases))
     early = _cost(tables.early, tables.early.edge[:, None] - completions)
     late = _cost(tables.late, completions - tables.late.edge[:, None])

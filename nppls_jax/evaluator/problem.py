@@ -14,7 +14,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from nppls_jax.arrays.tiles import map_tiles, stored, tile_rows
-from nppls_jax.arrays.sorting import ordered_bits
+from nppls_jax.arrays.sorting import largest_magnitudes
 from nppls_jax.errors import InputError, unknown
 from nppls_jax.evaluator.decoders import DECODERS, decode_holds
 from nppls_jax.evaluator.objectives import score
@@ -181,7 +181,7 @@ def _batched(score_tile: Callable[[Problem, Any], Array]) -> Callable[[Problem, 
         if 0 in shape:
             return jnp.zeros((*shape, 2), jnp.float32)
         rows = jax.tree.map(lambda x: x.reshape(-1, x.shape[-1]), batch)
-        tile = tile_rows(problem._variables)
+        tile = tile_rows(jax.tree.leaves(rows)[0].shape[1])
         return map_tiles(score_tile, (problem,), (rows,), tile).reshape(*shape, 2)
 
     @score_all.def_vmap
@@ -201,16 +201,17 @@ def _batched(score_tile: Callable[[Problem, Any], Array]) -> Callable[[Problem, 
 def _evaluate(problem: Problem, positions: Array) -> Array:
     columns = stored(positions.T)
     _, kinds, holds = _decode(problem, columns)
-    has_nan = (ordered_bits(abs(columns)).max(axis=0) > ordered_bits(jnp.float32(jnp.inf)))[:, None]
+    has_nan = jnp.isnan(largest_magnitudes(columns))[:, None]
     return jnp.where(has_nan, jnp.inf, score(problem._tables, kinds, holds))
 
 
 @_batched
 def _evaluate_plans(problem: Problem, plans: Plans) -> Array:
     tables = problem._tables
-    orders, options, _ = tables.operations.shape
-    kinds = jnp.clip(plans.orders, 0, orders - 1) << tables.option_bits | jnp.clip(plans.options, 0, options - 1)
-    return score(tables, kinds.T, None if plans.holds is None else plans.holds.T)
+    orders, options, holds = jax.tree.map(jnp.transpose, plans)
+    last_order, last_option, _ = (size - 1 for size in tables.operations.shape)
+    kinds = jnp.clip(orders, 0, last_order) << tables.option_bits | jnp.clip(options, 0, last_option)
+    return score(tables, kinds, holds if holds is None else jnp.minimum(holds, jnp.ceil(tables.longest_hold).astype(jnp.int32)))
 
 
 @partial(jax.jit, static_argnums=2)

@@ -224,10 +224,10 @@ def _shorten(name: str, most: int) -> str:
 
 def _plain_text() -> dict[str, Any]:
     """Text properties under which a name is drawn as it is spelt: no mathtext, no TeX, no missing glyphs."""
-    return {"parse_math": False, "usetex": False, "family": [*plt.rcParams["font.family"], *_cjk_fonts()]}
+    return {"parse_math": False, "usetex": False, "family": [*plt.rcParams["font.family"], *cjk_fonts()]}
 
 
 @cache
-def _cjk_fonts() -> list[str]:
+def cjk_fonts() -> list[str]:
     installed = {font.name for font in fontManager.ttflist}
     return [name for name in _CJK_FONTS if name in installed]

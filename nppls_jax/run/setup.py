@@ -41,6 +41,8 @@ def set_up(target: Instance | Searchable, settings: Settings, local: bool = Fals
     else:
         population, generations = 100, 250
     filled["population"] = settings.population or population
+    for option in settings.options.keys() & {"name", "population"}:
+        raise InputError(f"options: {option!r} is not one of the algorithm's own options")
     algorithm = make_algorithm(name, filled["population"], **settings.options)
 
     if settings.evaluations is not None:

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator, NullFormatter
 
-from nppls_jax.report.figures import _cjk_fonts
+from nppls_jax.report.figures import cjk_fonts
 from nppls_jax.study.comparison import Comparison
 from nppls_jax.study.design import Cell
 
@@ -47,7 +47,7 @@ def figure_files(groups: list[list[Comparison]]) -> Iterator[tuple[str, bytes]]:
             group[start : start + per_page] for group in groups for start in range(0, len(group), per_page)
         ]
         for page, comparisons in enumerate(pages, 1):
-            with matplotlib.rc_context(_STYLE | {"font.family": ["DejaVu Sans", *_cjk_fonts()]}):
+            with matplotlib.rc_context(_STYLE | {"font.family": ["DejaVu Sans", *cjk_fonts()]}):
                 figure = draw(comparisons, styles)
                 files = {suffix: _render(figure, suffix) for suffix in ("png", "pdf")}
             for suffix, content in files.items():

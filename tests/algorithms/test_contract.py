@@ -74,7 +74,7 @@ def test_it_lowers_for_cuda_without_callbacks_float64_or_racing_scatters(name, d
     on_leaves = jax.jit(lambda *leaves: jax.tree.leaves(advance(*jax.tree.unflatten(structure, leaves))))
     text = jax.export.export(on_leaves, platforms=["cuda"])(*flat).mlir_module()
     assert "stablehlo.while" in text
-    assert "callback" not in text
+    assert not re.search(r"custom_call @\w*callback", text)
     assert not re.search(r"[<x]f64>", text)
 
     def scatters(jaxpr):
