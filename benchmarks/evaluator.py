@@ -71,7 +71,10 @@ def measure(instance: nj.Instance, decoder: str, count: int, obvious: bool) -> l
     compilation = time.perf_counter() - start
 
     scalar, plain = numba_evaluator(instance, decoder), obvious_evaluator(instance, decoder)
-    calls = {"ours": lambda: problem.evaluate(positions).block_until_ready(), "numba": lambda: scalar(on_host)}
+    calls = {
+        "ours": lambda: problem.evaluate(positions).block_until_ready(),
+        "numba": lambda: scalar(on_host),
+    }
     seconds = {}
     np.testing.assert_allclose(ours, scalar(on_host), rtol=1e-5, atol=1e-5)
     if obvious:

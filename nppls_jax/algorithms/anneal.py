@@ -27,9 +27,7 @@ from nppls_jax.evaluator.tables import Tables
 from nppls_jax.pareto.archive import Front, admit, empty_front
 from nppls_jax.pareto.neighbours import isolation
 
-P = dict(t0=0.1, t1=0.01, lo=-3., hi=3., every=4, adopt=0.1, reach=2., elite=0.02, roam=0.0, boost=0.)
-
-COOLING = lambda p: P["t0"] * (P["t1"] / P["t0"]) ** p
+COOLING = optax.exponential_decay(0.15, transition_steps=1, decay_rate=0.1)
 """In units of a mean operation's time, or of a mean order's full penalty."""
 
 _NOISE = plan_moves.PURPOSES
@@ -44,6 +42,7 @@ class Chains(NamedTuple):
 class State(NamedTuple):
     chains: Chains
     archive: Front
+    progress: Array  # of the last generation
 
 
 def anneal(
@@ -63,16 +62,20 @@ def anneal(
     def init(key: Array, problem: Problem, start: Plans | None = None) -> State:
         if not isinstance(problem, Problem):
             raise InputError("anneal searches plans, so it is for shops only")
-        chains = everywhere(map_tiles(_build, (key, problem), (jnp.arange(population),), tile_rows(problem.n_jobs)))
+        chains = everywhere(
+            map_tiles(_build, (key, problem), (jnp.arange(population),), tile_rows(problem.n_jobs))
+        )
         archive = admit(empty_front(*chains, capacity), *chains, _thinning)
-        if start is None:
-            return State(chains, archive)
-        archive = admit(archive, start, problem.evaluate_plans(start), _thinning)
-        return State(_best_members(archive, _weights(tables_of(problem), population)), archive)
+        if start is not None:
+            archive = admit(archive, start, problem.evaluate_plans(start), _thinning)
+            chains = _best_members(archive, _weights(tables_of(problem), population))
+        return State(chains, archive, jnp.float32(0))
 
     def step(key: Array, state: State, problem: Problem, progress: Array) -> State:
         weights = _weights(tables_of(problem), population)
-        chains = _exchange(streams(key, -1 - jnp.arange(population)), state, weights)
+        chains = _exchange(
+            streams(key, -1 - jnp.arange(population)), state, weights, progress - state.progress
+        )
         heat = jnp.maximum(temperature_at(progress), 1e-9)
         chains, finds = everywhere(
             map_tiles(
@@ -82,7 +85,7 @@ def anneal(
                 rows=max(1, tile_rows(problem.n_jobs) // proposals),
             )
         )
-        return State(chains, admit(state.archive, *finds, _thinning))
+        return State(chains, admit(state.archive, *finds, _thinning), jnp.float32(progress))
 
     return Algorithm(init, step, lambda state: state.archive, population, population * proposals * sweeps)
 
@@ -98,8 +101,8 @@ def _weights(tables: Tables, count: int) -> Array:
     times = tables.operations[:, 0] >> tables.line_bits
     operation = times.astype(jnp.float32).sum() / (times > 0).sum() / tables.ticks_per_unit
     miss = jnp.maximum(tables.early.weight, tables.late.weight).mean()
-    share = jnp.where(miss > 0, jax.nn.sigmoid(jnp.linspace(P["lo"], P["hi"], count)), 0)
-    return jnp.stack([(1 - share) / operation, (1 + P["boost"]) * share / jnp.where(miss > 0, miss, 1)], axis=1)
+    share = jnp.where(miss > 0, jax.nn.sigmoid(jnp.linspace(-3, 3, count, dtype=jnp.float32)), 0)
+    return jnp.stack([(1 - share) / operation, share / jnp.where(miss > 0, miss, 1)], axis=1)
 
 
 def _energy(objectives: Array, weights: Array) -> Array:
@@ -116,17 +119,20 @@ def _best_members(archive: Front, weights: Array) -> Chains:
     return _rows(Chains(archive.solutions, archive.objectives), best)
 
 
-def _exchange(draws: Streams, state: State, weights: Array) -> Chains:
-    chains, archive = state
-    count = len(weights)
-    u = draws.uniforms(0, 4).T
-    offsets = jnp.round((2 * u[0] - 1) * (P["reach"] + 0.49)).astype(jnp.int32)
-    rivals = _rows(chains, jnp.clip(jnp.arange(count) + offsets, 0, count - 1))
-    adopt = (u[1] < P["adopt"]) & (_energy(rivals.objectives, weights) < _energy(chains.objectives, weights))
-    chains = where_rows(adopt, rivals, chains)
-    members = _rows(Chains(archive.solutions, archive.objectives), (u[3] * archive.mask.sum()).astype(jnp.int32))
-    chains = where_rows(u[2] > 1 - P["roam"], members, chains)
-    return where_rows(u[2] < P["elite"], _best_members(archive, weights), chains)
+def _exchange(draws: Streams, state: State, weights: Array, stride: Array) -> Chains:
+    """Now and then a chain takes a neighbour's better plan, any of the archive's, or the archive's best for it.
+
+    The rates are for a whole run, of which this generation is the share `stride`. At rates for each generation,
+    a long run would spend its time on copies of one plan.
+    """
+    chains, archive, _ = state
+    count, members = len(weights), archive.mask.sum()
+    neighbours = _rows(chains, jnp.clip(jnp.arange(count) + draws.below(0, 5) - 2, 0, count - 1))
+    better = _energy(neighbours.objectives, weights) < _energy(chains.objectives, weights)
+    anyone = _rows(Chains(archive.solutions, archive.objectives), draws.below(1, members))
+    chains = where_rows(better & (draws.uniform(2) < 30 * stride), neighbours, chains)
+    chains = where_rows((members > 1) & (draws.uniform(3) < 4 * stride), anyone, chains)
+    return where_rows(draws.uniform(4) < 2 * stride, _best_members(archive, weights), chains)
 
 
 class _Columns(NamedTuple):
@@ -153,8 +159,10 @@ def _walk(
     def sweep(index: Array, state: tuple[_Columns, _Columns, Array]) -> tuple[_Columns, _Columns, Array]:
         here, find, find_energy = state
         draws = lanes.skip(index * plan_moves.DRAWS)
-        whole_orders = (index % P["every"] == 0) & (problem.n_jobs > len(tables.releases))
-        moved = lax.cond(whole_orders, move_orders, move_jobs, tables, here.plans, draws)
+        if problem.n_jobs > len(tables.releases):
+            moved = lax.cond(index % 8 == 1, move_orders, move_jobs, tables, here.plans, draws)
+        else:  # each order is a single job
+            moved = move_jobs(tables, here.plans, draws)
         moved = jax.tree.map(lambda x: x.reshape(len(x), -1), moved)
         scores = problem.evaluate_plans(jax.tree.map(jnp.transpose, moved.plans(tables)))
         candidates, scores = _Columns(moved, scores.T), scores.reshape(count, proposals, 2)
@@ -166,7 +174,9 @@ def _walk(
         # With Gumbel noise, the lowest energy falls to each move, or to staying, by its Boltzmann weight.
         rises = stored(_energy(scores - here.objectives.T[:, None], weights[:, None]))
         noise = jnp.log(-jnp.log(draws.uniform_pairs(_NOISE, 2)[0]))
-        covered = ((known[:, 0, None, None] <= scores[..., 0]) & (known[:, 1, None, None] <= scores[..., 1])).any(0)
+        covered = (
+            (known[:, 0, None, None] <= scores[..., 0]) & (known[:, 1, None, None] <= scores[..., 1])
+        ).any(0)
         fresh = jnp.where(covered, jnp.inf, _energy(scores, weights[:, None]))
         here = lowest(rises + noise[..., 0], noise[:, 0, 1], here)
         return here, lowest(fresh, find_energy, find), jnp.minimum(find_energy, fresh.min(axis=1))

@@ -36,8 +36,14 @@ def mogwo(
     deletion_pressure: float = 2,
     a: optax.ScalarOrSchedule = wolves.FALLING_A,
     capacity: int | None = None,
+    vectors: int = 1,
 ) -> Algorithm:
-    """Leaders come from cells weighted `count ** -leader_pressure`, deletions `count ** deletion_pressure`."""
+    """Leaders come from cells weighted `count ** -leader_pressure`, deletions `count ** deletion_pressure`.
+
+    The authors' code draws `A` as a vector for one leader and as a scalar for the other two, and the published
+    results depend on that. `vectors=3` follows their equations instead.
+    """
+    require_count("vectors", vectors, least=0, most=3)
     capacity = archive_capacity(capacity, population)
     grid = Grid(require_count("divisions", divisions, most=200), require_number("inflation", inflation))
     require_number("leader_pressure", leader_pressure, most=20)
@@ -53,17 +59,35 @@ def mogwo(
         return settle(key, empty_front(*pack, capacity), *pack)
 
     def step(key: Array, state: State, problem: Searchable, progress: Array) -> State:
-        shared = (key, problem, state.archive.solutions, grid.tickets(state.archive, leader_pressure), a_at(progress))
-        pack = map_tiles(_move, shared, (jnp.arange(population), state.positions), tile_rows(len(problem.lower)))
+        shared = (
+            key,
+            problem,
+            state.archive.solutions,
+            grid.tickets(state.archive, leader_pressure),
+            a_at(progress),
+        )
+        pack = map_tiles(
+            partial(_move, vectors),
+            shared,
+            (jnp.arange(population), state.positions),
+            tile_rows(len(problem.lower)),
+        )
         return settle(key, state.archive, *pack)
 
     return Algorithm(init, step, lambda state: state.archive, population, population)
 
 
 def _move(
-    key: Array, problem: Searchable, members: Array, tickets: Array, a: Array, indices: Array, positions: Array
+    vectors: int,
+    key: Array,
+    problem: Searchable,
+    members: Array,
+    tickets: Array,
+    a: Array,
+    indices: Array,
+    positions: Array,
 ) -> tuple[Array, Array]:
     draws = streams(key, indices)
     leaders = stored(take(members, stored(jnp.stack(draw_leaders(tickets, draws, wolves.PURPOSES, 3)))))
-    positions = wolves.hunt(problem, draws, positions, [leaders[0], leaders[1], leaders[2]], a)
+    positions = wolves.hunt(problem, draws, positions, [leaders[0], leaders[1], leaders[2]], a, vectors)
     return positions, problem.evaluate(positions)

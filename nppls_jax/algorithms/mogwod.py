@@ -50,7 +50,9 @@ def mogwod(
         weights, neighbours = weights_and_neighbours(population, problem.n_objectives, neighbourhood)
         incumbents = Wolves(*scatter(key, problem, population, start))
         scale = _scale(incumbents, incumbents.objectives.min(axis=0))
-        leaders = map_tiles(_best_neighbours, (incumbents, scale), (weights, neighbours), tile_rows(neighbourhood**2))
+        leaders = map_tiles(
+            _best_neighbours, (incumbents, scale), (weights, neighbours), tile_rows(neighbourhood**2)
+        )
         archive = admit(empty_front(*incumbents, capacity), *incumbents, isolation)
         return State(weights, neighbours, incumbents, leaders, scale.ideal, archive)
 

@@ -63,7 +63,13 @@ def mopso(
         return settle(key, empty_front(positions, objectives, capacity), swarm, objectives)
 
     def fly(
-        key: Array, problem: Searchable, members: Array, tickets: Array, progress: Array, indices: Array, swarm: Swarm
+        key: Array,
+        problem: Searchable,
+        members: Array,
+        tickets: Array,
+        progress: Array,
+        indices: Array,
+        swarm: Swarm,
     ) -> tuple[Swarm, Array]:
         draws, here = streams(key, indices), swarm.positions
         leaders = stored(take(members, draw_leaders(tickets, draws, _LEADER, 1)[0]))

@@ -1,7 +1,7 @@
 """The moves of local search on plans.
 
-A move takes a tile of plans, a column each, and streams (plans, proposals). It returns that many changed
-plans: (slots, plans, proposals).
+A move takes a tile of plans, one in each column, and streams (plans, proposals). It returns as many changed
+plans: (slots, plans, proposals). Each proposal draws its own kind of move, so all kinds are one array operation.
 """
 
 from typing import NamedTuple
@@ -17,9 +17,8 @@ from nppls_jax.evaluator.tables import Tables, bits_for
 
 PURPOSES = 1
 """The moves draw for the purposes below this..."""
-DRAWS = 12
-"""...and this many numbers each."""
-P = dict(route=0.2, swap=0.3, block=0.2, near=0.5, reroute=0.25, trade=0.5, exchange=0.3, giveup=0.3, spread=0.3)
+DRAWS = 16
+"""...and at most this many numbers each."""
 
 
 class Packed(NamedTuple):
@@ -33,80 +32,106 @@ class Packed(NamedTuple):
         return Packed(plans.orders << tables.option_bits | plans.options, plans.holds)
 
     def plans(self, tables: Tables) -> Plans:
-        return Plans(self.kinds >> tables.option_bits, self.kinds & (2**tables.option_bits - 1), self.holds)
+        return Plans(self.kinds >> tables.option_bits, _option(tables, self.kinds), self.holds)
+
+
+class _Dice:
+    """A move's random numbers. Each call takes the next one, as an array (plans, proposals)."""
+
+    def __init__(self, draws: Streams) -> None:
+        self._numbers, self._used = stored(jnp.moveaxis(draws.uniforms(0, DRAWS), -1, 0)), 0
+
+    def uniform(self) -> Array:
+        self._used += 1
+        return lax.index_in_dim(self._numbers, self._used - 1, keepdims=False)
+
+    def chance(self, probability: float) -> Array:
+        return self.uniform() < probability
+
+    def below(self, limit: Array | int) -> Array:
+        return _below(self.uniform(), limit)
+
+    def other_slot(self, slot: Array, jobs: int) -> Array:
+        """As often as not a near one, since late in a search few long moves succeed."""
+        kind, u = self.uniform(), self.uniform()
+        near = jnp.where(kind < 0.25, -1, 1) * _log_uniform(u, jobs / 2)
+        return (slot + jnp.where(kind < 0.5, near, 1 + _below(u, jobs - 1))) % jobs
 
 
 def move_jobs(tables: Tables, plans: Packed, draws: Streams) -> Packed:
     """Insert a job or a block elsewhere, swap two jobs, or change a route or a hold."""
-    jobs = len(plans.kinds)
-    u = stored(jnp.moveaxis(draws.uniforms(0, DRAWS), -1, 0))
-    first = _below(u[0], jobs)
-    second = stored(_near_or_anywhere(u[1], u[2], first, jobs))
-    moved, other = _at(plans.kinds, first), _at(plans.kinds, second)
-    order = moved >> tables.option_bits
+    jobs, dice = len(plans.kinds), _Dice(draws)
+    first = dice.below(jobs)
+    second = dice.other_slot(first, jobs)
+    job, other = _at(plans.kinds, jnp.stack([first, second]))
+    order = job >> tables.option_bits
     choices = take(tables.option_counts, order)
 
-    holding = (u[3] < 0.2) & (plans.holds is not None)
-    routing = ~holding & (u[4] < P["route"]) & (choices > 1)
-    swapping = ~holding & ~routing & (u[5] < P["swap"])
+    holding = dice.chance(0.0 if plans.holds is None else 0.2)
+    routing = ~holding & dice.chance(0.2) & (choices > 1)
+    swapping = ~holding & ~routing & dice.chance(0.3)
     inserting = ~(holding | routing | swapping)
-    size = jnp.where(inserting & (u[6] < P["block"]), _log_uniform(u[7], jobs / 4) + 1, 1)
+    size = jnp.where(inserting & dice.chance(0.2), 1 + _log_uniform(dice.uniform(), jobs / 4), 1)
     size = jnp.minimum(size, jobs - jnp.maximum(first, second))
-    target = jnp.where(inserting, second, first)
 
-    # A job that moves may take another route on the way. Swapped jobs may leave their routes in place.
-    another = (_option(tables, moved) + 1 + _below(u[8], choices - 1)) % choices
-    rerouted = jnp.where(routing | (~holding & (u[9] < P["reroute"])), _with_option(tables, moved, another), moved)
-    trading = swapping & (u[10] < P["trade"])
-    at_second = jnp.where(trading, _with_option(tables, moved, _option(tables, other)), rerouted)
-    at_first = jnp.where(trading, _with_option(tables, other, _option(tables, moved)), other)
-    second = jnp.where(swapping, second, target)
-    first, target, size, second, at_second, swapped, at_first = stored(
-        jnp.stack([first, target, size, second, at_second, jnp.where(swapping, first, -1), at_first])
+    # A job that moves may take another route on the way, and swapped jobs may leave their routes in place.
+    rerouted = _with_option(tables, job, (_option(tables, job) + 1 + dice.below(choices - 1)) % choices)
+    moved = jnp.where(routing | (~holding & dice.chance(0.25)), rerouted, job)
+    trading = swapping & dice.chance(0.5)
+    moved = jnp.where(trading, _with_option(tables, job, _option(tables, other)), moved)
+    other = jnp.where(trading, _with_option(tables, other, _option(tables, job)), other)
+
+    target, landing = jnp.where(inserting, second, first), jnp.where(inserting | swapping, second, first)
+    vacated = jnp.where(swapping, first, -1)
+    first, target, size, landing, moved, vacated, other = stored(
+        jnp.stack([first, target, size, landing, moved, vacated, other])
     )
-
     slots = jnp.arange(jobs, dtype=jnp.int32)[:, None, None]
     kinds = _at(plans.kinds, insertion_sources(slots, first, target, size))
-    kinds = jnp.where(slots == second, at_second, jnp.where(slots == swapped, at_first, kinds))
-    if plans.holds is None:
-        return Packed(kinds, None)
-    return Packed(kinds, jnp.where(holding, _move_holds(tables, plans.holds, order, u[5:8]), plans.holds[..., None]))
+    kinds = jnp.where(slots == landing, moved, jnp.where(slots == vacated, other, kinds))
+    return Packed(kinds, _move_holds(tables, plans.holds, order, holding, dice))
 
 
 def move_orders(tables: Tables, plans: Packed, draws: Streams) -> Packed:
-    """Move all jobs of an order so that its last one lands elsewhere, perhaps drawing them closer together."""
-    jobs = len(plans.kinds)
-    u = stored(jnp.moveaxis(draws.uniforms(0, DRAWS), -1, 0))
-    order, partner = _at(plans.kinds, _below(u[:2], jobs)) >> tables.option_bits
-    slots, orders = jnp.arange(jobs, dtype=jnp.int32)[:, None, None], (plans.kinds >> tables.option_bits)[..., None]
-    last, partners_last = (jnp.where(orders == one, slots, 0).max(axis=0) for one in (order, partner))
-    exchanging = u[2] < P["exchange"]
-    landing = jnp.where(exchanging, partners_last, _near_or_anywhere(u[3], u[4], last, jobs)) + 0.5
-    squeeze = jnp.where(u[5] < 0.5, 1, 3 * u[5] - 1.5)
+    """Move an order's jobs so that its last one lands elsewhere, or where another order's was, and that one back.
+
+    The penalty is flat beyond `d1` and `d4`, so moving single jobs seldom brings an order into its window.
+    """
+    jobs, dice = len(plans.kinds), _Dice(draws)
+    slots, orders = jnp.arange(jobs, dtype=jnp.int32)[:, None, None], plans.kinds >> tables.option_bits
+    order, partner = _at(orders, jnp.stack([dice.below(jobs), dice.below(jobs)]))
+    own, partners = orders[..., None] == order, orders[..., None] == partner
+    last, partners_last = jnp.where(own, slots, 0).max(axis=0), jnp.where(partners, slots, 0).max(axis=0)
+    exchanging = dice.chance(0.3)
+    landing = jnp.where(exchanging, partners_last, dice.other_slot(last, jobs))
+    squeeze, proportional = jnp.where(dice.chance(0.5), 1, 1.5 * dice.uniform()), dice.chance(0.5)
 
     def shifted(last: Array, landing: Array) -> Array:
-        spacing = squeeze * jnp.where(u[6] < 0.5, 1, landing / (last + 0.5))
-        return jnp.maximum(landing - (last - slots) * spacing, -0.5)
+        spacing = squeeze * jnp.where(proportional, (landing + 0.5) / (last + 0.5), 1)
+        return jnp.maximum(landing + 0.5 - (last - slots) * spacing, -0.5)
 
-    places = jnp.where(exchanging & (orders == partner), shifted(partners_last, last + 0.5), slots)
-    places = jnp.where(orders == order, shifted(last, landing), places) + 1
+    places = jnp.where(exchanging & partners, shifted(partners_last, last), slots)
+    places = jnp.where(own, shifted(last, landing), places) + 1
 
     # Sorting plain words, a place above and a slot below, is ten times as quick as an argsort.
     slot_bits = bits_for(jobs)
     words = (places * (2 ** (30 - slot_bits) / (jobs + 1))).astype(jnp.int32) << slot_bits | slots
     kinds = _at(plans.kinds, lax.sort(words, 0, is_stable=False) & (2**slot_bits - 1))
-    if plans.holds is None:
-        return Packed(kinds, None)
-    return Packed(kinds, jnp.where(u[7] < 0.5, _move_holds(tables, plans.holds, order, u[8:11]), plans.holds[..., None]))
+    return Packed(kinds, _move_holds(tables, plans.holds, order, dice.chance(0.5), dice))
 
 
-def _move_holds(tables: Tables, holds: Array, order: Array, u: Array) -> Array:
-    """Nudge an order's hold, alone or with every later hold; or drop it; or draw it anew."""
-    longest = jnp.ceil(tables.longest_hold).astype(jnp.int32)
+def _move_holds(
+    tables: Tables, holds: Array | None, order: Array, wanted: Array, dice: _Dice
+) -> Array | None:
+    """Where `wanted`, drop an order's hold, draw it anew, or nudge it, alone or with every later hold."""
+    if holds is None:
+        return None
+    kind, u, longest = dice.uniform(), dice.uniform(), tables.last_hold
     old, holds = _at(holds, order), holds[..., None]
-    nudged = old + jnp.where(u[1] < 0.5, -1, 1) * _log_uniform(u[2], longest)
-    new = jnp.where(u[0] < 0.1, 0, jnp.where(u[0] < 0.3, _below(u[2], longest + 1), nudged))
-    affected = (jnp.arange(len(holds))[:, None, None] == order) | ((u[0] > 0.75) & (holds >= old) & (old > 0))
+    nudged = old + jnp.where(dice.chance(0.5), -1, 1) * _log_uniform(u, longest)
+    new = jnp.where(kind < 0.1, 0, jnp.where(kind < 0.3, _below(u, longest + 1), nudged))
+    later = (kind > 0.75) & (holds >= old) & (old > 0)
+    affected = wanted & ((jnp.arange(len(holds))[:, None, None] == order) | later)
     return jnp.where(affected, jnp.clip(holds + (new - old), 0, longest), holds)
 
 
@@ -133,9 +158,3 @@ def _below(u: Array, limit: Array | int) -> Array:
 def _log_uniform(u: Array, limit: Array | float) -> Array:
     """From 1 to `limit`, each scale as likely as any other."""
     return jnp.exp(u * jnp.log(limit + 1.0)).astype(jnp.int32)
-
-
-def _near_or_anywhere(kind: Array, u: Array, slot: Array, jobs: int) -> Array:
-    """Another slot: as often as not a near one, since late in a search few long moves succeed."""
-    near = jnp.where(kind < P["near"] / 2, -1, 1) * _log_uniform(u, jobs / 2)
-    return (slot + jnp.where(kind < P["near"], near, 1 + _below(u, jobs - 1))) % jobs

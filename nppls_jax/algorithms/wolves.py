@@ -15,10 +15,16 @@ PURPOSES = 3
 """`hunt` draws for the purposes below this."""
 
 
-def hunt(problem: Searchable, draws: Streams, wolves: Array, leaders: Sequence[Array], a: Array) -> Array:
-    """Eqs. 20-23: the mean of `L - A * |C * L - X|` over the leaders, with `A = a * (2 r1 - 1)` and `C = 2 r2`."""
+def hunt(
+    problem: Searchable, draws: Streams, wolves: Array, leaders: Sequence[Array], a: Array, vectors: int = 3
+) -> Array:
+    """Eqs. 20-23: the mean of `L - A * |C * L - X|` over the leaders, with `A = a * (2 r1 - 1)` and `C = 2 r2`.
+
+    For the first `vectors` leaders `A` is drawn for each coordinate, and for any others once for each wolf.
+    """
     total = jnp.zeros_like(wolves)
     for purpose, leader in enumerate(leaders):
         r1, r2 = draws.uniform_pairs(purpose, wolves.shape[-1])
+        r1 = r1 if purpose < vectors else draws.uniform_pairs(purpose, 1)[0]
         total += leader - a * (2 * r1 - 1) * abs(2 * r2 * leader - wolves)
     return stored(jnp.clip(total / len(leaders), problem.lower, problem.upper))

@@ -74,9 +74,9 @@ def invert_columns(permutations: Array) -> Array:
     """The inverse of each column's permutation: from an argsort, the ranks."""
     rows = lax.broadcasted_iota(jnp.int32, permutations.shape, 0).ravel()
     inverse = jnp.empty_like(rows).at[flat_places(permutations)]
-    return inverse.set(rows, unique_indices=True, mode="promise_in_bounds", wrap_negative_indices=False).reshape(
-        permutations.shape
-    )
+    return inverse.set(
+        rows, unique_indices=True, mode="promise_in_bounds", wrap_negative_indices=False
+    ).reshape(permutations.shape)
 
 
 def _coarse_keys(values: Array, bits: int) -> Array:

@@ -25,7 +25,9 @@ def decode_rov(tables: Tables, first: Array, second: Array) -> tuple[Array, Arra
     ranks = invert_columns(argsort_columns(jnp.concatenate([first, second], axis=1)))
     jobs, route_ranks = jnp.split(ranks, 2, axis=1)
     orders = take(tables.job_orders, jobs)
-    return jobs, orders << tables.option_bits | _remainder(route_ranks + 1, take(tables.option_counts, orders))
+    return jobs, orders << tables.option_bits | _remainder(
+        route_ranks + 1, take(tables.option_counts, orders)
+    )
 
 
 def decode_holds(tables: Tables, values: Array) -> Array:

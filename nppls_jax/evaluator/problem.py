@@ -13,8 +13,8 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from nppls_jax.arrays.tiles import map_tiles, stored, tile_rows
 from nppls_jax.arrays.sorting import largest_magnitudes
+from nppls_jax.arrays.tiles import map_tiles, stored, tile_rows
 from nppls_jax.errors import InputError, unknown
 from nppls_jax.evaluator.decoders import DECODERS, decode_holds
 from nppls_jax.evaluator.objectives import score
@@ -77,7 +77,9 @@ class Problem:
     @property
     def instance(self) -> Instance:
         if not np.array_equal(self._checksum, self._static.checksum):
-            raise InputError("this Problem came out of jit or a stack and has lost its instance: use the original")
+            raise InputError(
+                "this Problem came out of jit or a stack and has lost its instance: use the original"
+            )
         return self._static.instance
 
     @property
@@ -106,7 +108,9 @@ class Problem:
 
     def evaluate_plans(self, plans: Plans) -> Array:
         """As `evaluate`, without the cost of decoding."""
-        plans = jax.tree.map(lambda x: jnp.asarray(x, jnp.int32), Plans(*plans), is_leaf=lambda x: type(x) is list)
+        plans = jax.tree.map(
+            lambda x: jnp.asarray(x, jnp.int32), Plans(*plans), is_leaf=lambda x: type(x) is list
+        )
         slots = (*plans.orders.shape[:-1], *self._tables.job_orders.shape)
         holds = (*slots[:-1], *self._tables.releases.shape) if self.idle else None
         if tuple(x if x is None else x.shape for x in plans) != (slots, slots, holds):
@@ -192,7 +196,9 @@ def _batched(score_tile: Callable[[Problem, Any], Array]) -> Callable[[Problem, 
         batch = jax.tree.map(along, mapped[1], batch)
         if not any(jax.tree.leaves(mapped[0])):
             return score_all(problem, batch), True
-        return jax.lax.map(lambda pair: score_all(*pair), (jax.tree.map(along, mapped[0], problem), batch)), True
+        return jax.lax.map(
+            lambda pair: score_all(*pair), (jax.tree.map(along, mapped[0], problem), batch)
+        ), True
 
     return jax.jit(score_all)
 
@@ -211,7 +217,7 @@ def _evaluate_plans(problem: Problem, plans: Plans) -> Array:
     orders, options, holds = jax.tree.map(jnp.transpose, plans)
     last_order, last_option, _ = (size - 1 for size in tables.operations.shape)
     kinds = jnp.clip(orders, 0, last_order) << tables.option_bits | jnp.clip(options, 0, last_option)
-    return score(tables, kinds, holds if holds is None else jnp.minimum(holds, jnp.ceil(tables.longest_hold).astype(jnp.int32)))
+    return score(tables, kinds, holds if holds is None else jnp.minimum(holds, tables.last_hold))
 
 
 @partial(jax.jit, static_argnums=2)

@@ -3,6 +3,7 @@
 from decimal import Decimal
 from typing import NamedTuple
 
+import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
@@ -51,6 +52,11 @@ class Tables(NamedTuple):
     @property
     def option_bits(self) -> int:
         return bits_for(self.operations.shape[1])
+
+    @property
+    def last_hold(self) -> Array:
+        """`longest_hold` as a whole tick."""
+        return jnp.ceil(self.longest_hold).astype(jnp.int32)
 
     @property
     def line_bits(self) -> int:

@@ -59,7 +59,11 @@ class _Work(NamedTuple):
 
     def on_line(self, values: Array) -> Array:
         """Each lane's own line of `values` (lines, lanes). A chain of selects vectorises; a gather would not."""
-        return reduce(lambda rest, line: jnp.where(self.line == line, values[line], rest), range(1, len(values)), values[0])
+        return reduce(
+            lambda rest, line: jnp.where(self.line == line, values[line], rest),
+            range(1, len(values)),
+            values[0],
+        )
 
     def uses(self, lines: int) -> Array:
         """(lines, lanes)"""
@@ -80,7 +84,9 @@ class _Interchangeable(NamedTuple):
         later = [jnp.maximum(free, ends) for free in self.free]
         inserted = [*map(jnp.minimum, later, self.free[1:]), later[-1]]
         used = work.uses(len(self.free[0]))
-        return _Interchangeable([jnp.where(used, new, old) for new, old in zip(inserted, self.free, strict=True)])
+        return _Interchangeable(
+            [jnp.where(used, new, old) for new, old in zip(inserted, self.free, strict=True)]
+        )
 
 
 class _WithChangeovers(NamedTuple):

@@ -22,7 +22,9 @@ def earlier_plans(problem: Problem, earlier: Result) -> Plans:
     """Each earlier schedule as a plan for this problem. Orders and lines are matched by name."""
     if earlier.instance is None or not earlier.schedules:
         raise InputError("start_from: the result has no schedules")
-    if not {order.name for order in earlier.instance.orders} & {order.name for order in problem.instance.orders}:
+    if not {order.name for order in earlier.instance.orders} & {
+        order.name for order in problem.instance.orders
+    }:
         raise InputError("start_from: the result has no order in common with this instance")
     rows = [_adapt(problem, earlier.instance, schedule) for schedule in earlier.schedules]
     orders, options, holds = (np.array(column, np.int32) for column in zip(*rows, strict=True))
@@ -35,7 +37,10 @@ def keys_positions(problem: Problem, plans: Plans) -> np.ndarray:
         raise InputError("start_from: most plans have no position under the rov decoder; use keys")
     counts = np.asarray(tables_of(problem).option_counts)[plans.orders]
     slots = np.argsort(plans.orders, kind="stable")  # of each job
-    shares = [(slots + 0.5) / problem.n_jobs, np.take_along_axis((plans.options + 0.5) / counts, slots, axis=1)]
+    shares = [
+        (slots + 0.5) / problem.n_jobs,
+        np.take_along_axis((plans.options + 0.5) / counts, slots, axis=1),
+    ]
     if plans.holds is not None:
         longest = max(float(tables_of(problem).longest_hold), 1)
         shares.append(0.5 + (plans.holds - 0.5) / (2 * longest))

@@ -13,7 +13,12 @@ from nppls_jax.run.solve import Run
 
 
 def run_in_folder(
-    run: Run, folder: Path, resume: bool, started: float, save_every: float, watch: Callable[[float, Tally], None]
+    run: Run,
+    folder: Path,
+    resume: bool,
+    started: float,
+    save_every: float,
+    watch: Callable[[float, Tally], None],
 ) -> Result:
     """Search and write the result. `resume` goes on from the checkpoint, or without one from the start."""
     checkpoint, result = folder / CHECKPOINT, None

@@ -5,6 +5,7 @@ import signal
 import threading
 import time
 from collections.abc import Callable, Iterator
+from concurrent.futures import Future
 from contextlib import contextmanager
 
 from nppls_jax.evaluator.problem import Problem
@@ -27,8 +28,9 @@ def drive(
     watch: Callable[[float, Tally], None],
     save: Callable[[], None] | None,
     save_every: float,
+    bound: Future[float] | None,
 ) -> str:
-    """Advance until the run ends, and say why: `budget`, `time limit` or `interrupt`.
+    """Advance until the run ends, and say why: `budget`, `time limit`, `optimal` or `interrupt`.
 
     `started` is when this part of the run began, by `time.monotonic`. `watch` hears the share that is done.
     """
@@ -44,16 +46,18 @@ def drive(
             left = _seconds_left(setup, tally)
             count = chunk_length(seconds_each, count, total - tally.generation, left)
             pace = (1 - tally.progress) * seconds_each / left if left > 0 else 0.0
-            # Hosts must agree on every step: the first decides, and any may interrupt.
-            votes = share([interrupted.is_set(), count, pace, now >= next_save])
-            interrupt, (_, count, pace, save_now) = any(vote[0] for vote in votes), votes[0]
-            if tally.history and count == 0:
-                return "budget" if tally.generation >= total else "time limit"
-            if tally.history and save and (save_now or interrupt):
+            stop = _reason_to_stop(setup, tally, count, bound) or (
+                "interrupt" if interrupted.is_set() else None
+            )
+            # Hosts must agree on every step: the first decides, but any may interrupt.
+            votes = share([stop, count, pace, now >= next_save])
+            stop, count, pace, save_now = votes[0]
+            stop = stop or next((vote[0] for vote in votes if vote[0] == "interrupt"), None)
+            if tally.history and save and (stop == "interrupt" or (save_now and not stop)):
                 save()
-                next_save = time.monotonic() + max(save_every, 10 * (time.monotonic() - now) * (save_every > 1))
-            if tally.history and interrupt:
-                return "interrupt"
+                next_save = time.monotonic() + save_every
+            if tally.history and stop:
+                return stop
 
             chunk = Chunk(tally.generation, count, total, tally.progress, pace)
             before = time.monotonic()
@@ -65,6 +69,17 @@ def drive(
             watch(max(tally.generation / max(total, 1), tally.progress), tally)
 
 
+def _reason_to_stop(setup: Setup, tally: Tally, count: int, bound: Future[float] | None) -> str | None:
+    if count == 0:
+        return "budget" if tally.generation == setup.settings.generations else "time limit"
+    # Only a run that the clock ends anyway may end early: any other must repeat exactly.
+    if setup.settings.time_limit and bound and bound.done() and tally.history:
+        makespan, penalty = tally.history[-1].best
+        if tally.history[-1].points == 1 and penalty == 0 and makespan <= bound.result():
+            return "optimal"
+    return None
+
+
 def _seconds_left(setup: Setup, tally: Tally) -> float:
     """The time left for searching, once enough is set aside to build and write the front's schedules."""
     if setup.settings.time_limit is None:
@@ -72,10 +87,12 @@ def _seconds_left(setup: Setup, tally: Tally) -> float:
     rows = 0
     if isinstance(setup.problem, Problem) and tally.history:
         rows = tally.history[-1].points * setup.problem.n_jobs * len(setup.problem.instance.stages)
-    return setup.settings.time_limit - tally.wall_seconds - 0.15 - 1e-5 * rows
+    return setup.settings.time_limit - tally.wall_seconds - 0.15 - 1e-5 * (rows + len(tally.history))
 
 
-def chunk_length(seconds_each: float, last: int, generations_left: int, seconds_left: float = math.inf) -> int:
+def chunk_length(
+    seconds_each: float, last: int, generations_left: int, seconds_left: float = math.inf
+) -> int:
     """How many generations to run next, given what each took and how many ran in the `last` chunk."""
     if seconds_left <= seconds_each:
         return 0

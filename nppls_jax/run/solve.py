@@ -17,6 +17,7 @@ from nppls_jax.evaluator.space import Searchable
 from nppls_jax.files.instance import instance_data
 from nppls_jax.files.results import read_result
 from nppls_jax.result import Result
+from nppls_jax.run.background import in_background
 from nppls_jax.run.checkpoint import Checkpoint, Tally, write_checkpoint
 from nppls_jax.run.earlier import earlier_plans, holds_orders_back, keys_positions
 from nppls_jax.run.engine import Engine
@@ -25,7 +26,6 @@ from nppls_jax.run.hosts import is_writer
 from nppls_jax.run.loop import drive
 from nppls_jax.run.settings import Settings, gather_settings
 from nppls_jax.run.setup import set_up
-from nppls_jax.run.background import in_background
 from nppls_jax.shop.bounds import makespan_bound
 from nppls_jax.shop.instance import Instance
 from nppls_jax.shop.schedule import Schedule
@@ -76,10 +76,14 @@ def solve(
 class Run:
     """A search whose input and settings have been checked, and which has not compiled anything yet."""
 
-    def __init__(self, target: Instance | Searchable, settings: Settings, start_from: Result | str | Path | None) -> None:
+    def __init__(
+        self, target: Instance | Searchable, settings: Settings, start_from: Result | str | Path | None
+    ) -> None:
         earlier = read_result(Path(start_from)) if isinstance(start_from, str | Path) else start_from
         if earlier and holds_orders_back(earlier) and isinstance(target, Instance) and not settings.idle:
-            warnings.warn("the earlier result holds orders back, so idle time is on", InputWarning, stacklevel=3)
+            warnings.warn(
+                "the earlier result holds orders back, so idle time is on", InputWarning, stacklevel=3
+            )
             settings = settings.model_copy(update={"idle": True})
         self.setup = set_up(target, settings)
         problem = self.setup.problem
@@ -90,11 +94,18 @@ class Run:
             if not isinstance(problem, Problem):
                 raise InputError("start_from: only a shop can start from an earlier result")
             plans = earlier_plans(problem, earlier)
-            self._start = plans if searches_plans(str(self.setup.settings.algorithm)) else keys_positions(problem, plans)
+            self._start = (
+                plans
+                if searches_plans(str(self.setup.settings.algorithm))
+                else keys_positions(problem, plans)
+            )
             self._earlier = schedules(problem, plans)
 
         data = instance_data(problem.instance) | {"name": ""} if isinstance(problem, Problem) else None
-        self.identity = {"instance": _digest(data, None if data else problem), "start": _digest(None, self._start)}
+        self.identity = {
+            "instance": _digest(data, None if data else problem),
+            "start": _digest(None, self._start),
+        }
         self.identity |= describe(self.setup)
 
     def search(
@@ -124,8 +135,12 @@ class Run:
                 write_checkpoint(checkpoint, self.identity, tally, state)
 
         problem = self.setup.problem
-        bound = in_background(partial(makespan_bound, problem.instance)) if isinstance(problem, Problem) else None
-        stopped = drive(self.setup, engine, tally, started, watch, save if checkpoint else None, save_every)
+        bound = (
+            in_background(partial(makespan_bound, problem.instance)) if isinstance(problem, Problem) else None
+        )
+        stopped = drive(
+            self.setup, engine, tally, started, watch, save if checkpoint else None, save_every, bound
+        )
         result = finish(self.setup, engine.front(), tally, stopped, self._earlier)
         result.run["inputs"] = {name: self.identity[name] for name in ("instance", "start")}
         if bound:

@@ -26,7 +26,9 @@ def run(algorithm, problem, generations):
 
     def search(problem, key):
         def step(state, progress):
-            state = algorithm.step(jax.random.fold_in(key, (1e6 * progress).astype(int)), state, problem, progress)
+            state = algorithm.step(
+                jax.random.fold_in(key, (1e6 * progress).astype(int)), state, problem, progress
+            )
             return state, algorithm.front(state)
 
         return jax.lax.scan(step, algorithm.init(key, problem), jnp.linspace(0, 1, generations))[1]
@@ -42,7 +44,9 @@ def assert_sound(problem, fronts):
     if not isinstance(solutions, nj.Plans):
         assert ((problem.lower <= solutions) & (solutions <= problem.upper)).all()
     if isinstance(problem, nj.Problem):
-        schedules = [problem.schedule(jax.tree.map(lambda x: x[row], solutions)) for row in range(len(objectives))]  # noqa: B023
+        schedules = [
+            problem.schedule(jax.tree.map(lambda x: x[row], solutions)) for row in range(len(objectives))
+        ]
         truth = [(schedule.makespan, schedule.penalty) for schedule in schedules]
     else:
         truth = problem.evaluate(solutions)
@@ -80,14 +84,20 @@ def test_it_lowers_for_cuda_without_callbacks_float64_or_racing_scatters(name, d
     def scatters(jaxpr):
         for equation in jaxpr.eqns:
             if equation.primitive.name.startswith("scatter"):
-                yield equation.primitive.name, equation.params["unique_indices"], equation.outvars[0].aval.dtype
+                yield (
+                    equation.primitive.name,
+                    equation.params["unique_indices"],
+                    equation.outvars[0].aval.dtype,
+                )
             for inner in jax.extend.core.jaxprs_in_params(equation.params):
                 yield from scatters(inner)
 
     found = list(scatters(advance.trace(*arguments).jaxpr.jaxpr))
     assert found
     for kind, unique, dtype in found:
-        assert unique or kind in ("scatter-min", "scatter-max") or (kind == "scatter-add" and dtype == np.int32)
+        assert (
+            unique or kind in ("scatter-min", "scatter-max") or (kind == "scatter-add" and dtype == np.int32)
+        )
 
 
 @pytest.mark.parametrize("name", ALGORITHMS)

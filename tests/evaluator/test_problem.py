@@ -57,7 +57,9 @@ def test_many_tiles_and_many_orders_match_the_reference():
     positions = problem.sample(jax.random.key(0), 701)
     objectives = np.asarray(problem.evaluate(positions))
     for row in (0, 255, 256, 444, 700):
-        expected = reference.build_schedule(instance, reference.decode_keys(instance, positions[row].tolist()))
+        expected = reference.build_schedule(
+            instance, reference.decode_keys(instance, positions[row].tolist())
+        )
         np.testing.assert_allclose(objectives[row], objectives_of(expected), rtol=2e-6)
 
 
@@ -71,7 +73,9 @@ def test_plans_score_as_their_positions_do():
         orders.append([instance.job_orders[job] for job in plan.jobs])
         routes = (instance.options[instance.orders[order].type] for order in orders[-1])
         options.append([choices.index(route) for choices, route in zip(routes, plan.routes, strict=True)])
-    np.testing.assert_array_equal(problem.evaluate_plans(nj.Plans(orders, options)), problem.evaluate(positions))
+    np.testing.assert_array_equal(
+        problem.evaluate_plans(nj.Plans(orders, options)), problem.evaluate(positions)
+    )
     from_plan = problem.schedule(nj.Plans(np.array(orders[0]), np.array(options[0])))
     assert objectives_of(from_plan) == objectives_of(problem.schedule(positions[0]))
 
@@ -79,7 +83,14 @@ def test_plans_score_as_their_positions_do():
 def test_idle_values_hold_orders_back_by_a_share_of_the_latest_d2():
     problem = nj.Problem(flow_shop([[2]], due=[50, 60, 70, 80], release=7), idle=True)
     positions = [[0, 0, h] for h in (-6, 0.5, 3, 3.01, 6, 99)]
-    assert [problem.schedule(position).operations[0].start for position in positions] == [7, 7, 30, 31, 60, 60]
+    assert [problem.schedule(position).operations[0].start for position in positions] == [
+        7,
+        7,
+        30,
+        31,
+        60,
+        60,
+    ]
     assert problem.evaluate(positions)[:, 0].tolist() == [9, 9, 32, 33, 62, 62]
 
 

@@ -49,7 +49,9 @@ def test_isolation_is_the_distance_to_the_kth_neighbour(objectives):
 @pytest.mark.parametrize("objectives", [2, 3])
 def test_thinning_very_many_keeps_the_extremes(objectives):
     points = sphere(3000, objectives)
-    archive = jax.jit(lambda points: admit(empty_front(points, points, 20), points, points, isolation))(points)
+    archive = jax.jit(lambda points: admit(empty_front(points, points, 20), points, points, isolation))(
+        points
+    )
     assert archive.mask.all()
     np.testing.assert_array_equal(archive.objectives.min(axis=0), points.min(axis=0))
 
@@ -72,7 +74,9 @@ def test_leaders_are_drawn_without_replacement():
         a, b, c = (int(tickets[member]) for member in triple)
         chances[triple] = a / 10 * b / (10 - a) * c / (10 - a - b)
     assert seen.keys() == chances.keys()
-    assert stats.chisquare([seen[t] for t in chances], 50_000 * np.array(list(chances.values()))).pvalue > 1e-3
+    assert (
+        stats.chisquare([seen[t] for t in chances], 50_000 * np.array(list(chances.values()))).pvalue > 1e-3
+    )
 
 
 def test_a_small_archive_lends_its_members_again():
