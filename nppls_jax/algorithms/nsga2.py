@@ -12,7 +12,7 @@ from nppls_jax.algorithms.permutation_operators import insertion_sources, partia
 from nppls_jax.arrays.devices import everywhere
 from nppls_jax.arrays.draws import Streams, streams
 from nppls_jax.arrays.selection import indices_of, largest, take_from_both
-from nppls_jax.arrays.sorting import argsort_columns, invert_columns
+from nppls_jax.arrays.sorting import argsort_columns, scatter_in_columns
 from nppls_jax.arrays.tiles import map_tiles, stored, take, tile_rows
 from nppls_jax.evaluator.space import Searchable
 from nppls_jax.pareto.archive import Front
@@ -125,7 +125,7 @@ def _to_ranks(problem: Searchable, positions: Array, jobs: int) -> Array:
 
 def _snap_to_ranks(problem: Searchable, positions: Array) -> Array:
     jobs = _permuted(problem)
-    ranks = invert_columns(argsort_columns(positions[:, : 2 * jobs].reshape(-1, jobs).T)).T
+    ranks = scatter_in_columns(jnp.arange(jobs), argsort_columns(positions[:, : 2 * jobs].reshape(-1, jobs).T)).T
     return positions.at[:, : 2 * jobs].set(_from_ranks(problem, ranks.reshape(len(positions), -1), jobs))
 
 

@@ -54,6 +54,12 @@ def current_mesh() -> Mesh | AbstractMesh | None:
     return mesh if AXIS in mesh.auto_axes and mesh.size > 1 else None
 
 
+def put(tree: Any) -> Any:
+    """Host arrays onto the default device, or onto each of the cores that the caller opted in to."""
+    mesh = current_mesh()
+    return jax.device_put(tree, NamedSharding(mesh, PartitionSpec()) if isinstance(mesh, Mesh) else None)
+
+
 def everywhere(tree: Any) -> Any:
     """Give every device its own copy, so that work on small arrays needs no further exchange."""
     mesh = current_mesh()

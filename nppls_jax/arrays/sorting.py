@@ -15,8 +15,7 @@ from nppls_jax.arrays import devices
 from nppls_jax.arrays.tiles import flat_places, stored, take_in_columns
 
 _SMALLEST, _LARGEST = np.int32(-(2**31)), np.int32(2**31 - 1)
-_COARSE_ROW_BITS = 8
-"""In a tile of longer columns, some two values nearly always share a coarse key."""
+_MOST_SWAPS = 6
 
 
 def ordered_bits(values: Array) -> Array:
@@ -39,51 +38,64 @@ def argsort_columns(values: Array) -> Array:
 def sorted_by(values: Array, payload: Any) -> Any:
     """The matrices of `payload`, with each column in the stable order of that column of the float32 `values`.
 
-    The network moves one word for each value: part of its key, with its row in the low bits. Short columns are
-    nearly always settled by one pass on coarse keys. Otherwise a radix sort on the exact keys follows.
+    The network moves one word for each value: part of its key, with its row in the low bits. One pass on coarse
+    keys leaves at most a few neighbours to swap, unless values cluster. Then a radix sort on the exact keys
+    follows, through the same network.
     """
     exact = ordered_bits(values)
     if not devices.on_cpu():
         leaves, structure = jax.tree.flatten(payload)
         return jax.tree.unflatten(structure, lax.sort([exact, *leaves], 0, is_stable=True)[1:])
     row_bits = max((len(values) - 1).bit_length(), 1)
-    key_bits = 32 - row_bits
-    rows = lax.broadcasted_iota(jnp.int32, values.shape, 0)
+    key_bits, largest = 32 - row_bits, largest_magnitudes(values)
 
-    def digit(exact: Array, place: Array | int) -> Array:
-        """The top `key_bits` bits, or for an earlier `place` those below, as the top of a signed word."""
-        shift = jnp.maximum(32 - key_bits * (place + 1), 0)
-        return (exact << shift ^ jnp.where(shift > 0, _SMALLEST, 0)) >> row_bits
+    def one_pass(state: tuple[Array, Array, Any]) -> tuple[Array, Array, Any]:
+        digit, exact, payload = state  # digits count from the lowest, and the coarse pass is -1
+        keys = jnp.where(digit < 0, _coarse_keys(values, largest, key_bits), _digit(exact, digit, key_bits))
+        words = _bitonic(keys << row_bits | lax.broadcasted_iota(jnp.int32, values.shape, 0))
+        exact, payload = take_in_columns((exact, payload), words & (2**row_bits - 1))
+        exact, payload, settled = _swap_neighbours(exact, payload, jnp.where(digit < 0, _MOST_SWAPS, 0))
+        return jnp.where(settled, 32, digit + 1), exact, payload
 
-    def one_pass(state: tuple[Array, Array, Array, Any]) -> tuple[Array, Array, Array, Any]:
-        place, keys, exact, payload = state
-        order = _bitonic(keys << row_bits | rows) & (2**row_bits - 1)
-        exact, payload = take_in_columns((exact, payload), order)
-        return place + 1, digit(exact, place + 1), exact, payload
-
-    def unsettled(state: tuple[Array, Array, Array, Any]) -> Array:
-        place, _, exact, _ = state
-        unsorted = jnp.where(exact[:-1] > exact[1:], 1, 0).max(axis=0, initial=0).max() > 0
-        return (key_bits * place < 32) & ((place != 0) | unsorted)
-
-    first = (-1, _coarse_keys(values, key_bits)) if row_bits <= _COARSE_ROW_BITS else (0, digit(exact, 0))
-    return lax.while_loop(unsettled, one_pass, (jnp.int32(first[0]), first[1], exact, payload))[-1]
+    return lax.while_loop(lambda state: key_bits * state[0] < 32, one_pass, (jnp.int32(-1), exact, payload))[-1]
 
 
-def invert_columns(permutations: Array) -> Array:
-    """The inverse of each column's permutation: from an argsort, the ranks."""
-    rows = lax.broadcasted_iota(jnp.int32, permutations.shape, 0).ravel()
-    inverse = jnp.empty_like(rows).at[flat_places(permutations)]
-    return inverse.set(
-        rows, unique_indices=True, mode="promise_in_bounds", wrap_negative_indices=False
-    ).reshape(permutations.shape)
+def scatter_in_columns(values: Array, rows: Array) -> Array:
+    """The matrix with `values[i]` at `rows[i, j]` of column `j`. From an argsort and a range, the ranks."""
+    values = jnp.broadcast_to(values[:, None], rows.shape).ravel()
+    places = jnp.empty_like(values).at[flat_places(rows)]
+    placed = places.set(values, unique_indices=True, mode="promise_in_bounds", wrap_negative_indices=False)
+    return placed.reshape(rows.shape)
 
 
-def _coarse_keys(values: Array, bits: int) -> Array:
+def _coarse_keys(values: Array, largest: Array, bits: int) -> Array:
     """The values in fixed point, scaled to each column's largest. A larger value never gets a smaller key."""
     half = 2.0 ** (min(bits, 25) - 1) - 1
-    scale = half / jnp.clip(largest_magnitudes(values), 1e-25, 1e30)
-    return jnp.clip(values * scale, -half, half).astype(jnp.int32)
+    return jnp.clip(values * (half / jnp.clip(largest, 1e-25, 1e30)), -half, half).astype(jnp.int32)
+
+
+def _digit(keys: Array, digit: Array, bits: int) -> Array:
+    """A digit of `bits` bits, as a signed number. The highest one may overlap the one below."""
+    shift = jnp.maximum(32 - bits * (digit + 1), 0)
+    return (keys << shift ^ jnp.where(shift > 0, _SMALLEST, 0)) >> (32 - bits)
+
+
+def _swap_neighbours(keys: Array, payload: Any, most: Array) -> tuple[Array, Any, Array]:
+    """Up to `most` rounds of odd-even transposition, and whether fewer than that sorted the keys."""
+
+    def unfinished(state: tuple[Array, Array, Any]) -> Array:
+        turn, keys, _ = state
+        return (turn < most) & (jnp.where(keys[:-1] > keys[1:], 1, 0).max(axis=0, initial=0).max() > 0)
+
+    def swap(state: tuple[Array, Array, Any]) -> tuple[Array, Array, Any]:
+        turn, keys, payload = state
+        rows = lax.broadcasted_iota(jnp.int32, keys.shape, 0)
+        swaps = jnp.where((rows[:-1] + turn & 1 == 0) & (keys[:-1] > keys[1:]), 1, 0).astype(jnp.int32)
+        swaps = stored(jnp.pad(swaps, ((1, 1), (0, 0))))
+        return turn + 1, *take_in_columns((keys, payload), rows + swaps[1:] - swaps[:-1])
+
+    turns, keys, payload = lax.while_loop(unfinished, swap, (jnp.int32(0), keys, payload))
+    return keys, payload, turns < most
 
 
 @jax.jit

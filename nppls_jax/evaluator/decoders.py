@@ -5,7 +5,7 @@ from collections.abc import Callable
 import jax.numpy as jnp
 from jax import Array, lax
 
-from nppls_jax.arrays.sorting import argsort_columns, invert_columns, sorted_by
+from nppls_jax.arrays.sorting import argsort_columns, scatter_in_columns, sorted_by
 from nppls_jax.arrays.tiles import take
 from nppls_jax.evaluator.tables import Tables
 from nppls_jax.shop.reference import BOUND
@@ -22,12 +22,12 @@ def decode_keys(tables: Tables, first: Array, second: Array) -> tuple[Array, Arr
 
 def decode_rov(tables: Tables, first: Array, second: Array) -> tuple[Array, Array]:
     """As `decode_keys`, by the paper's ranked-order values."""
-    ranks = invert_columns(argsort_columns(jnp.concatenate([first, second], axis=1)))
-    jobs, route_ranks = jnp.split(ranks, 2, axis=1)
-    orders = take(tables.job_orders, jobs)
-    return jobs, orders << tables.option_bits | _remainder(
-        route_ranks + 1, take(tables.option_counts, orders)
-    )
+    first, second = lax.map(argsort_columns, jnp.stack([first, second]))
+    numbers = jnp.arange(len(first), dtype=jnp.int32)
+    # A job takes its order and its count of options along to its slot, which spares looking them up there.
+    facts = scatter_in_columns(tables.job_orders << 8 | take(tables.option_counts, tables.job_orders), first)
+    options = _remainder(scatter_in_columns(numbers + 1, second), facts & 255)
+    return scatter_in_columns(numbers, first), facts >> 8 << tables.option_bits | options
 
 
 def decode_holds(tables: Tables, values: Array) -> Array:

@@ -12,7 +12,7 @@ from jax.typing import ArrayLike
 
 from nppls_jax.arrays.tiles import map_tiles, tile_rows
 from nppls_jax.errors import InputError
-from nppls_jax.evaluator.space import as_positions, uniform_positions
+from nppls_jax.evaluator.space import as_positions, sample
 
 
 @jax.tree_util.register_pytree_node_class
@@ -38,7 +38,7 @@ class FunctionProblem:
 
     def sample(self, key: Array, count: int) -> Array:
         """(count, variables), uniform within the bounds."""
-        return uniform_positions(self, key, jnp.arange(count))
+        return sample(self, key, count)
 
     def evaluate(self, positions: ArrayLike) -> Array:
         """(..., variables) to (..., objectives). A position with a NaN objective scores `inf` throughout."""

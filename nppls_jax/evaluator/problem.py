@@ -13,12 +13,13 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
+from nppls_jax.arrays import devices
 from nppls_jax.arrays.sorting import largest_magnitudes
 from nppls_jax.arrays.tiles import map_tiles, stored, tile_rows
 from nppls_jax.errors import InputError, unknown
 from nppls_jax.evaluator.decoders import DECODERS, decode_holds
 from nppls_jax.evaluator.objectives import score
-from nppls_jax.evaluator.space import as_positions, uniform_positions
+from nppls_jax.evaluator.space import as_positions, sample
 from nppls_jax.evaluator.tables import Tables, bits_for, build_tables
 from nppls_jax.shop.instance import Instance
 from nppls_jax.shop.reference import BOUND, build_schedule
@@ -64,7 +65,7 @@ class Problem:
         tables = build_tables(instance, ticks, idle)
         checksum = zlib.crc32(pickle.dumps([leaf.tobytes() for leaf in jax.tree.leaves(tables)]))
         self._static = _Static(decoder, idle, instance, ticks, checksum)
-        self._tables, self._checksum = jax.device_put((tables, np.uint32(checksum)))
+        self._tables, self._checksum = devices.put((tables, np.uint32(checksum)))
 
     @property
     def decoder(self) -> str:
@@ -100,7 +101,7 @@ class Problem:
 
     def sample(self, key: Array, count: int) -> Array:
         """(count, variables), uniform within the bounds."""
-        return _sample(self, key, count)
+        return sample(self, key, count)
 
     def evaluate(self, positions: ArrayLike) -> Array:
         """(..., variables) to (..., 2): makespan and penalty. A position containing NaN scores `inf` twice."""
@@ -218,8 +219,3 @@ def _evaluate_plans(problem: Problem, plans: Plans) -> Array:
     last_order, last_option, _ = (size - 1 for size in tables.operations.shape)
     kinds = jnp.clip(orders, 0, last_order) << tables.option_bits | jnp.clip(options, 0, last_option)
     return score(tables, kinds, holds if holds is None else jnp.minimum(holds, tables.last_hold))
-
-
-@partial(jax.jit, static_argnums=2)
-def _sample(problem: Problem, key: Array, count: int) -> Array:
-    return uniform_positions(problem, key, jnp.arange(count))

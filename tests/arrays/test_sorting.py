@@ -2,7 +2,7 @@ import jax
 import numpy as np
 import pytest
 
-from nppls_jax.arrays.sorting import argsort_columns, invert_columns
+from nppls_jax.arrays.sorting import argsort_columns, scatter_in_columns
 
 
 def hard_columns(rows):
@@ -31,4 +31,4 @@ def test_argsort_is_numpys_stable_argsort(rows):
 
 def test_inverting_an_argsort_gives_the_ranks():
     order = np.argsort(np.random.default_rng(0).random((50, 7)), axis=0).astype(np.int32)
-    np.testing.assert_array_equal(jax.jit(invert_columns)(order), np.argsort(order, axis=0))
+    np.testing.assert_array_equal(jax.jit(scatter_in_columns)(np.arange(50), order), np.argsort(order, axis=0))
