@@ -41,9 +41,7 @@ def distances(name: str, fronts: Sequence[np.ndarray]) -> list[float]:
 
 def nsga2(seeds: Sequence[int], pool: Executor) -> None:
     population, evaluations = 100, 25_000
-    print(
-        f"\nNSGA-II, population {population}, {evaluations:,} evaluations: median of the mean-distance IGD."
-    )
+    print(f"\nNSGA-II, population {population}, {evaluations:,} evaluations: median of the mean-distance IGD.")
     header("Problem", "Ours", "pymoo", "Ours / pymoo", "At most 1.1")
     for name in ("zdt1", "zdt2", "zdt3"):
         peer = pool.map(partial(nsga2_front, name, population, evaluations), seeds)
@@ -59,14 +57,10 @@ def mogwo(seeds: Sequence[int]) -> None:
         return
     lines = (Path(folder) / "mogwo2016_igd.csv").read_text().splitlines()
     published = {line["problem"]: line for line in csv.DictReader(lines) if line["algorithm"] == "MOGWO"}
-    print(
-        "\nMOGWO, 100 agents, 3,000 iterations: mean-distance IGD, beside Table 3 of Mirjalili et al. 2016."
-    )
+    print("\nMOGWO, 100 agents, 3,000 iterations: mean-distance IGD, beside Table 3 of Mirjalili et al. 2016.")
     header("Problem", "Statistic", "Ours", "Published", "Ours / published", "At most 1.5")
     for name in ("UF1", "UF2", "UF4"):
-        fronts = our_fronts(
-            standard_problem(name), seeds, algorithm="mogwo", population=100, generations=3000
-        )
+        fronts = our_fronts(standard_problem(name), seeds, algorithm="mogwo", population=100, generations=3000)
         for statistic in (np.mean, np.median):
             ours, theirs = statistic(distances(name, fronts)), float(published[name][statistic.__name__])
             row(name, statistic.__name__, f"{ours:.4f}", f"{theirs:.4f}", *against(ours / theirs, 1.5))

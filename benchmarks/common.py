@@ -31,9 +31,7 @@ def row(*cells: object) -> None:
     print("| " + " | ".join(map(str, cells)) + " |", flush=True)
 
 
-def race(
-    contenders: Mapping[str, Callable[[], object]], rounds: int = 7, spell: float = 0.15
-) -> dict[str, float]:
+def race(contenders: Mapping[str, Callable[[], object]], rounds: int = 7, spell: float = 0.15) -> dict[str, float]:
     """Median seconds for a call of each contender. They take turns, so that noise falls on all alike."""
     samples: dict[str, list[float]] = {name: [] for name in contenders}
     for _ in range(rounds):

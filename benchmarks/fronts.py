@@ -19,9 +19,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--cases", nargs="+", choices=names, default=names)
     parser.add_argument("--algorithms", nargs="+", choices=ALGORITHMS, default=ALGORITHMS)
-    parser.add_argument(
-        "--decoder", choices=["keys", "rov"], default="keys", help="of the paper's algorithms"
-    )
+    parser.add_argument("--decoder", choices=["keys", "rov"], default="keys", help="of the paper's algorithms")
     parser.add_argument("--seconds", type=float, default=30)
     parser.add_argument("--seeds", type=int, default=3, help="how many")
     args = parser.parse_args()
@@ -38,9 +36,7 @@ def main() -> None:
         for algorithm in args.algorithms:
             decoder = "keys" if algorithm == "anneal" else args.decoder
             fronts = [
-                nj.solve(
-                    instance, algorithm=algorithm, decoder=decoder, seed=seed, time_limit=args.seconds
-                ).front
+                nj.solve(instance, algorithm=algorithm, decoder=decoder, seed=seed, time_limit=args.seconds).front
                 for seed in range(args.seeds)
             ]
             shares = [volume(front) / volume(case["front"]) for front in fronts]

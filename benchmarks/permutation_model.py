@@ -25,9 +25,7 @@ def solve_permutation(instance: Instance, seconds: float) -> Schedule:
     makespan = model.new_int_var(int(makespan_bound(instance)), ticks.horizon, "makespan")
     starts = [[model.new_int_var(0, ticks.horizon, "") for _ in stages] for _ in jobs]
     for stage in stages:
-        model.add_no_overlap(
-            model.new_fixed_size_interval_var(starts[j][stage], times[j][stage], "") for j in jobs
-        )
+        model.add_no_overlap(model.new_fixed_size_interval_var(starts[j][stage], times[j][stage], "") for j in jobs)
         for job in jobs:
             model.add(starts[job][stage] + times[job][stage] <= [*starts[job], makespan][stage + 1])
 

@@ -48,9 +48,7 @@ def small_instance(kind: str, jobs: int, seed: int) -> Instance:
         lines[0]["times"]["T0"][-1] = "-"
         data["jumps"] = [{"from": "A", "to": "B", "after": "S1"}]
     elif kind == "changeovers":
-        data["changeovers"] = [
-            {"from": a, "to": b, "time": rng.randint(0, 8)} for a, b in permutations(types, 2)
-        ]
+        data["changeovers"] = [{"from": a, "to": b, "time": rng.randint(0, 8)} for a, b in permutations(types, 2)]
     elif kind == "releases and skips":
         for line in lines:
             line["times"]["T0"][1] = 0

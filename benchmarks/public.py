@@ -73,9 +73,7 @@ def main() -> None:
                 cells += [f"{found:g}", f"{found / best - 1:.2%}"]
             row(known["instance"], best, *cells)
 
-    header(
-        "Family", *(f"{solver}: {what}" for solver in solvers for what in ("mean gap", "best known reached"))
-    )
+    header("Family", *(f"{solver}: {what}" for solver in solvers for what in ("mean gap", "best known reached")))
     for family, by_solver in gaps.items():
         pairs = [(f"{mean(g):.2%}", f"{sum(gap <= 0 for gap in g)} of {len(g)}") for g in by_solver.values()]
         row(family, *(cell for pair in pairs for cell in pair))

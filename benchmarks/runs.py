@@ -71,19 +71,12 @@ def beside_pymoo(options: argparse.Namespace) -> None:
     instance, size = nj.paper_instance(SHOP), options.population
     for decoder in options.decoders:
         ours = {
-            TITLES[name]: Solver(
-                instance, name, decoder=decoder, population=None if name == "anneal" else size
-            )
+            TITLES[name]: Solver(instance, name, decoder=decoder, population=None if name == "anneal" else size)
             for name in options.algorithms
             if name != "anneal" or decoder == "keys"  # it decodes nothing, so once is enough
         }
-        bare = {
-            f"Bare evaluator, {n:,} at once": bare_evaluator(instance, decoder, n)
-            for n in (size, options.large)
-        }
-        peers = {
-            f"pymoo {name}": pymoo_runs.timer(name, instance, decoder, size) for name in pymoo_runs.ALGORITHMS
-        }
+        bare = {f"Bare evaluator, {n:,} at once": bare_evaluator(instance, decoder, n) for n in (size, options.large)}
+        peers = {f"pymoo {name}": pymoo_runs.timer(name, instance, decoder, size) for name in pymoo_runs.ALGORITHMS}
         cost = take_turns({**bare, **ours, **peers}, options)
 
         print(f"\n{SHOP} on `{decoder}`, population {size:,}. pymoo is given the Numba evaluator.")
@@ -104,9 +97,7 @@ def beside_pymoo(options: argparse.Namespace) -> None:
 def evox(python: str, population: int, objectives: int) -> Iterator[tuple[str, Timer]]:
     """EvoX's NSGA-II in a process of its own: how it is run there, and its timer."""
     command = [python, "-m", "benchmarks.peers.evox_runs", str(population), str(VARIABLES), str(objectives)]
-    with subprocess.Popen(
-        command, cwd=ROOT, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True
-    ) as peer:
+    with subprocess.Popen(command, cwd=ROOT, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as peer:
 
         def answer() -> str:
             return peer.stdout.readline().strip() or sys.exit("EvoX stopped without an answer.")
@@ -139,9 +130,7 @@ def beside_evox(options: argparse.Namespace) -> None:
 
 
 def pin_to_one_core() -> None:
-    os.sched_setaffinity(
-        0, {max(os.sched_getaffinity(0))}
-    )  # JAX has started no thread yet, so all inherit it
+    os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})  # JAX has started no thread yet, so all inherit it
     nj.use_cpu_cores()
 
 
@@ -166,9 +155,7 @@ def beside_one_core(options: argparse.Namespace) -> None:
             compiling = pinned.submit(here, 0)
             here(0)
             compiling.result()
-            cost = take_turns(
-                {"one": lambda spell, f=here: pinned.submit(f, spell).result(), "all": here}, options
-            )
+            cost = take_turns({"one": lambda spell, f=here: pinned.submit(f, spell).result(), "all": here}, options)
             row(TITLES[name], f"{cost['one']:.2f}", f"{cost['all']:.2f}", f"{cost['one'] / cost['all']:.2f}x")
 
 

@@ -102,15 +102,9 @@ def draw(saved: dict[str, Any], path: Path) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--algorithms", nargs="+", choices=ALGORITHMS, default=list(ALGORITHMS))
-    parser.add_argument(
-        "--populations", nargs="*", type=int, default=[300, 4096, 30_000, 100_000], help=f"on {SHOP}"
-    )
-    parser.add_argument(
-        "--huge", nargs="*", type=int, default=[1_000_000], help=f"populations on {SMALL_SHOP}"
-    )
-    parser.add_argument(
-        "--json", type=Path, default=Path("results/scaling.json"), help="where the figures are kept"
-    )
+    parser.add_argument("--populations", nargs="*", type=int, default=[300, 4096, 30_000, 100_000], help=f"on {SHOP}")
+    parser.add_argument("--huge", nargs="*", type=int, default=[1_000_000], help=f"populations on {SMALL_SHOP}")
+    parser.add_argument("--json", type=Path, default=Path("results/scaling.json"), help="where the figures are kept")
     parser.add_argument("--figure", type=Path, help="the PNG to draw, such as docs/images/scaling.png")
     parser.add_argument("--redraw", action="store_true", help="measure nothing, and draw what --json holds")
     options = parser.parse_args()
@@ -122,9 +116,7 @@ def main() -> None:
     if not options.redraw:
         print(hardware())
         parts = {SHOP: options.populations, SMALL_SHOP: options.huge}
-        runs = [
-            run for shop, sizes in parts.items() if sizes for run in tabulate(shop, options.algorithms, sizes)
-        ]
+        runs = [run for shop, sizes in parts.items() if sizes for run in tabulate(shop, options.algorithms, sizes)]
         saved = {"hardware": hardware(), "runs": [run._asdict() for run in runs]}
         options.json.parent.mkdir(parents=True, exist_ok=True)
         options.json.write_text(json.dumps(saved, indent=1) + "\n")

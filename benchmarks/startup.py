@@ -47,9 +47,7 @@ def main() -> None:
 
     unit = statistics.median(imports)
     print(f"{hardware()}. Median seconds for {options.instance.name}; `import jax` takes {unit:.2f}.")
-    header(
-        "Cache", "Whole command", "Search", "The rest", "Of that, compiling or loading", "The rest / import"
-    )
+    header("Cache", "Whole command", "Search", "The rest", "Of that, compiling or loading", "The rest / import")
     for name, runs in {"warm": warm, "cold (one run)": cold}.items():
         wall, search, compiling = map(statistics.median, zip(*runs, strict=True))
         rest = statistics.median(whole - searching for whole, searching, _ in runs)

@@ -24,6 +24,7 @@ _HOMES = {
     "solve": "run.solve",
     "use_cpu_cores": "arrays.devices",
     "write_instance": "files.instance",
+    "write_result": "files.results",
 }
 __all__ = list(_HOMES)
 

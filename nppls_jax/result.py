@@ -34,9 +34,7 @@ class Result:
     """Settings, versions, devices and timings: `run.json` without the instance."""
 
     def __repr__(self) -> str:
-        spans = ", ".join(
-            f"{column.min():.6g} to {column.max():.6g}" for column in self.front.T if column.size
-        )
+        spans = ", ".join(f"{column.min():.6g} to {column.max():.6g}" for column in self.front.T if column.size)
         return f"<Result: {len(self.front)} points, objectives {spans}>"
 
     @property

@@ -39,9 +39,7 @@ def _draw(rng, changeovers, most_orders, most_quantity):
         release = {"release": time(40)} if rng.random() < 0.3 else {}
         weights = {"earliness": rng.randint(0, 9), "tardiness": time(20)}
         quantity = rng.randint(1, most_quantity)
-        return (
-            {"name": f"O{index}", "type": rng.choice(types), "quantity": quantity} | weights | due | release
-        )
+        return {"name": f"O{index}", "type": rng.choice(types), "quantity": quantity} | weights | due | release
 
     def rule():
         fields = {"line": names, "stage": stages, "to": types, "from": types}
@@ -56,8 +54,7 @@ def _draw(rng, changeovers, most_orders, most_quantity):
         "stages": stages,
         "lines": [line(name) for name in names],
         "jumps": [
-            {"from": a, "to": b, "after": s}
-            for a, b, s in rng.sample(jumps, min(len(jumps), rng.randint(0, 3)))
+            {"from": a, "to": b, "after": s} for a, b, s in rng.sample(jumps, min(len(jumps), rng.randint(0, 3)))
         ],
         "changeovers": [{"time": time(8)}, *(rule() for _ in range(4))] if changeovers else [],
         "orders": [order(index) for index in range(rng.randint(1, most_orders))],

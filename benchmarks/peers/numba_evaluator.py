@@ -84,9 +84,7 @@ def _compile(rov: bool, with_changeovers: bool) -> Callable[..., np.ndarray]:
                 if rov:
                     option = np.uint32(ranks[slot] % np.uint32(count))
                 else:
-                    share = (positions[p, n + jobs[slot]] + np.float32(6)) * (
-                        np.float32(count) / np.float32(12)
-                    )
+                    share = (positions[p, n + jobs[slot]] + np.float32(6)) * (np.float32(count) / np.float32(12))
                     option = np.uint32(min(max(int(share), 0), count - 1))
                 clock = shop.releases[order]
                 for stage in range(stages):
@@ -97,9 +95,7 @@ def _compile(rov: bool, with_changeovers: bool) -> Callable[..., np.ndarray]:
                     for machine in range(shop.machines[line, stage]):
                         ready = free[line, stage, machine]
                         if with_changeovers and last[line, stage, machine] >= 0:
-                            ready += shop.changeovers[
-                                line, stage, np.uint32(last[line, stage, machine]), kind
-                            ]
+                            ready += shop.changeovers[line, stage, np.uint32(last[line, stage, machine]), kind]
                         chosen, soonest = machine if ready < soonest else chosen, min(ready, soonest)
                     clock = max(clock, soonest) + time
                     free[line, stage, np.uint32(chosen)] = clock

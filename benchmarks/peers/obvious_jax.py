@@ -18,9 +18,7 @@ def obvious_evaluator(instance: Instance, decoder: str) -> Callable[[Array], Arr
         order, option = job
         kind = shop.types[order]
 
-        def run_stage(
-            state: tuple[Array, Array, Array], stage: Array
-        ) -> tuple[tuple[Array, Array, Array], None]:
+        def run_stage(state: tuple[Array, Array, Array], stage: Array) -> tuple[tuple[Array, Array, Array], None]:
             free, last, clock = state
             time, line = shop.times[kind, option, stage], shop.lines[kind, option, stage]
             ready = free[line, stage]
@@ -48,8 +46,6 @@ def obvious_evaluator(instance: Instance, decoder: str) -> Callable[[Array], Arr
         d1, d2, d3, d4 = shop.dues.T
         early = jnp.where(end < d2, jnp.minimum((d2 - end) / (d2 - d1), 1), 0)
         late = jnp.where(end > d3, jnp.minimum((end - d3) / (d4 - d3), 1), 0)
-        return jnp.stack(
-            [end.max() / shop.ticks_per_unit, early @ shop.weights[:, 0] + late @ shop.weights[:, 1]]
-        )
+        return jnp.stack([end.max() / shop.ticks_per_unit, early @ shop.weights[:, 0] + late @ shop.weights[:, 1]])
 
     return jax.jit(jax.vmap(score))

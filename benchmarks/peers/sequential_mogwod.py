@@ -51,9 +51,7 @@ def sequential_mogwod(
             leaders, leader_scores = packs[i]
             wolves = hunt(rng, positions[rng.choice(near, moved, replace=False)], leaders, a)
             # Step 2.2
-            packs[i] = best_three(
-                i, np.vstack([leaders, wolves]), np.vstack([leader_scores, evaluate(wolves)])
-            )
+            packs[i] = best_three(i, np.vstack([leaders, wolves]), np.vstack([leader_scores, evaluate(wolves)]))
             alpha, alpha_score = packs[i][0][0], packs[i][1][0]
             # Step 2.3
             ideal = np.minimum(ideal, alpha_score)

@@ -24,7 +24,7 @@ from nppls_jax.arrays.tiles import map_tiles, stored, take, tile_rows
 from nppls_jax.errors import InputError
 from nppls_jax.evaluator.problem import Plans, Problem, tables_of
 from nppls_jax.evaluator.tables import Tables
-from nppls_jax.pareto.archive import Front, admit, empty_front
+from nppls_jax.pareto.archive import Front, admit, first_archive
 from nppls_jax.pareto.neighbours import isolation
 
 COOLING = optax.exponential_decay(0.15, transition_steps=1, decay_rate=0.1)
@@ -62,10 +62,8 @@ def anneal(
     def init(key: Array, problem: Problem, start: Plans | None = None) -> State:
         if not isinstance(problem, Problem):
             raise InputError("anneal searches plans, so it is for shops only")
-        chains = everywhere(
-            map_tiles(_build, (key, problem), (jnp.arange(population),), tile_rows(problem.n_jobs))
-        )
-        archive = admit(empty_front(*chains, capacity), *chains, _thinning)
+        chains = everywhere(map_tiles(_build, (key, problem), (jnp.arange(population),), tile_rows(problem.n_jobs)))
+        archive = first_archive(chains.plans, chains.objectives, capacity, _thinning)
         if start is not None:
             archive = admit(archive, start, problem.evaluate_plans(start), _thinning)
             chains = _best_members(archive, _weights(tables_of(problem), population))
@@ -73,9 +71,7 @@ def anneal(
 
     def step(key: Array, state: State, problem: Problem, progress: Array) -> State:
         weights = _weights(tables_of(problem), population)
-        chains = _exchange(
-            streams(key, -1 - jnp.arange(population)), state, weights, progress - state.progress
-        )
+        chains = _exchange(streams(key, -1 - jnp.arange(population)), state, weights, progress - state.progress)
         heat = jnp.maximum(temperature_at(progress), 1e-9)
         chains, finds = everywhere(
             map_tiles(
@@ -85,7 +81,7 @@ def anneal(
                 rows=max(1, tile_rows(problem.n_jobs) // proposals),
             )
         )
-        return State(chains, admit(state.archive, *finds, _thinning), jnp.float32(progress))
+        return State(chains, admit(state.archive, finds.plans, finds.objectives, _thinning), jnp.float32(progress))
 
     return Algorithm(init, step, lambda state: state.archive, population, population * proposals * sweeps)
 
@@ -174,9 +170,7 @@ def _walk(
         # With Gumbel noise, the lowest energy falls to each move, or to staying, by its Boltzmann weight.
         rises = stored(_energy(scores - here.objectives.T[:, None], weights[:, None]))
         noise = jnp.log(-jnp.log(draws.uniform_pairs(_NOISE, 2)[0]))
-        covered = (
-            (known[:, 0, None, None] <= scores[..., 0]) & (known[:, 1, None, None] <= scores[..., 1])
-        ).any(0)
+        covered = ((known[:, 0, None, None] <= scores[..., 0]) & (known[:, 1, None, None] <= scores[..., 1])).any(0)
         fresh = jnp.where(covered, jnp.inf, _energy(scores, weights[:, None]))
         here = lowest(rises + noise[..., 0], noise[:, 0, 1], here)
         return here, lowest(fresh, find_energy, find), jnp.minimum(find_energy, fresh.min(axis=1))

@@ -53,9 +53,7 @@ def _build(name: str, factory: Factory, population: int, /, **options: Any) -> A
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
     if not isinstance(algorithm, Algorithm):
-        raise InputError(
-            f"{name}: expected an nppls_jax.Algorithm, but it returned {type(algorithm).__name__}"
-        )
+        raise InputError(f"{name}: expected an nppls_jax.Algorithm, but it returned {type(algorithm).__name__}")
     return algorithm
 
 
@@ -68,16 +66,12 @@ def find_algorithm(name: str) -> Factory:
         raise InputError(unknown("algorithm", name, ALGORITHMS))
     try:
         module = (
-            _run_file(source, Path(source).read_bytes())
-            if source.endswith(".py")
-            else importlib.import_module(source)
+            _run_file(source, Path(source).read_bytes()) if source.endswith(".py") else importlib.import_module(source)
         )
     except Exception as error:  # the user's code may raise anything
         raise InputError(f"{name}: cannot load {source}: {type(error).__name__}: {error}") from error
     if not callable(factory := getattr(module, function, None)):
-        raise InputError(
-            f"{source}: {unknown('function', function, (n for n in dir(module) if n[0] != '_'))}"
-        )
+        raise InputError(f"{source}: {unknown('function', function, (n for n in dir(module) if n[0] != '_'))}")
     return factory
 
 

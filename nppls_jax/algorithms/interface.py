@@ -42,14 +42,10 @@ def scatter(key: Array, problem: Searchable, count: int, start: Array | None = N
         if start is not None:
             spacing = max(count // len(start), 1)
             chosen = (indices % spacing == 0) & (indices < spacing * len(start))
-            positions = where_rows(
-                chosen, take(start, jnp.minimum(indices // spacing, len(start) - 1)), positions
-            )
+            positions = where_rows(chosen, take(start, jnp.minimum(indices // spacing, len(start) - 1)), positions)
         return positions, problem.evaluate(positions)
 
-    positions, objectives = map_tiles(
-        make, (key, problem, start), (jnp.arange(count),), tile_rows(len(problem.lower))
-    )
+    positions, objectives = map_tiles(make, (key, problem, start), (jnp.arange(count),), tile_rows(len(problem.lower)))
     return positions, everywhere(objectives)
 
 

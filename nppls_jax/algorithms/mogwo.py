@@ -19,7 +19,7 @@ from nppls_jax.algorithms.interface import (
 from nppls_jax.arrays.draws import streams
 from nppls_jax.arrays.tiles import map_tiles, stored, take, tile_rows
 from nppls_jax.evaluator.space import Searchable
-from nppls_jax.pareto.archive import Front, admit, empty_front
+from nppls_jax.pareto.archive import Front, admit, first_archive
 from nppls_jax.pareto.grid import Grid, draw_leaders
 
 
@@ -50,13 +50,9 @@ def mogwo(
     require_number("deletion_pressure", deletion_pressure, most=4)
     a_at = as_schedule("a", a)
 
-    def settle(key: Array, archive: Front, positions: Array, objectives: Array) -> State:
-        thinning = partial(grid.lifetimes, key, deletion_pressure)
-        return State(positions, admit(archive, positions, objectives, thinning))
-
     def init(key: Array, problem: Searchable, start: Array | None = None) -> State:
-        pack = scatter(key, problem, population, start)
-        return settle(key, empty_front(*pack, capacity), *pack)
+        positions, objectives = scatter(key, problem, population, start)
+        return State(positions, first_archive(positions, objectives, capacity, grid.thinning(key, deletion_pressure)))
 
     def step(key: Array, state: State, problem: Searchable, progress: Array) -> State:
         shared = (
@@ -66,13 +62,13 @@ def mogwo(
             grid.tickets(state.archive, leader_pressure),
             a_at(progress),
         )
-        pack = map_tiles(
+        positions, objectives = map_tiles(
             partial(_move, vectors),
             shared,
             (jnp.arange(population), state.positions),
             tile_rows(len(problem.lower)),
         )
-        return settle(key, state.archive, *pack)
+        return State(positions, admit(state.archive, positions, objectives, grid.thinning(key, deletion_pressure)))
 
     return Algorithm(init, step, lambda state: state.archive, population, population)
 

@@ -14,7 +14,7 @@ from nppls_jax.arrays.draws import streams
 from nppls_jax.arrays.selection import least_few, take_from_both, where_rows
 from nppls_jax.arrays.tiles import map_tiles, stored, take, tile_rows
 from nppls_jax.evaluator.space import Searchable
-from nppls_jax.pareto.archive import Front, admit, empty_front
+from nppls_jax.pareto.archive import Front, admit, first_archive
 from nppls_jax.pareto.neighbours import isolation
 from nppls_jax.pareto.weights import tchebycheff, weights_and_neighbours
 
@@ -48,12 +48,11 @@ def mogwod(
 
     def init(key: Array, problem: Searchable, start: Array | None = None) -> State:
         weights, neighbours = weights_and_neighbours(population, problem.n_objectives, neighbourhood)
-        incumbents = Wolves(*scatter(key, problem, population, start))
-        scale = _scale(incumbents, incumbents.objectives.min(axis=0))
-        leaders = map_tiles(
-            _best_neighbours, (incumbents, scale), (weights, neighbours), tile_rows(neighbourhood**2)
-        )
-        archive = admit(empty_front(*incumbents, capacity), *incumbents, isolation)
+        positions, objectives = scatter(key, problem, population, start)
+        incumbents = Wolves(positions, objectives)
+        scale = _scale(incumbents, objectives.min(axis=0))
+        leaders = map_tiles(_best_neighbours, (incumbents, scale), (weights, neighbours), tile_rows(neighbourhood**2))
+        archive = first_archive(positions, objectives, capacity, isolation)
         return State(weights, neighbours, incumbents, leaders, scale.ideal, archive)
 
     def step(key: Array, state: State, problem: Searchable, progress: Array) -> State:
@@ -67,7 +66,7 @@ def mogwod(
         alphas = everywhere(Wolves(leaders.positions[:, 0], leaders.objectives[:, 0]))
         ideal = jnp.minimum(state.ideal, alphas.objectives.min(axis=0))
         incumbents = _replace(state, alphas, _scale(state.incumbents, ideal))
-        archive = admit(state.archive, *alphas, isolation)
+        archive = admit(state.archive, alphas.positions, alphas.objectives, isolation)
         return State(state.weights, state.neighbours, incumbents, leaders, ideal, archive)
 
     return Algorithm(init, step, lambda state: state.archive, population, population * moved)

@@ -1,6 +1,5 @@
 """MOPSO (Coello Coello et al. 2004): particles follow their own best and a leader from an archive."""
 
-from functools import partial
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -19,7 +18,7 @@ from nppls_jax.arrays.draws import Streams, streams
 from nppls_jax.arrays.selection import where_rows
 from nppls_jax.arrays.tiles import map_tiles, stored, take, tile_rows
 from nppls_jax.evaluator.space import Searchable
-from nppls_jax.pareto.archive import Front, admit, empty_front
+from nppls_jax.pareto.archive import Front, admit, first_archive
 from nppls_jax.pareto.grid import Grid, draw_leaders
 from nppls_jax.pareto.ranking import dominates
 
@@ -54,13 +53,10 @@ def mopso(
     c1, c2 = require_number("c1", c1), require_number("c2", c2)
     decay = 5 / require_number("mutation_rate", mutation_rate, least=0.001)
 
-    def settle(key: Array, archive: Front, swarm: Swarm, objectives: Array) -> State:
-        return State(swarm, admit(archive, swarm.positions, objectives, partial(grid.lifetimes, key, None)))
-
     def init(key: Array, problem: Searchable, start: Array | None = None) -> State:
         positions, objectives = scatter(key, problem, population, start)
         swarm = Swarm(positions, jnp.zeros_like(positions), positions, objectives)
-        return settle(key, empty_front(positions, objectives, capacity), swarm, objectives)
+        return State(swarm, first_archive(positions, objectives, capacity, grid.thinning(key, None)))
 
     def fly(
         key: Array,
@@ -89,8 +85,8 @@ def mopso(
     def step(key: Array, state: State, problem: Searchable, progress: Array) -> State:
         tickets = grid.tickets(state.archive, pressure=1)  # cells weighted 10 / count
         shared = (key, problem, state.archive.solutions, tickets, progress)
-        flown = map_tiles(fly, shared, (jnp.arange(population), state.swarm), tile_rows(len(problem.lower)))
-        return settle(key, state.archive, *flown)
+        swarm, objectives = map_tiles(fly, shared, (jnp.arange(population), state.swarm), tile_rows(len(problem.lower)))
+        return State(swarm, admit(state.archive, swarm.positions, objectives, grid.thinning(key, None)))
 
     return Algorithm(init, step, lambda state: state.archive, population, population)
 

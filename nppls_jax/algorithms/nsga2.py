@@ -57,18 +57,12 @@ def nsga2(
         jobs, parts = _permuted(problem), []
         if jobs:
             ranks = _to_ranks(problem, parents[..., : 2 * jobs], jobs)
-            parts.append(
-                _from_ranks(problem, _permute(of_pair, of_child, ranks, crossing, insertion_rate), jobs)
-            )
+            parts.append(_from_ranks(problem, _permute(of_pair, of_child, ranks, crossing, insertion_rate), jobs))
         if 2 * jobs < len(problem.lower):  # every value, or only the idle times
             bounds = problem.lower[2 * jobs :], problem.upper[2 * jobs :]
-            blends = real_operators.crossover(
-                of_pair, parents[..., 2 * jobs :], crossing, *bounds, crossover_eta
-            )
+            blends = real_operators.crossover(of_pair, parents[..., 2 * jobs :], crossing, *bounds, crossover_eta)
             parts.append(
-                real_operators.mutate(
-                    of_child, stored(blends).reshape(2 * len(pairs), -1), *bounds, mutation_eta
-                )
+                real_operators.mutate(of_child, stored(blends).reshape(2 * len(pairs), -1), *bounds, mutation_eta)
             )
         children = jnp.concatenate(parts, axis=1).reshape(parents.shape)
         return children, problem.evaluate(children)
@@ -129,9 +123,7 @@ def _snap_to_ranks(problem: Searchable, positions: Array) -> Array:
     return positions.at[:, : 2 * jobs].set(_from_ranks(problem, ranks.reshape(len(positions), -1), jobs))
 
 
-def _permute(
-    of_pair: Streams, of_child: Streams, parents: Array, crossing: Array, insertion_rate: float
-) -> Array:
+def _permute(of_pair: Streams, of_child: Streams, parents: Array, crossing: Array, insertion_rate: float) -> Array:
     """Each half of each child: where the pair crosses, PMX and then a swap; and now and then an insertion."""
     pairs, jobs = len(parents), parents.shape[-1] // 2
     halves = (pairs, 2, 2)  # pair, child, half
@@ -142,17 +134,13 @@ def _permute(
     cuts = (of_pair.words(_CUTS, 4) % (jobs + 1)).astype(jnp.int32).reshape(pairs, 1, 2, 2)
     crossing = for_each_half(crossing[:, None, None])
     start, stop = for_each_half(cuts.min(axis=-1)), for_each_half(cuts.max(axis=-1))
-    children = partially_mapped(
-        parents.reshape(-1, jobs), parents[:, ::-1].reshape(-1, jobs), start, stop * crossing
-    )
+    children = partially_mapped(parents.reshape(-1, jobs), parents[:, ::-1].reshape(-1, jobs), start, stop * crossing)
 
     first, second, origin, target = (
         stored((of_child.words(_PLACES, 8) % jobs).astype(jnp.int32)).reshape(-1, 4).T[..., None]
     )
     mutating = of_child.uniforms(_MUTATING, 2).reshape(-1, 1) < insertion_rate
-    sources = insertion_sources(
-        jnp.arange(jobs, dtype=jnp.int32), origin, jnp.where(mutating, target, origin)
-    )
+    sources = insertion_sources(jnp.arange(jobs, dtype=jnp.int32), origin, jnp.where(mutating, target, origin))
     sources = swap_sources(sources, first, jnp.where(crossing, second, first))
     places = stored(sources + jnp.arange(len(children), dtype=jnp.int32)[:, None] * jobs)
     return take(stored(children).ravel(), places.ravel()).reshape(2 * pairs, -1)

@@ -14,8 +14,8 @@ def partially_mapped(keeper: Array, donor: Array, start: Array, stop: Array) -> 
     # Values that the donor brings lead to those that they displace; the others lead to themselves. Only
     # chains that start outside the segment are ever followed, and these hold no cycle.
     keeper, donor = stored(keeper + offsets), stored(donor + offsets)
-    leads = jnp.empty(rows * length, jnp.int32).at[donor.ravel()]
-    leads = leads.set(jnp.where(inside, keeper, donor).ravel(), unique_indices=True, mode="promise_in_bounds")
+    brought = jnp.empty(rows * length, jnp.int32).at[donor.ravel()]
+    leads = brought.set(jnp.where(inside, keeper, donor).ravel(), unique_indices=True, mode="promise_in_bounds")
     outside = stored(~inside.ravel())
 
     def follow(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:

@@ -120,9 +120,7 @@ def move_orders(tables: Tables, plans: Packed, draws: Streams) -> Packed:
     return Packed(kinds, _move_holds(tables, plans.holds, order, dice.chance(0.5), dice))
 
 
-def _move_holds(
-    tables: Tables, holds: Array | None, order: Array, wanted: Array, dice: _Dice
-) -> Array | None:
+def _move_holds(tables: Tables, holds: Array | None, order: Array, wanted: Array, dice: _Dice) -> Array | None:
     """Where `wanted`, drop an order's hold, draw it anew, or nudge it, alone or with every later hold."""
     if holds is None:
         return None

@@ -28,9 +28,7 @@ def first_plans(tables: Tables, draws: Streams, idle: bool) -> Packed:
     aims = jnp.where(on_time, 0.5 * tables.early.edge + 0.5 * tables.late.edge, end)
     aims += 0.5 * span * blur**2 * (draws.uniforms(_ORDER_NOISE, orders) - 0.5)
     times = aims[:, tables.job_orders] - 0.1 * span * spread**2 * draws.uniforms(_JOB_NOISE, jobs)
-    sequence = take(
-        tables.job_orders, jnp.argsort(jnp.maximum(times, take(tables.releases, tables.job_orders)))
-    )
+    sequence = take(tables.job_orders, jnp.argsort(jnp.maximum(times, take(tables.releases, tables.job_orders))))
 
     holds = None
     if idle:  # half the plans hold each order back until shortly before its window

@@ -4,7 +4,7 @@ from jax import Array
 
 from nppls_jax.algorithms.interface import Algorithm, archive_capacity, scatter
 from nppls_jax.evaluator.space import Searchable
-from nppls_jax.pareto.archive import Front, admit, empty_front
+from nppls_jax.pareto.archive import Front, admit, first_archive
 from nppls_jax.pareto.neighbours import isolation
 
 
@@ -13,8 +13,7 @@ def random_search(population: int, capacity: int | None = None) -> Algorithm:
     capacity = archive_capacity(capacity, population)
 
     def init(key: Array, problem: Searchable, start: Array | None = None) -> Front:
-        sample = scatter(key, problem, population, start)
-        return admit(empty_front(*sample, capacity), *sample, isolation)
+        return first_archive(*scatter(key, problem, population, start), capacity, isolation)
 
     def step(key: Array, archive: Front, problem: Searchable, progress: Array) -> Front:
         return admit(archive, *scatter(key, problem, population), isolation)

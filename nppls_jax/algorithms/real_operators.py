@@ -13,9 +13,7 @@ _BLEND, _GAPS, _STEPS = range(PURPOSES)
 _MOST_MUTATIONS = 10  # one child in a hundred million would have more
 
 
-def crossover(
-    draws: Streams, parents: Array, crossing: Array, lower: Array, upper: Array, eta: float
-) -> Array:
+def crossover(draws: Streams, parents: Array, crossing: Array, lower: Array, upper: Array, eta: float) -> Array:
     """Two children from each pair (pairs, 2, variables). Where `crossing`, half the variables are blended."""
     first, second = parents[:, :1], parents[:, 1:]
     words = draws.words(_BLEND, parents.shape[-1])[:, None]

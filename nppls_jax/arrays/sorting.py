@@ -92,7 +92,8 @@ def _swap_neighbours(keys: Array, payload: Any, most: Array) -> tuple[Array, Any
         rows = lax.broadcasted_iota(jnp.int32, keys.shape, 0)
         swaps = jnp.where((rows[:-1] + turn & 1 == 0) & (keys[:-1] > keys[1:]), 1, 0).astype(jnp.int32)
         swaps = stored(jnp.pad(swaps, ((1, 1), (0, 0))))
-        return turn + 1, *take_in_columns((keys, payload), rows + swaps[1:] - swaps[:-1])
+        keys, payload = take_in_columns((keys, payload), rows + swaps[1:] - swaps[:-1])
+        return turn + 1, keys, payload
 
     turns, keys, payload = lax.while_loop(unfinished, swap, (jnp.int32(0), keys, payload))
     return keys, payload, turns < most

@@ -26,9 +26,7 @@ def tile_rows(width: int) -> int:
     return max(_LANES, 2**25 // width)
 
 
-def map_tiles(
-    function: Callable[..., Any], shared: tuple[Any, ...], split: tuple[Any, ...], rows: int
-) -> Any:
+def map_tiles(function: Callable[..., Any], shared: tuple[Any, ...], split: tuple[Any, ...], rows: int) -> Any:
     """`function(*shared, *split)`, about `rows` rows at a time, for a function that treats each row on its own.
 
     `split` and the results are pytrees whose leaves share their first axis, which is divided among the devices
@@ -42,15 +40,11 @@ def map_tiles(
         split = jax.tree.map(lambda x: jnp.concatenate([x, jnp.repeat(x[-1:], spare, axis=0)]), split)
     whole, divided = PartitionSpec(), PartitionSpec(devices.AXIS)
     on_device = partial(_map_on_device, function, rows)
-    on_all = jax.shard_map(
-        on_device, mesh=mesh, in_specs=(whole, divided), out_specs=divided, check_vma=False
-    )
+    on_all = jax.shard_map(on_device, mesh=mesh, in_specs=(whole, divided), out_specs=divided, check_vma=False)
     return jax.tree.map(lambda x: x[:count], on_all(shared, split))
 
 
-def _map_on_device(
-    function: Callable[..., Any], rows: int, shared: tuple[Any, ...], split: tuple[Any, ...]
-) -> Any:
+def _map_on_device(function: Callable[..., Any], rows: int, shared: tuple[Any, ...], split: tuple[Any, ...]) -> Any:
     count = len(jax.tree.leaves(split)[0])
     if count <= rows + rows // 4:
         return function(*shared, *split)

@@ -4,7 +4,6 @@ import signal
 import sys
 import warnings
 from importlib import import_module
-from importlib.util import find_spec
 
 import typer
 
@@ -17,13 +16,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 for _name in ("solve", "check", "report", "generate", "convert", "exact", "study"):
-    if find_spec(f"{__name__}.{_name}"):
-        app.command(_name)(getattr(import_module(f"{__name__}.{_name}"), _name))
-
-
-@app.callback()
-def _group() -> None:
-    pass
+    app.command(_name)(getattr(import_module(f"{__name__}.{_name}"), _name))
 
 
 def main(arguments: list[str] | None = None) -> None:

@@ -41,9 +41,7 @@ def check(
 
     timed = assess(shop, operations)
     makespan = max(operation.end for operation in operations)
-    terminal.say(
-        f"{schedule} is valid: makespan {number(makespan)}, penalty {terminal.rounded(timed.penalty)}."
-    )
+    terminal.say(f"{schedule} is valid: makespan {number(makespan)}, penalty {terminal.rounded(timed.penalty)}.")
     terminal.print_deliveries(timed)
     if warning := terminal.lateness_warning(shop, timed):
         terminal.say(f"warning: {warning}", terminal.err)

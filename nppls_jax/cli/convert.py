@@ -11,9 +11,7 @@ def convert(
     layout: Annotated[str, typer.Option(metavar="NAME", help="taillard, pairs, dpfsp, hfs or sdst.")],
     out: Annotated[Path, typer.Option(metavar="FILE", help="The instance file to write, TOML or JSON.")],
     index: Annotated[int, typer.Option(metavar="K", help="Which instance of a taillard file, from 1.")] = 1,
-    overwrite: Annotated[
-        bool, typer.Option("--overwrite", help="Replace the --out file if it exists.")
-    ] = False,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the --out file if it exists.")] = False,
 ) -> None:
     """Turn a public benchmark file into an instance file."""
     from nppls_jax.cli.terminal import describe, say

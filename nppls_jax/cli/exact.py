@@ -34,7 +34,7 @@ def exact(
     claim_folder(out, overwrite)
     with terminal.err.status("Solving. Ctrl-C stops and keeps the best front so far."):
         result = solve_exact(shop, time_limit)
-    write_result(result, out)
+    write_result(result, out, overwrite=True)  # the folder is claimed
     write_report(result, out)
     terminal.print_result(result, out)
     if result.run["proven"]:

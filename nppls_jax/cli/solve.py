@@ -24,44 +24,30 @@ _SEARCH, _BUDGET, _FILES = "Search", "Budget", "Files"
 def solve(
     instance: Annotated[Path, typer.Argument(metavar="INSTANCE", help="The instance file, TOML or JSON.")],
     out: Annotated[Path, _option("DIR", "The result folder to write.", _FILES)],
-    orders: Annotated[
-        Path | None, _option("FILE", "A CSV or XLSX table that replaces the orders.", _FILES)
-    ] = None,
+    orders: Annotated[Path | None, _option("FILE", "A CSV or XLSX table that replaces the orders.", _FILES)] = None,
     config: Annotated[Path | None, _option("FILE", "Settings in TOML or JSON. Flags win.", _FILES)] = None,
-    start_from: Annotated[
-        Path | None, _option("DIR", "Start from an earlier result's plans.", _FILES)
-    ] = None,
+    start_from: Annotated[Path | None, _option("DIR", "Start from an earlier result's plans.", _FILES)] = None,
     resume: Annotated[
         bool, typer.Option("--resume", help="Go on with the stopped run in --out.", rich_help_panel=_FILES)
     ] = False,
     overwrite: Annotated[
         bool, typer.Option("--overwrite", help="Replace an earlier result.", rich_help_panel=_FILES)
     ] = False,
-    checkpoint_every: Annotated[
-        float, _option("SECONDS", "Time between checkpoints; 30 by default.", _FILES)
-    ] = 30,
+    checkpoint_every: Annotated[float, _option("SECONDS", "Time between checkpoints; 30 by default.", _FILES)] = 30,
     algorithm: Annotated[
         str | None,
-        _option(
-            "NAME", "anneal (the default), mogwod, nsga2, mogwo, mopso, random, or FILE.py:FUNCTION.", _SEARCH
-        ),
+        _option("NAME", "anneal (the default), mogwod, nsga2, mogwo, mopso, random, or FILE.py:FUNCTION.", _SEARCH),
     ] = None,
-    decoder: Annotated[
-        str | None, _option("NAME", "keys (the default) or rov. anneal needs none.", _SEARCH)
-    ] = None,
+    decoder: Annotated[str | None, _option("NAME", "keys (the default) or rov. anneal needs none.", _SEARCH)] = None,
     idle: Annotated[
         bool,
-        typer.Option(
-            "--idle", help="Let orders start later, to end in their windows.", rich_help_panel=_SEARCH
-        ),
+        typer.Option("--idle", help="Let orders start later, to end in their windows.", rich_help_panel=_SEARCH),
     ] = False,
     seed: Annotated[int | None, _option("S", "Repeats a run exactly; 0 by default.", _SEARCH)] = None,
     population: Annotated[int | None, _option("N", "The population's size.", _SEARCH)] = None,
     generations: Annotated[int | None, _option("G", "Stop after so many generations.", _BUDGET)] = None,
     evaluations: Annotated[int | None, _option("E", "Stop within so many evaluations.", _BUDGET)] = None,
-    time_limit: Annotated[
-        float | None, _option("SECONDS", "Stop by then, compilation included.", _BUDGET)
-    ] = None,
+    time_limit: Annotated[float | None, _option("SECONDS", "Stop by then, compilation included.", _BUDGET)] = None,
     devices: Devices = None,
     coordinator: Coordinator = None,
     hosts: Hosts = None,

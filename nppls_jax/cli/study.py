@@ -11,9 +11,7 @@ from nppls_jax.cli.machine import Coordinator, Devices, Host, Hosts, prepare
 def study(
     config: Annotated[Path, typer.Argument(help="The study: a TOML or JSON file.")],
     out: Annotated[Path, typer.Option(help="The folder for its runs, tables and figures.")],
-    seeds: Annotated[
-        int | None, typer.Option(min=1, help="Run this many seeds instead of the config's.")
-    ] = None,
+    seeds: Annotated[int | None, typer.Option(min=1, help="Run this many seeds instead of the config's.")] = None,
     devices: Devices = None,
     coordinator: Coordinator = None,
     hosts: Hosts = None,
@@ -40,9 +38,7 @@ def study(
         for indicator in ranks.columns:
             table.add_column(indicator, justify="right")
         for contender, entries in ranks.body.items():
-            table.add_row(
-                Text(contender), *(Text(entry.text, "bold" if entry.best else "") for entry in entries)
-            )
+            table.add_row(Text(contender), *(Text(entry.text, "bold" if entry.best else "") for entry in entries))
         terminal.out.print(table)
         terminal.out.print(ranks.caption, end="\n\n")
     if comparisons:

@@ -115,9 +115,7 @@ def _gap(makespan: float, bound: float) -> str:
         return f"The best makespan, {number(makespan)}, equals the lower bound: no schedule is shorter."
     gap = makespan / bound - 1
     size = f"{gap:.1%}" if gap >= 0.001 else "less than 0.1%"
-    return (
-        f"The best makespan, {number(makespan)}, has a gap of {size} to the lower bound of {number(bound)}."
-    )
+    return f"The best makespan, {number(makespan)}, has a gap of {size} to the lower bound of {number(bound)}."
 
 
 def _earliness_remarks(result: "Result") -> Iterator[str]:

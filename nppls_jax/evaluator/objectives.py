@@ -27,9 +27,7 @@ def _latest_by_order(ends: Array, orders: Array, count: int) -> Array:
     """(orders, tile). Indices repeat, but a maximum does not depend on the order in which they are met."""
     tile = ends.shape[1]
     latest = jnp.zeros(count * tile, jnp.int32).at[flat_places(orders)]
-    return latest.max(ends.ravel(), mode="promise_in_bounds", wrap_negative_indices=False).reshape(
-        count, tile
-    )
+    return latest.max(ends.ravel(), mode="promise_in_bounds", wrap_negative_indices=False).reshape(count, tile)
 
 
 def _cost(slope: Slope, ticks_past_edge: Array) -> Array:

@@ -4,7 +4,6 @@ import pickle
 import zlib
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -78,9 +77,7 @@ class Problem:
     @property
     def instance(self) -> Instance:
         if not np.array_equal(self._checksum, self._static.checksum):
-            raise InputError(
-                "this Problem came out of jit or a stack and has lost its instance: use the original"
-            )
+            raise InputError("this Problem came out of jit or a stack and has lost its instance: use the original")
         return self._static.instance
 
     @property
@@ -109,9 +106,7 @@ class Problem:
 
     def evaluate_plans(self, plans: Plans) -> Array:
         """As `evaluate`, without the cost of decoding."""
-        plans = jax.tree.map(
-            lambda x: jnp.asarray(x, jnp.int32), Plans(*plans), is_leaf=lambda x: type(x) is list
-        )
+        plans = jax.tree.map(lambda x: jnp.asarray(x, jnp.int32), Plans(*plans), is_leaf=lambda x: type(x) is list)
         slots = (*plans.orders.shape[:-1], *self._tables.job_orders.shape)
         holds = (*slots[:-1], *self._tables.releases.shape) if self.idle else None
         if tuple(x if x is None else x.shape for x in plans) != (slots, slots, holds):
@@ -197,9 +192,7 @@ def _batched(score_tile: Callable[[Problem, Any], Array]) -> Callable[[Problem, 
         batch = jax.tree.map(along, mapped[1], batch)
         if not any(jax.tree.leaves(mapped[0])):
             return score_all(problem, batch), True
-        return jax.lax.map(
-            lambda pair: score_all(*pair), (jax.tree.map(along, mapped[0], problem), batch)
-        ), True
+        return jax.lax.map(lambda pair: score_all(*pair), (jax.tree.map(along, mapped[0], problem), batch)), True
 
     return jax.jit(score_all)
 

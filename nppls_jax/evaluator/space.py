@@ -4,8 +4,8 @@ from functools import partial
 from typing import Any, Protocol
 
 import jax
-import numpy as np
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 

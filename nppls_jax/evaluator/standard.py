@@ -80,9 +80,7 @@ _BOUNDS = {"uf1": (-1, 1), "uf2": (-1, 1), "uf4": (-2, 2)}
 STANDARD_PROBLEMS = tuple(_FUNCTIONS)
 
 
-def standard_problem(
-    name: str, variables: int | None = None, objectives: int | None = None
-) -> FunctionProblem:
+def standard_problem(name: str, variables: int | None = None, objectives: int | None = None) -> FunctionProblem:
     """One of `STANDARD_PROBLEMS`, by default in its published size.
 
     That is 30 variables and two objectives. DTLZ2 has three objectives, or two on request, and nine more

@@ -1,7 +1,7 @@
 """The instance as the arrays that the evaluator reads. Their shapes alone decide what is compiled."""
 
 from decimal import Decimal
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -10,8 +10,6 @@ from jax import Array
 from nppls_jax.shop.instance import Instance, Order
 from nppls_jax.shop.ticks import MAX_TICKS, Ticks
 
-Table = Array | np.ndarray
-
 
 class Slope(NamedTuple):
     """One side of each order's due window, as (orders,) arrays.
@@ -19,34 +17,34 @@ class Slope(NamedTuple):
     The window's edge is a whole tick plus a remainder, so that comparing it with a completion is exact.
     """
 
-    edge: Table
-    remainder: Table
-    width: Table
-    weight: Table
+    edge: Array
+    remainder: Array
+    width: Array
+    weight: Array
 
 
 class Tables(NamedTuple):
     """Times are in ticks. A job's *kind* is its order and its option, as `order << option_bits | option`."""
 
-    job_orders: Table
+    job_orders: Array
     """(jobs,)"""
-    option_counts: Table
+    option_counts: Array
     """(orders,)"""
-    operations: Table
+    operations: Array
     """(orders, 2 ** option_bits, stages): `time << line_bits | line`. Spare options repeat the last."""
-    free: Table
+    free: Array
     """(machines, lines, stages): 0, or `MAX_TICKS` where there is no such machine."""
-    releases: Table
+    releases: Array
     """(orders,)"""
-    order_types: Table
+    order_types: Array
     """(orders,)"""
-    changeovers: Table | None
+    changeovers: Array | None
     """(lines, stages, types + 1, types). The last type before stands for a machine not yet used."""
     early: Slope
     late: Slope
-    longest_hold: Table
+    longest_hold: Array
     """(): the latest `d2`, or 0 without idle time."""
-    ticks_per_unit: Table
+    ticks_per_unit: Array
     """()"""
 
     @property
@@ -69,6 +67,7 @@ def bits_for(count: int) -> int:
 
 
 def build_tables(instance: Instance, ticks: Ticks, idle: bool) -> Tables:
+    """The tables, still on the host."""
     type_index = {name: index for index, name in enumerate(instance.types)}
     order_types = np.array([type_index[order.type] for order in instance.orders], np.int32)
     options = [instance.options[name] for name in instance.types]
@@ -80,19 +79,20 @@ def build_tables(instance: Instance, ticks: Ticks, idle: bool) -> Tables:
     absent = np.arange(machines.max())[:, None, None] >= machines
     latest_d2 = max((order.due[1] for order in instance.orders if order.due and idle), default=Decimal(0))
     unused = ((0, 0), (0, 0), (0, 1), (0, 0))
-    return Tables(
-        job_orders=np.array(instance.job_orders, np.int32),
-        option_counts=np.array([len(row) for row in options], np.int32)[order_types],
-        operations=(times << bits_for(len(instance.lines)) | lines)[order_types],
-        free=np.where(absent, MAX_TICKS, 0).astype(np.int32),
-        releases=ticks.releases,
-        order_types=order_types,
-        changeovers=None if ticks.changeovers is None else np.pad(ticks.changeovers, unused),
-        early=_slope([_early_side(order, ticks) for order in instance.orders]),
-        late=_slope([_late_side(order, ticks) for order in instance.orders]),
-        longest_hold=np.array(ticks.count(latest_d2), np.float32),
-        ticks_per_unit=np.array(10.0**ticks.digits, np.float32),
-    )
+    arrays: dict[str, Any] = {
+        "job_orders": np.array(instance.job_orders, np.int32),
+        "option_counts": np.array([len(row) for row in options], np.int32)[order_types],
+        "operations": (times << bits_for(len(instance.lines)) | lines)[order_types],
+        "free": np.where(absent, MAX_TICKS, 0).astype(np.int32),
+        "releases": ticks.releases,
+        "order_types": order_types,
+        "changeovers": None if ticks.changeovers is None else np.pad(ticks.changeovers, unused),
+        "early": _slope([_early_side(order, ticks) for order in instance.orders]),
+        "late": _slope([_late_side(order, ticks) for order in instance.orders]),
+        "longest_hold": np.array(ticks.count(latest_d2), np.float32),
+        "ticks_per_unit": np.array(10.0**ticks.digits, np.float32),
+    }
+    return Tables(**arrays)
 
 
 _Side = tuple[int, Decimal | int, Decimal | int, Decimal | int]
@@ -116,4 +116,5 @@ def _late_side(order: Order, ticks: Ticks) -> _Side:
 
 def _slope(sides: list[_Side]) -> Slope:
     edges, *rest = zip(*sides, strict=True)
-    return Slope(np.array(edges, np.int32), *(np.array(column, np.float32) for column in rest))
+    arrays: list[Any] = [np.array(edges, np.int32), *(np.array(column, np.float32) for column in rest)]
+    return Slope(*arrays)

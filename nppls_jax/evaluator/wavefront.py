@@ -84,9 +84,7 @@ class _Interchangeable(NamedTuple):
         later = [jnp.maximum(free, ends) for free in self.free]
         inserted = [*map(jnp.minimum, later, self.free[1:]), later[-1]]
         used = work.uses(len(self.free[0]))
-        return _Interchangeable(
-            [jnp.where(used, new, old) for new, old in zip(inserted, self.free, strict=True)]
-        )
+        return _Interchangeable([jnp.where(used, new, old) for new, old in zip(inserted, self.free, strict=True)])
 
 
 class _WithChangeovers(NamedTuple):

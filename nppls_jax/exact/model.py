@@ -32,9 +32,7 @@ class _Visit(NamedTuple):
 class ShopModel:
     """The variables and constraints, with no objective. Building raises `TimeoutError` at the deadline."""
 
-    def __init__(
-        self, instance: Instance, ticks: Ticks, costs: Costs, bound: int, deadline: float = math.inf
-    ) -> None:
+    def __init__(self, instance: Instance, ticks: Ticks, costs: Costs, bound: int, deadline: float = math.inf) -> None:
         self.instance, self.ticks, self.costs = instance, ticks, costs
         self._bound, self._deadline = bound, deadline
         self.model = cp_model.CpModel()
@@ -75,9 +73,7 @@ class ShopModel:
                 model.add_hint(start, value)
         if self._arcs:
             queues = timetable.queues(self.instance).items()
-            used = {
-                (line, stage, *arc) for (stage, line, _), q in queues for arc in pairwise([DEPOT, *q, DEPOT])
-            }
+            used = {(line, stage, *arc) for (stage, line, _), q in queues for arc in pairwise([DEPOT, *q, DEPOT])}
             for pool, arcs in self._arcs.items():
                 for arc, literal in arcs.items():
                     model.add_hint(literal, (*pool, *arc) in used)
@@ -85,9 +81,7 @@ class ShopModel:
 
     def timetable(self, solver: cp_model.CpSolver) -> Timetable:
         """The solver's solution."""
-        routes = [
-            next(r for r, literal in takes.items() if solver.boolean_value(literal)) for takes in self.takes
-        ]
+        routes = [next(r for r, literal in takes.items() if solver.boolean_value(literal)) for takes in self.takes]
         starts = np.array([[solver.value(start) for start in row] for row in self.starts])
         ends = starts + [self._times(job, route) for job, route in enumerate(routes)]
         machines = np.zeros_like(starts)

@@ -53,9 +53,7 @@ def new_solver() -> cp_model.CpSolver:
     solver.parameters.num_workers = max(cores, 2)  # one worker alone does no neighbourhood search
     # Linear relaxations of these models are weak and slow, so the first workers go without them.
     solver.parameters.linearization_level = 0
-    solver.parameters.subsolvers.extend(
-        ["no_lp", "default_lp", "quick_restart_no_lp", "max_lp"][: cores // 2 or 1]
-    )
+    solver.parameters.subsolvers.extend(["no_lp", "default_lp", "quick_restart_no_lp", "max_lp"][: cores // 2 or 1])
     solver.parameters.cp_model_probing_level = 0  # on large models it takes seconds, for each question anew
     return solver
 

@@ -63,9 +63,7 @@ def plain_timetables(instance: Instance, ticks: Ticks) -> Iterator[Timetable]:
 
     if any(delivery.early for delivery in schedule.deliveries):
         begun = {operation.order: operation.start for operation in reversed(schedule.operations)}
-        holds = tuple(
-            begun[due.order] + due.early if due.early else Decimal(0) for due in schedule.deliveries
-        )
+        holds = tuple(begun[due.order] + due.early if due.early else Decimal(0) for due in schedule.deliveries)
         yield _to_timetable(instance, ticks, plan, build_schedule(instance, plan._replace(holds=holds)))
 
 
@@ -81,9 +79,7 @@ def _plain_plan(instance: Instance) -> Plan:
         owed[route] -= 1
         queues[route].append(job)
     # Routes that share machines have to advance together, or one waits behind the other.
-    slots = sorted(
-        (k / len(jobs), job, route) for route, jobs in queues.items() for k, job in enumerate(jobs)
-    )
+    slots = sorted((k / len(jobs), job, route) for route, jobs in queues.items() for k, job in enumerate(jobs))
     return Plan(tuple(job for _, job, _ in slots), tuple(route for *_, route in slots))
 
 

@@ -57,9 +57,7 @@ def no_number(cell: Cell, mark: str) -> str:
     """Why `cell_number` found none, and what to write instead."""
     other = "," if mark == "." else "."
     if cell_number(cell, other) is not None:
-        return (
-            f"{shown(cell)} has {other!r} as its decimal mark, but other numbers in the table have {mark!r}"
-        )
+        return f"{shown(cell)} has {other!r} as its decimal mark, but other numbers in the table have {mark!r}"
     if _DATE.search(str(cell)[:80]):
         return (
             f"{shown(cell)} is a calendar date or a time of day; write the time from the start of the "

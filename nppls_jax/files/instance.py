@@ -111,9 +111,7 @@ def _toml_text(data: dict[str, Any]) -> str:
 
     def entries(key: str, value: Any) -> list[str]:
         if isinstance(value, dict) and value:
-            bare = {
-                name: name if re.fullmatch(r"[\w-]+", name, re.ASCII) else literal(name) for name in value
-            }
+            bare = {name: name if re.fullmatch(r"[\w-]+", name, re.ASCII) else literal(name) for name in value}
             return [f"{key}.{bare[name]} = {literal(row)}" for name, row in value.items()]
         if isinstance(value, list) and isinstance(value[0], dict):
             return [line for table in value for line in ("", f"[[{key}]]", *body(table))]

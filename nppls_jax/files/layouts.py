@@ -110,9 +110,7 @@ def _hfs(numbers: _Numbers) -> dict[str, Any]:
 def _sdst(numbers: _Numbers) -> dict[str, Any]:
     jobs, stages = numbers.size()
     if jobs * jobs * stages > MAX_CHANGEOVER_RULES:
-        raise numbers.fault(
-            f"jobs x jobs x stages is above the limit of {MAX_CHANGEOVER_RULES:,} changeovers"
-        )
+        raise numbers.fault(f"jobs x jobs x stages is above the limit of {MAX_CHANGEOVER_RULES:,} changeovers")
     shop = _shop(numbers.matrix(jobs, stages))
     shop["changeovers"] = [
         {"stage": stage, "from": f"J{before}", "to": f"J{after}", "time": time}

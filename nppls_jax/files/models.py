@@ -130,9 +130,7 @@ class OrderKeys(Keys):
             raise ValueError(f"must be four times [d1, d2, d3, d4], but has {len(due)}")
         if due is not None and list(due) != sorted(due):
             dates = ", ".join(map(number, due))
-            raise ValueError(
-                f"the dates are out of order: d1 <= d2 <= d3 <= d4 must hold, but they are {dates}"
-            )
+            raise ValueError(f"the dates are out of order: d1 <= d2 <= d3 <= d4 must hold, but they are {dates}")
         return due
 
 

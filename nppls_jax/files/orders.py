@@ -60,9 +60,7 @@ def _order(table: Table, row: Row, mark: str, types: Names) -> Order:
     for column in COLUMNS.required:
         if row.cells[column] == "":
             raise InputError(f"{table.place(row, column)}: the cell is empty")
-    keys: dict[str, Any] = {
-        c: table.number(row, c, mark) for c in COLUMNS.numeric if row.cells.get(c, "") != ""
-    }
+    keys: dict[str, Any] = {c: table.number(row, c, mark) for c in COLUMNS.numeric if row.cells.get(c, "") != ""}
     for column, value in keys.items():
         if value < 0:
             raise InputError(f"{table.place(row, column)}: must not be negative, but is {value}")
@@ -77,9 +75,7 @@ def _order(table: Table, row: Row, mark: str, types: Names) -> Order:
             raise InputError(f"{table.place(row, 'due')}: give either this or d1 to d4, not both")
         for column in _DATES:
             if column not in keys:
-                raise InputError(
-                    f"{table.place(row, column)}: the cell is empty; give all of d1 to d4, or none"
-                )
+                raise InputError(f"{table.place(row, column)}: the cell is empty; give all of d1 to d4, or none")
         keys["due"] = [keys.pop(column) for column in _DATES]
     elif "due" in keys:
         keys["due"] = [Decimal(0), Decimal(0), keys["due"], EXACT.multiply(2, keys["due"])]
@@ -100,16 +96,12 @@ def _note_readings(table: Table, orders: list[Order]) -> None:
     notes: dict[str, str] = {}
     for row, order in zip(table.rows, orders, strict=True):
         if row.cells.get("due", "") != "":
-            notes["due"] = (
-                f"{table.source}: a single 'due' means \"by then\": (d1, d2, d3, d4) = (0, 0, due, 2 * due)"
-            )
+            notes["due"] = f"{table.source}: a single 'due' means \"by then\": (d1, d2, d3, d4) = (0, 0, due, 2 * due)"
         if (written := cell_text(row.cells["type"])) != order.type:
             notes.setdefault("type", f"{table.place(row, 'type')}: {written!r} is read as {order.type!r}")
         for time in (*(order.due or ()), order.release):
             if _COMPACT_DATE.fullmatch(str(time)):
-                note = (
-                    f"{time} looks like a calendar date, but is read as a time from the start of the schedule"
-                )
+                note = f"{time} looks like a calendar date, but is read as a time from the start of the schedule"
                 notes.setdefault("date", f"{table.place(row)}: {note}")
     for note in notes.values():
         _note(note)

@@ -47,9 +47,7 @@ def read_plans(path: Path, instance: Instance, points: int) -> list[Plan]:
     rows = validate(_PlansKeys, data, str(path)).plans
     if [row.point for row in rows] != list(range(1, points + 1)):
         raise InputError(f"{path}: there must be a plan for each of the points 1 to {points}, in that order")
-    plans = [
-        Plan(tuple(j - 1 for j in row.jobs), tuple(r - 1 for r in row.routes), row.holds) for row in rows
-    ]
+    plans = [Plan(tuple(j - 1 for j in row.jobs), tuple(r - 1 for r in row.routes), row.holds) for row in rows]
     for point, plan in enumerate(plans, 1):
         if fault := _fault(plan, instance):
             raise InputError(f"{path}: point {point}: {fault}")

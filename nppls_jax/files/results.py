@@ -47,10 +47,12 @@ def claim_folder(folder: str | Path, overwrite: bool) -> None:
         raise InputError(f"{folder}: cannot be written: {error.strerror}") from None
 
 
-def write_result(result: Result, folder: str | Path) -> None:
-    """Write a shop's result. It replaces an older one, report included, and leaves all other files alone."""
+def write_result(result: Result, folder: str | Path, overwrite: bool = False) -> None:
+    """Write a shop's result. With `overwrite` it replaces an older one, report included, but no other file."""
     if result.instance is None:
         raise InputError(f"{folder}: only a shop's result can be written as a result folder")
+    if not overwrite:
+        claim_folder(folder, overwrite)
     layout.replace_result(Path(folder), _files(result, result.instance))
 
 
@@ -88,9 +90,7 @@ def read_result(folder: str | Path) -> Result:
     plans: Sequence[Plan | None] = [None] * len(front)
     if (folder / layout.PLANS).exists():
         plans = read_plans(folder / layout.PLANS, instance, len(front))
-    schedules = tuple(
-        _read_point(folder, instance, row, plan) for row, plan in zip(front, plans, strict=True)
-    )
+    schedules = tuple(_read_point(folder, instance, row, plan) for row, plan in zip(front, plans, strict=True))
     return Result(
         front=np.array([(schedule.makespan, schedule.penalty) for schedule in schedules]),
         schedules=schedules,
@@ -132,7 +132,6 @@ def _read_point(folder: Path, instance: Instance, row: list[Decimal], plan: Plan
     for name, said, real in zip(_FRONT[1:], stated, (schedule.makespan, schedule.penalty), strict=True):
         if not math.isclose(said, real, rel_tol=1e-6):  # a spreadsheet may have saved fewer digits
             raise InputError(
-                f"{folder / layout.FRONT}: point {point} has the {name} {said}, "
-                f"but {path} gives {number(real)}"
+                f"{folder / layout.FRONT}: point {point} has the {name} {said}, but {path} gives {number(real)}"
             )
     return schedule

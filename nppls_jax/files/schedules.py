@@ -61,9 +61,7 @@ def _operations(table: Table, names: dict[str, list[str]], mark: str) -> list[Op
             raise ValueError(f"must be a whole number, not {cell}")
         return int(value)
 
-    readers: dict = {
-        column: lru_cache(None, typed=True)(Names(known).find) for column, known in names.items()
-    }
+    readers: dict = {column: lru_cache(None, typed=True)(Names(known).find) for column, known in names.items()}
     readers |= {"job": whole, "machine": whole, "start": time, "end": time}
     operations = []
     for row in table.rows:

@@ -196,15 +196,11 @@ def _locate(header: Sequence[Cell], columns: Columns, place: str) -> dict[str, i
         column = columns.aliases.get(heading, heading)
         if column in columns.required + columns.optional and (column == heading or column not in headings):
             if column in indices:
-                raise InputError(
-                    f"{place}: columns {indices[column] + 1} and {index + 1} are both {column!r}"
-                )
+                raise InputError(f"{place}: columns {indices[column] + 1} and {index + 1} are both {column!r}")
             indices[column] = index
     if missing := [column for column in columns.required if column not in indices]:
         found = ", ".join(shown(cell) for cell in header[:20] if cell)
-        raise InputError(
-            f"{place}: the header has no column {' or '.join(map(repr, missing))}; it has {found}"
-        )
+        raise InputError(f"{place}: the header has no column {' or '.join(map(repr, missing))}; it has {found}")
     return indices
 
 

@@ -128,9 +128,7 @@ def _layout(value: Any, indent: str) -> str:
 
     def inline(item: Any) -> str:
         # NumPy's scalars and arrays have `tolist`; paths and the like are kept as their text.
-        return json.dumps(
-            item, ensure_ascii=False, default=lambda x: x.tolist() if hasattr(x, "tolist") else str(x)
-        )
+        return json.dumps(item, ensure_ascii=False, default=lambda x: x.tolist() if hasattr(x, "tolist") else str(x))
 
     if isinstance(value, dict) and value:
         return block("{", (f"{inline(str(k))}: {_layout(v, indent + '  ')}" for k, v in value.items()), "}")

@@ -26,13 +26,18 @@ class Front(NamedTuple):
     mask: Array
     """(capacity,)"""
 
+    @staticmethod
+    def of(solutions: Any, objectives: Array) -> "Front":
+        """A whole population, with a mask on its undominated rows, and of equal ones on the first."""
+        order, best = first_front(objectives)
+        return Front(solutions, objectives, jnp.zeros_like(best).at[order].set(best, unique_indices=True))
 
-def empty_front(solutions: Any, objectives: Array, capacity: int) -> Front:
-    """An archive with room for `capacity` rows like these."""
-    solutions, objectives = jax.tree.map(
-        lambda x: jnp.zeros((capacity, *x.shape[1:]), x.dtype), (solutions, objectives)
-    )
-    return Front(solutions, objectives + jnp.inf, jnp.zeros(capacity, bool))
+
+def first_archive(solutions: Any, objectives: Array, capacity: int, thinning: Thinning) -> Front:
+    """An archive with room for `capacity` rows like these, and the best of them in it."""
+    blank = jax.tree.map(lambda x: jnp.zeros((capacity, *x.shape[1:]), x.dtype), solutions)
+    empty = Front(blank, jnp.full((capacity, objectives.shape[1]), jnp.inf, jnp.float32), jnp.zeros(capacity, bool))
+    return admit(empty, solutions, objectives, thinning)
 
 
 def admit(archive: Front, solutions: Any, objectives: Array, thinning: Thinning) -> Front:

@@ -7,7 +7,7 @@ from jax import Array
 
 from nppls_jax.arrays.draws import Streams, streams
 from nppls_jax.arrays.tiles import take
-from nppls_jax.pareto.archive import Front, extent
+from nppls_jax.pareto.archive import Front, Thinning, extent
 
 
 class Grid(NamedTuple):
@@ -32,7 +32,10 @@ class Grid(NamedTuple):
         weights = (fewest / counts) ** (pressure + 1) * (2**30 // len(counts))
         return jnp.where(archive.mask, jnp.maximum(weights.astype(jnp.int32), 1), 0)
 
-    def lifetimes(self, key: Array, pressure: float | None, objectives: Array, mask: Array, _: int) -> Array:
+    def thinning(self, key: Array, pressure: float | None) -> Thinning:
+        return lambda objectives, mask, _: self.lifetimes(key, pressure, objectives, mask)
+
+    def lifetimes(self, key: Array, pressure: float | None, objectives: Array, mask: Array) -> Array:
         """When each point would go, were points deleted one by one from cells weighted `count ** pressure`.
 
         Let each cell lose a random member at that rate, on a clock of its own: the first deletions overall

@@ -111,9 +111,7 @@ def _ranks_by_peeling(seconds: Array, new: Array) -> Array:
 def _ranks_by_tiles(keys: list[Array]) -> Array:
     """A point ranks one behind the last of those that dominate it. Earlier tiles are final by then."""
     count = len(keys[0])
-    size = min(
-        count, max(8, min(32, 2**18 // count)) if devices.on_cpu() else max(8, min(1024, 2**26 // count))
-    )
+    size = min(count, max(8, min(32, 2**18 // count)) if devices.on_cpu() else max(8, min(1024, 2**26 // count)))
     runs = jnp.cumsum(_is_new(keys), dtype=jnp.int32)
     columns = [runs, *keys[1:]]
 
@@ -153,9 +151,7 @@ def _gaps(values: Array, ranks: Array, order: Array) -> Array:
     """The distance between each point's two neighbours in one objective, as a share of its front's range."""
     values, ranks = take(jnp.clip(values, -1e37, 1e37), order), take(ranks, order)
     fronts = len(ranks)
-    span = take(
-        jax.ops.segment_max(values, ranks, fronts) - jax.ops.segment_min(values, ranks, fronts), ranks
-    )
+    span = take(jax.ops.segment_max(values, ranks, fronts) - jax.ops.segment_min(values, ranks, fronts), ranks)
     steps = jnp.where(ranks[1:] == ranks[:-1], jnp.diff(values), jnp.inf)
     gaps = jnp.pad(steps, (1, 0), constant_values=jnp.inf) + jnp.pad(steps, (0, 1), constant_values=jnp.inf)
     return _unsorted(jnp.where(span > 0, gaps / span, 0), order)

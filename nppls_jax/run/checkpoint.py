@@ -37,11 +37,9 @@ def write_checkpoint(path: Path, identity: dict[str, Any], tally: Tally, state: 
     """Replace the checkpoint. Whatever goes wrong, the last one stays whole."""
     figures = {name: value for name, value in vars(tally).items() if name != "history"}
     header = json.dumps({"format": FORMAT, "identity": identity, "tally": figures})
-    arrays = {
+    arrays: dict[str, Any] = {
         "header": np.frombuffer(header.encode(), np.uint8),
-        "history.counts": np.array(
-            [(s.generation, s.evaluations, s.points) for s in tally.history], np.int64
-        ),
+        "history.counts": np.array([(s.generation, s.evaluations, s.points) for s in tally.history], np.int64),
         "history.best": np.array([snapshot.best for snapshot in tally.history], np.float64),
     }
     with replacing(path) as file:
@@ -57,9 +55,7 @@ class Checkpoint:
             header = json.loads(self._read("header").tobytes())
             check_format({"format": header["format"]}, FORMAT, str(path))
             require_same_run(header["identity"], identity, path)
-            rows = zip(
-                self._read("history.counts").tolist(), self._read("history.best").tolist(), strict=True
-            )
+            rows = zip(self._read("history.counts").tolist(), self._read("history.best").tolist(), strict=True)
             history = [Snapshot(number, spent, tuple(best), points) for (number, spent, points), best in rows]
             self.tally = Tally(history, **header["tally"])
         except InputError:
@@ -73,9 +69,7 @@ class Checkpoint:
         for name, shape in _by_name(shapes).items():
             arrays.append(array := self._read(name))
             if (array.shape, array.dtype) != (shape.shape, shape.dtype):
-                raise self._damaged(
-                    f"{name} is {array.dtype}{list(array.shape)}, not {shape.dtype}{list(shape.shape)}"
-                )
+                raise self._damaged(f"{name} is {array.dtype}{list(array.shape)}, not {shape.dtype}{list(shape.shape)}")
         return jax.tree.unflatten(jax.tree.structure(shapes), arrays)
 
     def _read(self, name: str) -> np.ndarray:
@@ -89,9 +83,7 @@ class Checkpoint:
             raise self._damaged(str(error)) from None
 
     def _damaged(self, cause: str) -> InputError:
-        return InputError(
-            f"{self._path}: the checkpoint is damaged ({cause[:200]}); use --overwrite to start again"
-        )
+        return InputError(f"{self._path}: the checkpoint is damaged ({cause[:200]}); use --overwrite to start again")
 
 
 def require_same_run(stored: dict[str, Any], identity: dict[str, Any], path: Path) -> None:
@@ -99,9 +91,7 @@ def require_same_run(stored: dict[str, Any], identity: dict[str, Any], path: Pat
         if stored.get(name) != value:
             change = f"{name} was {stored.get(name)!r} and is now {value!r}"
             change = f"the {name} has changed" if name in ("instance", "start") else change
-            raise InputError(
-                f"{path}: this is from another run: {change}; --resume needs the original command"
-            )
+            raise InputError(f"{path}: this is from another run: {change}; --resume needs the original command")
 
 
 def _by_name(state: Any) -> dict[str, Any]:

@@ -22,9 +22,7 @@ def earlier_plans(problem: Problem, earlier: Result) -> Plans:
     """Each earlier schedule as a plan for this problem. Orders and lines are matched by name."""
     if earlier.instance is None or not earlier.schedules:
         raise InputError("start_from: the result has no schedules")
-    if not {order.name for order in earlier.instance.orders} & {
-        order.name for order in problem.instance.orders
-    }:
+    if not {order.name for order in earlier.instance.orders} & {order.name for order in problem.instance.orders}:
         raise InputError("start_from: the result has no order in common with this instance")
     rows = [_adapt(problem, earlier.instance, schedule) for schedule in earlier.schedules]
     orders, options, holds = (np.array(column, np.int32) for column in zip(*rows, strict=True))
@@ -43,7 +41,7 @@ def keys_positions(problem: Problem, plans: Plans) -> np.ndarray:
     ]
     if plans.holds is not None:
         longest = max(float(tables_of(problem).longest_hold), 1)
-        shares.append(0.5 + (plans.holds - 0.5) / (2 * longest))
+        shares.append(0.5 + (np.asarray(plans.holds) - 0.5) / (2 * longest))
     return ((2 * np.concatenate(shares, axis=1) - 1) * BOUND).astype(np.float32)
 
 

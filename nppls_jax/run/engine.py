@@ -66,9 +66,7 @@ def _traced_begin(algorithm: Algorithm) -> Any:
 
 
 @lru_cache(maxsize=16)
-def _jitted(
-    algorithm: Algorithm, mesh: Mesh, layout: tuple[NamedSharding, ...], structure: Any
-) -> tuple[Any, ...]:
+def _jitted(algorithm: Algorithm, mesh: Mesh, layout: tuple[NamedSharding, ...], structure: Any) -> tuple[Any, ...]:
     state, whole = jax.tree.unflatten(structure, layout), NamedSharding(mesh, PartitionSpec())
     return (
         jax.jit(_traced_begin(algorithm), in_shardings=whole, out_shardings=state),
@@ -84,9 +82,7 @@ def _jitted(
 
 def _sharding(mesh: Mesh, population: int, array: jax.ShapeDtypeStruct) -> NamedSharding:
     wide = array.shape[:1] == (population,) and math.prod(array.shape[1:]) >= _WIDE
-    return NamedSharding(
-        mesh, PartitionSpec(AXIS) if wide and population % mesh.size == 0 else PartitionSpec()
-    )
+    return NamedSharding(mesh, PartitionSpec(AXIS) if wide and population % mesh.size == 0 else PartitionSpec())
 
 
 def _place(tree: Any, sharding: NamedSharding) -> Any:

@@ -17,9 +17,7 @@ from nppls_jax.run.setup import Setup
 from nppls_jax.shop.schedule import Schedule
 
 
-def finish(
-    setup: Setup, front: Front, tally: Tally, stopped: str, earlier: Sequence[Schedule] = ()
-) -> Result:
+def finish(setup: Setup, front: Front, tally: Tally, stopped: str, earlier: Sequence[Schedule] = ()) -> Result:
     """`earlier` schedules compete for the front too."""
     problem, history = setup.problem, tuple(tally.history)
     run = {
@@ -35,10 +33,9 @@ def finish(
     }
     solutions = jax.tree.map(lambda x: x[front.mask], front.solutions)
     if not isinstance(problem, Problem):
-        order = np.lexsort(front.objectives[front.mask].T[::-1])
-        return Result(
-            front.objectives[front.mask][order].astype(float), (), solutions[order], None, history, run
-        )
+        objectives = np.asarray(front.objectives[front.mask], float)
+        order = np.lexsort(objectives.T[::-1])
+        return Result(objectives[order], (), solutions[order], None, history, run)
 
     best: list[Schedule] = []
     for schedule in sorted([*schedules(problem, solutions), *earlier], key=lambda s: (s.makespan, s.penalty)):

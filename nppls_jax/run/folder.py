@@ -30,7 +30,7 @@ def run_in_folder(
     if result is None or result.run.get("stopped") == "interrupt":
         result = run.search(started, checkpoint, resume and checkpoint.exists(), save_every, watch)
         if is_writer():
-            write_result(result, folder)
+            write_result(result, folder, overwrite=True)
     if is_writer():
         write_report(result, folder)
         if result.run.get("stopped") != "interrupt":

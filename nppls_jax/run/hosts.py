@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 from typing import Any
 
 import jax
@@ -16,21 +17,26 @@ def join(coordinator: str | None, hosts: int | None, host: int | None) -> None:
 
     The coordinator has no authentication, so it listens on the address given and not on every interface.
     """
-    in_slurm = int(os.environ.get("SLURM_STEP_NUM_TASKS", "1")) > 1  # set within `srun` only
-    if in_slurm:
+    if int(os.environ.get("SLURM_STEP_NUM_TASKS", "1")) > 1:  # set within `srun` only
+        coordinator = coordinator or _slurm_coordinator()
         hosts = int(os.environ["SLURM_STEP_NUM_TASKS"]) if hosts is None else hosts
         host = int(os.environ["SLURM_PROCID"]) if host is None else host
     if coordinator is None and hosts is None and host is None:
         return
-    if hosts is None or host is None or not (coordinator or in_slurm):
+    if coordinator is None or hosts is None or host is None:
         raise InputError("--coordinator, --hosts and --host go together, except within Slurm's srun")
     if not 0 <= host < hosts:
         raise InputError(f"--host: expected 0 to {hosts - 1} for {hosts} hosts, not {host}")
-    if coordinator is not None:
-        name, _, port = coordinator.rpartition(":")
-        if not (name and port.isdecimal() and 0 < int(port) < 2**16):
-            raise InputError(f"--coordinator: expected HOST:PORT, not {coordinator!r}")
+    name, _, port = coordinator.rpartition(":")
+    if not (name and port.isdecimal() and 0 < int(port) < 2**16):
+        raise InputError(f"--coordinator: expected HOST:PORT, not {coordinator!r}")
     jax.distributed.initialize(coordinator, hosts, host, coordinator_bind_address=coordinator)
+
+
+def _slurm_coordinator() -> str:
+    """The first node of a list such as `node[007-009],other1`, and a port that follows from the job's number."""
+    first = re.sub(r"\[(\d+)[^\]]*\]", r"\1", os.environ["SLURM_STEP_NODELIST"]).split(",")[0]
+    return f"{first}:{61440 + int(os.environ['SLURM_JOB_ID']) % 4096}"
 
 
 def is_writer() -> bool:

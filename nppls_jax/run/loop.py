@@ -46,9 +46,7 @@ def drive(
             left = _seconds_left(setup, tally)
             count = chunk_length(seconds_each, count, total - tally.generation, left)
             pace = (1 - tally.progress) * seconds_each / left if left > 0 else 0.0
-            stop = _reason_to_stop(setup, tally, count, bound) or (
-                "interrupt" if interrupted.is_set() else None
-            )
+            stop = _reason_to_stop(setup, tally, count, bound) or ("interrupt" if interrupted.is_set() else None)
             # Hosts must agree on every step: the first decides, but any may interrupt.
             votes = share([stop, count, pace, now >= next_save])
             stop, count, pace, save_now = votes[0]
@@ -90,9 +88,7 @@ def _seconds_left(setup: Setup, tally: Tally) -> float:
     return setup.settings.time_limit - tally.wall_seconds - 0.15 - 1e-5 * (rows + len(tally.history))
 
 
-def chunk_length(
-    seconds_each: float, last: int, generations_left: int, seconds_left: float = math.inf
-) -> int:
+def chunk_length(seconds_each: float, last: int, generations_left: int, seconds_left: float = math.inf) -> int:
     """How many generations to run next, given what each took and how many ran in the `last` chunk."""
     if seconds_left <= seconds_each:
         return 0

@@ -27,7 +27,7 @@ def bytes_needed(setup: Setup, state: Any = None) -> int:
 
 
 def bytes_available(setup: Setup) -> int:
-    limits = [(device.memory_stats() or {}).get("bytes_limit") for device in setup.mesh.local_devices]
+    limits = [(device.memory_stats() or {}).get("bytes_limit", 0) for device in setup.mesh.local_devices]
     if all(limits):
         return sum(limits)
     available = psutil.virtual_memory().available

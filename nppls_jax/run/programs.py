@@ -40,9 +40,7 @@ class Log(NamedTuple):
         rows = zip(np.asarray(self.best)[: chunk.count + 1], np.asarray(self.points).tolist(), strict=False)
         for generation, (best, points) in enumerate(rows, chunk.done):
             # The shortest decimal that is this float32: 12.95, not 12.949999809265137.
-            yield Snapshot(
-                generation, setup.evaluations(generation), tuple(float(str(x)) for x in best), points
-            )
+            yield Snapshot(generation, setup.evaluations(generation), tuple(float(str(x)) for x in best), points)
 
 
 def begin(algorithm: Algorithm, problem: Any, seed: Array, start: Any = None) -> Any:
@@ -62,9 +60,7 @@ def advance(algorithm: Algorithm, state: Any, problem: Any, seed: Array, chunk: 
         state, log = carried
         done = chunk.done + index
         progress = jnp.maximum(done / jnp.maximum(chunk.total - 1, 1), chunk.clock + chunk.pace * index)
-        state = algorithm.step(
-            _key(seed, done + 1), state, problem, jnp.minimum(progress, 1).astype(jnp.float32)
-        )
+        state = algorithm.step(_key(seed, done + 1), state, problem, jnp.minimum(progress, 1).astype(jnp.float32))
         return state, noted(log, index + 1, state)
 
     rows = LONGEST_CHUNK + 1

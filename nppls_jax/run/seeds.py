@@ -15,6 +15,7 @@ from nppls_jax.errors import InputError
 from nppls_jax.evaluator.space import Searchable
 from nppls_jax.result import Result
 from nppls_jax.run import programs
+from nppls_jax.run.background import in_background
 from nppls_jax.run.checkpoint import Tally
 from nppls_jax.run.finish import finish
 from nppls_jax.run.loop import chunk_length
@@ -40,17 +41,20 @@ def solve_seeds(target: Instance | Searchable, settings: Settings, seeds: Sequen
         on_device = jax.vmap(partial(program, algorithm), axes)
         return jax.shard_map(on_device, mesh=mesh, in_specs=specs, out_specs=split, check_vma=False)
 
-    before = time.monotonic()
-    example = np.zeros(size, np.uint32)
-    traced = jax.jit(batched(programs.begin, whole, split)).trace(problem, example)
-    begin = traced.lower().compile()
-    advance = jax.jit(batched(programs.advance, split, whole, split, whole), donate_argnums=0)
-    advance = advance.lower(begin(problem, example), problem, example, Chunk(0, 0, 0).arrays()).compile()
+    before, example = time.monotonic(), np.zeros(size, np.uint32)
+    first = jax.jit(batched(programs.begin, whole, split)).lower(problem, example)
+    compiling = in_background(first.compile)
+    shapes = jax.tree.map(
+        lambda x: jax.ShapeDtypeStruct(x.shape, x.dtype, sharding=NamedSharding(mesh, split)), first.out_info
+    )
+    later = jax.jit(batched(programs.advance, split, whole, split, whole), donate_argnums=0)
+    advance, begin = later.lower(shapes, problem, example, Chunk(0, 0, 0).arrays()).compile(), compiling.result()
+    fronts_of = jax.jit(jax.vmap(algorithm.front))
     compile_seconds = (time.monotonic() - before) / len(seeds)
 
     results, total = [], setup.settings.generations or 0
-    for first in range(0, len(seeds), size):
-        wanted = seeds[first : first + size]
+    for offset in range(0, len(seeds), size):
+        wanted = seeds[offset : offset + size]
         batch = np.resize(np.array(wanted, np.uint32), size)
         tallies = [Tally(compile_seconds=compile_seconds) for _ in wanted]
         state, chunk, seconds_each = begin(problem, batch), Chunk(0, 0, total), 0.0
@@ -63,7 +67,7 @@ def solve_seeds(target: Instance | Searchable, settings: Settings, seeds: Sequen
             for row, tally in enumerate(tallies):
                 tally.history[-1:] = _row(logs, row).snapshots(setup, chunk)
                 tally.search_seconds += seconds / len(wanted)
-        fronts = jax.device_get(jax.jit(jax.vmap(algorithm.front))(state))
+        fronts = jax.device_get(fronts_of(state))
         for row, (seed, tally) in enumerate(zip(wanted, tallies, strict=True)):
             alone = replace(setup, settings=setup.settings.model_copy(update={"seed": seed}))
             results.append(finish(alone, _row(fronts, row), tally, "budget"))
@@ -72,7 +76,7 @@ def solve_seeds(target: Instance | Searchable, settings: Settings, seeds: Sequen
 
 def _batch_size(setup: Setup, seeds: int) -> int:
     """The same number for each device: as many as fit in memory, in batches as equal as can be."""
-    one_device = replace(setup, mesh=devices.population_mesh(setup.mesh.devices[:1]))
+    one_device = replace(setup, mesh=devices.population_mesh(setup.mesh.local_devices[:1]))
     require_room(one_device)
     shapes = jax.eval_shape(partial(programs.begin, setup.algorithm), setup.problem, np.uint32(0))
     require_room(one_device, shapes)

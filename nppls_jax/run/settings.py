@@ -13,9 +13,7 @@ from nppls_jax.files.text import read_document
 FORMAT = 1
 MOST_GENERATIONS = 2**30
 
-Whole = Annotated[
-    int, Field(strict=True), BeforeValidator(lambda x: int(x) if isinstance(x, np.integer) else x)
-]
+Whole = Annotated[int, Field(strict=True), BeforeValidator(lambda x: int(x) if isinstance(x, np.integer) else x)]
 
 
 class Settings(BaseModel):
@@ -53,7 +51,5 @@ def gather_settings(given: Mapping[str, Any], config: Path | None = None) -> Set
         if source.endswith(".py"):
             stored["algorithm"] = f"{config.parent / source}:{function}"
         if given.keys() & {"generations", "evaluations"}:  # either replaces the file's budget
-            stored = {
-                key: value for key, value in stored.items() if key not in ("generations", "evaluations")
-            }
+            stored = {key: value for key, value in stored.items() if key not in ("generations", "evaluations")}
     return validate(Settings, stored | given, "")

@@ -62,9 +62,7 @@ def _problem(target: Instance | Searchable, settings: Settings) -> Searchable:
         raise InputError(f"expected an instance or a problem to solve, not {type(target).__name__}")
     for name in {"decoder", "idle"} & settings.model_fields_set:
         if getattr(settings, name) not in (getattr(target, name, None), Settings.model_fields[name].default):
-            raise InputError(
-                f"{name}: this applies when solving an instance; a problem has settled it already"
-            )
+            raise InputError(f"{name}: this applies when solving an instance; a problem has settled it already")
     return target
 
 

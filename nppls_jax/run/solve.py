@@ -1,6 +1,7 @@
 """One run, from an instance or a problem to a result."""
 
 import hashlib
+import json
 import time
 import warnings
 from collections.abc import Callable, Mapping
@@ -81,9 +82,7 @@ class Run:
     ) -> None:
         earlier = read_result(Path(start_from)) if isinstance(start_from, str | Path) else start_from
         if earlier and holds_orders_back(earlier) and isinstance(target, Instance) and not settings.idle:
-            warnings.warn(
-                "the earlier result holds orders back, so idle time is on", InputWarning, stacklevel=3
-            )
+            warnings.warn("the earlier result holds orders back, so idle time is on", InputWarning, stacklevel=3)
             settings = settings.model_copy(update={"idle": True})
         self.setup = set_up(target, settings)
         problem = self.setup.problem
@@ -95,9 +94,7 @@ class Run:
                 raise InputError("start_from: only a shop can start from an earlier result")
             plans = earlier_plans(problem, earlier)
             self._start = (
-                plans
-                if searches_plans(str(self.setup.settings.algorithm))
-                else keys_positions(problem, plans)
+                plans if searches_plans(str(self.setup.settings.algorithm)) else keys_positions(problem, plans)
             )
             self._earlier = schedules(problem, plans)
 
@@ -132,15 +129,14 @@ class Run:
         def save() -> None:
             state = engine.state()
             if checkpoint and is_writer():
-                write_checkpoint(checkpoint, self.identity, tally, state)
+                try:
+                    write_checkpoint(checkpoint, self.identity, tally, state)
+                except OSError as error:  # no reason to end a search that may still finish
+                    warnings.warn(f"{checkpoint}: not saved: {error.strerror}", InputWarning, stacklevel=1)
 
         problem = self.setup.problem
-        bound = (
-            in_background(partial(makespan_bound, problem.instance)) if isinstance(problem, Problem) else None
-        )
-        stopped = drive(
-            self.setup, engine, tally, started, watch, save if checkpoint else None, save_every, bound
-        )
+        bound = in_background(partial(makespan_bound, problem.instance)) if isinstance(problem, Problem) else None
+        stopped = drive(self.setup, engine, tally, started, watch, save if checkpoint else None, save_every, bound)
         result = finish(self.setup, engine.front(), tally, stopped, self._earlier)
         result.run["inputs"] = {name: self.identity[name] for name in ("instance", "start")}
         if bound:
@@ -149,7 +145,7 @@ class Run:
 
 
 def _digest(data: object, arrays: Any) -> str:
-    digest = hashlib.sha256(repr(data).encode())
+    digest = hashlib.sha256(json.dumps(data, sort_keys=True).encode())
     for leaf in jax.tree.leaves(jax.device_get(arrays)):
         digest.update(leaf.tobytes())
     return digest.hexdigest()[:16]

@@ -21,9 +21,7 @@ def balanced_load(instance: Instance) -> tuple[float, dict[str, np.ndarray]]:
     """
     shop = _Shop(instance)
     shares, _ = _balance(shop, np.zeros(shop.pool_sizes.shape))
-    by_type = {
-        kind: row[options] for kind, row, options in zip(instance.types, shares, shop.can, strict=True)
-    }
+    by_type = {kind: row[options] for kind, row, options in zip(instance.types, shares, shop.can, strict=True)}
     return float(shop.loads(shares).max()), by_type
 
 
@@ -145,9 +143,7 @@ def _waits(shop: _Shop, bound: float) -> np.ndarray:
     waits = np.zeros(shop.pool_sizes.shape)
     for (line, stage), count in np.ndenumerate(shop.pool_sizes):
         before = shortest(shop.releases + heads[shop.order_types, line, stage], count)
-        waits[line, stage] = np.minimum(
-            before + shortest(tails[shop.order_types, line, stage], count), bound
-        ).mean()
+        waits[line, stage] = np.minimum(before + shortest(tails[shop.order_types, line, stage], count), bound).mean()
     return waits
 
 

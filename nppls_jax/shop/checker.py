@@ -122,9 +122,7 @@ class _Rules:
         fitting = [route for route in self.routes if all(route[stage] == line for stage, line in visits)]
         names, visited = list(self.stages), dict(visits)
         if not fitting:
-            legs = (
-                f"line {line} from {names[next(leg)[0]]}" for line, leg in groupby(visits, lambda v: v[1])
-            )
+            legs = (f"line {line} from {names[next(leg)[0]]}" for line, leg in groupby(visits, lambda v: v[1]))
             return f"takes {', then '.join(legs)}, which is no route: a job may make one of the listed jumps"
         gaps = (
             [names[s] for s, line in enumerate(route) if s not in visited and self._time(kind, line, s) != 0]

@@ -58,8 +58,7 @@ class Schedule:
 
     def __repr__(self) -> str:
         return (
-            f"<Schedule: {len(self.operations)} operations, "
-            f"makespan {self.makespan:.10g}, penalty {self.penalty:.6g}>"
+            f"<Schedule: {len(self.operations)} operations, makespan {self.makespan:.10g}, penalty {self.penalty:.6g}>"
         )
 
 

@@ -59,7 +59,12 @@ def _size_faults(instance: Instance) -> Iterator[str]:
         ("orders", len(instance.orders), "orders", MAX_ORDERS),
         ("orders", instance.n_jobs, "jobs (the sum of each quantity)", MAX_JOBS),
         ("orders", instance.n_jobs * stages, "operations (jobs x stages)", MAX_OPERATIONS),
-        ("orders", types * routes * stages, "times (types x routes x stages)", MAX_TABLE_ENTRIES),
+        (
+            "orders",
+            len(instance.orders) * routes * stages,
+            "times (orders x routes x stages)",
+            MAX_TABLE_ENTRIES,
+        ),
         ("changeovers", changeovers, "changeovers (lines x stages x types x types)", MAX_TABLE_ENTRIES),
     ):
         if size > limit:
@@ -122,9 +127,7 @@ def _order_faults(instance: Instance) -> Iterator[tuple[int, str]]:
 def _route_faults(instance: Instance, kind: str) -> Iterator[str]:
     rows = {line.name: line.times[kind] for line in instance.lines if kind in line.times}
     if not instance.options[kind]:
-        gaps = [
-            f"line {name!r} cannot do {instance.stages[row.index(CANNOT)]!r}" for name, row in rows.items()
-        ]
+        gaps = [f"line {name!r} cannot do {instance.stages[row.index(CANNOT)]!r}" for name, row in rows.items()]
         yield f"{kind!r} has no possible route: {', '.join(gaps[:6])}, and no jump gets round that"
     if any(row[0] == 0 for row in rows.values()):
         for route in instance.options[kind]:

@@ -39,10 +39,7 @@ class Comparison:
         fronts = [run.front for cell_runs in runs.values() for run in cell_runs]
         reference = pooled_front(fronts) if subject.true_front is None else subject.true_front
         # Rounded, so that fronts that are equally good tie, whatever order their sums were taken in.
-        scores = {
-            name: values.round(12).reshape(len(runs), -1)
-            for name, values in measure(fronts, reference).items()
-        }
+        scores = {name: values.round(12).reshape(len(runs), -1) for name, values in measure(fronts, reference).items()}
         tests = {name: rank_sum_tests(losses(name, scores[name])) for name in INDICATORS}
         return cls(subject, list(runs), list(runs.values()), reference, scores, tests)
 
@@ -56,9 +53,7 @@ class Comparison:
 
     def deviations(self, indicator: str) -> np.ndarray:
         """Sample standard deviations, or 0 with one seed."""
-        return np.array(
-            [stdev(values) if len(values) > 1 else 0.0 for values in self.scores[indicator].tolist()]
-        )
+        return np.array([stdev(values) if len(values) > 1 else 0.0 for values in self.scores[indicator].tolist()])
 
     def run_rows(self) -> list[dict[str, Any]]:
         """The rows of `runs.csv`."""
@@ -67,9 +62,7 @@ class Comparison:
             | {"decoder": cell.decoder or ""}
             | run.model_dump(include={"seed", "population", "generations", "evaluations"})
             | {"points": len(run.front)}
-            | dict(
-                zip(("best_1", "best_2", "best_3"), [*np.min(run.front, axis=0).tolist(), None], strict=False)
-            )
+            | dict(zip(("best_1", "best_2", "best_3"), [*np.min(run.front, axis=0).tolist(), None], strict=False))
             | {name: float(values[row, column]) for name, values in self.scores.items()}
             | {
                 "compile_seconds": round(run.compile_seconds, 3),

@@ -131,9 +131,7 @@ def _subject(entry: InstanceEntry, config: Config, folder: Path) -> Subject:
         _only(entry, "a standard problem", "variables", "objectives")
         problem = standard_problem(name, entry.variables, entry.objectives)
         identity = {"name": name.lower(), "variables": len(problem.lower), "objectives": problem.n_objectives}
-        return Subject(
-            entry.label or name.upper(), problem, identity, true_front(name, 1000, entry.objectives)
-        )
+        return Subject(entry.label or name.upper(), problem, identity, true_front(name, 1000, entry.objectives))
     if name.lower().endswith((".toml", ".json")):
         _only(entry, "an instance file", "orders")
         instance = read_instance(folder / name, folder / entry.orders if entry.orders else None)
@@ -183,9 +181,7 @@ def _cells(subject: Subject, algorithms: dict[str, AlgorithmEntry], config: Conf
     cells: dict[str, Cell] = {}
     for label, entry in algorithms.items():
         if not shop and searches_plans(entry.name):
-            warnings.warn(
-                f"{label} is for shops only, and sits out {subject.label}", InputWarning, stacklevel=2
-            )
+            warnings.warn(f"{label} is for shops only, and sits out {subject.label}", InputWarning, stacklevel=2)
             continue
         for decoder in entry.decoders if shop and entry.decoders else [None]:
             contender = f"{label} ({decoder})" if decoder and name_decoders else label

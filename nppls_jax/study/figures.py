@@ -43,9 +43,7 @@ def figure_files(groups: list[list[Comparison]]) -> Iterator[tuple[str, bytes]]:
         ("convergence", _convergence, 6),
     ]
     for name, draw, per_page in kinds:
-        pages = [
-            group[start : start + per_page] for group in groups for start in range(0, len(group), per_page)
-        ]
+        pages = [group[start : start + per_page] for group in groups for start in range(0, len(group), per_page)]
         for page, comparisons in enumerate(pages, 1):
             with matplotlib.rc_context(_STYLE | {"font.family": ["DejaVu Sans", *cjk_fonts()]}):
                 figure = draw(comparisons, styles)
@@ -65,9 +63,7 @@ def _fronts(comparisons: list[Comparison], styles: Styles) -> Figure:
         reference_size = 5.5 if comparison.subject.true_front is None else 2.5
         axes.plot(*comparison.reference.T, **_REFERENCE | {"markersize": reference_size}, zorder=1)
         for cell, runs, igd in zip(comparison.cells, comparison.runs, comparison.scores["igd"], strict=True):
-            axes.plot(
-                *np.transpose(runs[igd.argmin()].front), **styles[cell.contender] | {"linestyle": "none"}
-            )
+            axes.plot(*np.transpose(runs[igd.argmin()].front), **styles[cell.contender] | {"linestyle": "none"})
         axes.set_title(f"({chr(ord('a') + index)}) {comparison.subject.label}", loc="left")
         for letter, name in zip("xyz", names, strict=False):
             axis = getattr(axes, f"{letter}axis")
@@ -76,18 +72,14 @@ def _fronts(comparisons: list[Comparison], styles: Styles) -> Figure:
         if len(names) == 3:
             _face_the_front(axes)
     handles = {"Reference front": _REFERENCE}
-    handles |= {
-        name: styles[name] | {"linestyle": "none", "markersize": 4.5} for name in comparisons[0].contenders
-    }
+    handles |= {name: styles[name] | {"linestyle": "none", "markersize": 4.5} for name in comparisons[0].contenders}
     _legend(figure, handles)
     return figure
 
 
 def _convergence(comparisons: list[Comparison], styles: Styles) -> Figure:
     """A row for each instance: the best of each objective, as the seeds' median and quartiles."""
-    figure = Figure(
-        (_WIDTH, len(comparisons) * (1.45 if len(comparisons) > 3 else 2.1) + 0.6), layout="constrained"
-    )
+    figure = Figure((_WIDTH, len(comparisons) * (1.45 if len(comparisons) > 3 else 2.1) + 0.6), layout="constrained")
     grid = figure.add_gridspec(len(comparisons), 6)  # for two objectives or three
     for row, comparison in enumerate(comparisons):
         names = _objective_names(comparison)
@@ -153,9 +145,7 @@ def _legend(figure: Figure, handles: Styles) -> None:
     fitting = max(1, 110 // (max(map(len, handles)) + 6))
     columns = ceil(len(handles) / ceil(len(handles) / fitting))
     lines = [Line2D([], [], **style) for style in handles.values()]
-    legend = figure.legend(
-        lines, ["-"] * len(lines), loc="outside lower center", ncols=columns, frameon=False
-    )
+    legend = figure.legend(lines, ["-"] * len(lines), loc="outside lower center", ncols=columns, frameon=False)
     # Set afterwards: some versions of matplotlib drop a label that starts with an underscore.
     for text, label in zip(legend.get_texts(), handles, strict=True):
         text.set_text(label)
@@ -163,7 +153,5 @@ def _legend(figure: Figure, handles: Styles) -> None:
 
 def _render(figure: Figure, suffix: str) -> bytes:
     buffer = io.BytesIO()
-    figure.savefig(
-        buffer, format=suffix, dpi=300, metadata={"CreationDate": None} if suffix == "pdf" else None
-    )
+    figure.savefig(buffer, format=suffix, dpi=300, metadata={"CreationDate": None} if suffix == "pdf" else None)
     return buffer.getvalue()

@@ -101,9 +101,7 @@ def _latex_text(text: str) -> str:
 
 def _latex_row(label: str, entries: list[Entry]) -> str:
     texts = [r"$^\dagger$" * entry.close + _latex_text(entry.text) for entry in entries]
-    texts = [
-        rf"\textbf{{{text}}}" if entry.best else text for text, entry in zip(texts, entries, strict=True)
-    ]
+    texts = [rf"\textbf{{{text}}}" if entry.best else text for text, entry in zip(texts, entries, strict=True)]
     row = " & ".join([_latex_text(label), *texts]) + r" \\"
     if not any(entry.deviation for entry in entries):
         return row

@@ -44,9 +44,7 @@ def conduct(config: Path, folder: Path, seeds: int | None, tell: Callable[[str],
         if host == 0:
             for number, cell in enumerate(cells, done + start + 1):
                 tell(f"[{number}/{total}] {cell}")
-        finished = _on_every_host(
-            partial(_run_cell, cells[host] if host < len(cells) else None, design.seeds)
-        )
+        finished = _on_every_host(partial(_run_cell, cells[host] if host < len(cells) else None, design.seeds))
         _on_every_host(partial(_save_cells, folder, cells if host == 0 else [], finished))
 
     if host != 0:
@@ -90,9 +88,7 @@ def _run_cell(cell: Cell | None, seeds: list[int]) -> list[dict[str, Any]]:
     if cell is None:
         return []
     try:
-        return [
-            Run.of(result).model_dump() for result in solve_seeds(cell.subject.target, cell.settings, seeds)
-        ]
+        return [Run.of(result).model_dump() for result in solve_seeds(cell.subject.target, cell.settings, seeds)]
     except InputError as error:
         raise InputError(f"{cell}: {error}") from error
 

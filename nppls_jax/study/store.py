@@ -18,9 +18,7 @@ from nppls_jax.result import Result
 from nppls_jax.study.design import Cell, Design
 
 _SNAPSHOTS = 64
-_OUTPUTS = re.compile(
-    r"cells|(runs|tests)\.csv|tables\.(md|tex)|(fronts|convergence)(-\d+)?\.(png|pdf)", re.I
-)
+_OUTPUTS = re.compile(r"cells|(runs|tests)\.csv|tables\.(md|tex)|(fronts|convergence)(-\d+)?\.(png|pdf)", re.I)
 
 
 class Run(BaseModel):
@@ -42,9 +40,7 @@ class Run(BaseModel):
         kept = np.unique(np.geomspace(1, len(result.history), _SNAPSHOTS).round().astype(int)) - 1
         history = [[result.history[index].evaluations, *result.history[index].best] for index in kept]
         facts = {"population": result.run["settings"]["population"], "front": result.front.tolist()}
-        return validate(
-            cls, result.run | facts | {"history": history}, f"the run with seed {result.run['seed']}"
-        )
+        return validate(cls, result.run | facts | {"history": history}, f"the run with seed {result.run['seed']}")
 
 
 class _CellFile(BaseModel):
@@ -74,9 +70,7 @@ def open_folder(folder: Path, design: Design) -> list[int]:
     check_format(data, 1, str(path))
     stored = validate(_StudyFile, data, str(path))
     _refuse_changes(folder, stored.config, design.description)
-    pending = [
-        index for index, cell in enumerate(design.cells) if load_cell(folder, cell, design.seeds) is None
-    ]
+    pending = [index for index, cell in enumerate(design.cells) if load_cell(folder, cell, design.seeds) is None]
     if pending:  # Tables and figures of a finished study may be redrawn by any version.
         _refuse_changes(folder, {"versions": stored.versions}, {"versions": versions})
     return pending
@@ -106,9 +100,7 @@ def _cell_path(folder: Path, cell: Cell) -> Path:
     """Named to be found by eye. The digest tells apart labels that differ only in signs or letter case."""
     labels = (cell.subject.label, cell.contender)
     words = "-".join(re.sub(r"\W+", "_", label, flags=re.ASCII).strip("_").lower() for label in labels)
-    return (
-        folder / "cells" / f"{words[:80]}-{hashlib.sha256(json.dumps(labels).encode()).hexdigest()[:8]}.json"
-    )
+    return folder / "cells" / f"{words[:80]}-{hashlib.sha256(json.dumps(labels).encode()).hexdigest()[:8]}.json"
 
 
 def _refuse_changes(folder: Path, old: dict[str, Any], new: dict[str, Any]) -> None:
@@ -128,9 +120,5 @@ def differences(old: dict[str, Any], new: dict[str, Any], place: str = "") -> It
         elif isinstance(old[key], dict) and isinstance(new[key], dict):
             yield from differences(old[key], new[key], f"{place}{key}: ")
         elif old[key] != new[key]:
-            was, now = (
-                json.dumps(side[key], ensure_ascii=False).replace("null", "unset") for side in (old, new)
-            )
-            yield f"{place}{key}: " + (
-                "changed" if key in ("content", "source") else f"was {was}, is now {now}"
-            )
+            was, now = (json.dumps(side[key], ensure_ascii=False).replace("null", "unset") for side in (old, new))
+            yield f"{place}{key}: " + ("changed" if key in ("content", "source") else f"was {was}, is now {now}")

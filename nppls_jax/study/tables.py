@@ -53,13 +53,9 @@ def _indicator_table(group: list[Comparison], indicator: str) -> Table:
     if seeds > 1:
         deviations = np.array([each.deviations(indicator) for each in group])
         foot["Least deviation"] = _tally(deviations == deviations.min(axis=1, keepdims=True))
-        caption = (
-            f"{_MEANINGS[indicator]}. Mean (standard deviation) of {seeds} seeds; the best mean is bold."
-        )
+        caption = f"{_MEANINGS[indicator]}. Mean (standard deviation) of {seeds} seeds; the best mean is bold."
     if testable and contenders > 1:
-        caption += (
-            f" †: not significantly worse than the best (rank-sum test, Holm's correction, level {ALPHA})."
-        )
+        caption += f" †: not significantly worse than the best (rank-sum test, Holm's correction, level {ALPHA})."
     return Table(INDICATORS[indicator], caption, "Instance", group[0].contenders, rows, foot)
 
 
@@ -70,9 +66,7 @@ def _indicator_row(comparison: Comparison, indicator: str, testable: bool) -> li
     several_seeds = len(comparison.runs[0]) > 1
     show = "{:.3f}".format if indicator in ("spread", "hypervolume") else _scientific
     return [
-        Entry(
-            show(mean), show(deviation) if several_seeds else "", is_best, testable and not (is_best or lost)
-        )
+        Entry(show(mean), show(deviation) if several_seeds else "", is_best, testable and not (is_best or lost))
         for mean, deviation, is_best, lost in zip(means, deviations, best.tolist(), beaten, strict=True)
     ]
 
@@ -98,8 +92,7 @@ def _wins_table(group: list[Comparison], indicator: str) -> Table:
 
 def _evaluations_table(group: list[Comparison]) -> Table:
     rows = {
-        each.subject.label: [Entry(f"{max(run.evaluations for run in runs):,}") for runs in each.runs]
-        for each in group
+        each.subject.label: [Entry(f"{max(run.evaluations for run in runs):,}") for runs in each.runs] for each in group
     }
     return Table("Evaluations", "What each run spent.", "Instance", group[0].contenders, rows, {})
 

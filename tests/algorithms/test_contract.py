@@ -2,6 +2,7 @@
 
 import re
 from functools import partial
+from operator import itemgetter
 
 import jax
 import jax.extend
@@ -26,9 +27,7 @@ def run(algorithm, problem, generations):
 
     def search(problem, key):
         def step(state, progress):
-            state = algorithm.step(
-                jax.random.fold_in(key, (1e6 * progress).astype(int)), state, problem, progress
-            )
+            state = algorithm.step(jax.random.fold_in(key, (1e6 * progress).astype(int)), state, problem, progress)
             return state, algorithm.front(state)
 
         return jax.lax.scan(step, algorithm.init(key, problem), jnp.linspace(0, 1, generations))[1]
@@ -44,9 +43,8 @@ def assert_sound(problem, fronts):
     if not isinstance(solutions, nj.Plans):
         assert ((problem.lower <= solutions) & (solutions <= problem.upper)).all()
     if isinstance(problem, nj.Problem):
-        schedules = [
-            problem.schedule(jax.tree.map(lambda x: x[row], solutions)) for row in range(len(objectives))
-        ]
+        rows = (jax.tree.map(itemgetter(row), solutions) for row in range(len(objectives)))
+        schedules = map(problem.schedule, rows)
         truth = [(schedule.makespan, schedule.penalty) for schedule in schedules]
     else:
         truth = problem.evaluate(solutions)
@@ -95,9 +93,7 @@ def test_it_lowers_for_cuda_without_callbacks_float64_or_racing_scatters(name, d
     found = list(scatters(advance.trace(*arguments).jaxpr.jaxpr))
     assert found
     for kind, unique, dtype in found:
-        assert (
-            unique or kind in ("scatter-min", "scatter-max") or (kind == "scatter-add" and dtype == np.int32)
-        )
+        assert unique or kind in ("scatter-min", "scatter-max") or (kind == "scatter-add" and dtype == np.int32)
 
 
 @pytest.mark.parametrize("name", ALGORITHMS)

@@ -41,19 +41,13 @@ def test_crossover_is_distributed_as_pymoos():
     theirs = SBX(prob=1, eta=2).do(BOX, matings, random_state=np.random.default_rng(0)).get("X")
     assert same_distribution(ours[:, 0], theirs[:4000])
     assert same_distribution(ours[:, 1], theirs[4000:])
-    np.testing.assert_array_equal(
-        real_operators.crossover(DRAWS, pairs, jnp.zeros(4000, bool), LOWER, UPPER, 2), pairs
-    )
+    np.testing.assert_array_equal(real_operators.crossover(DRAWS, pairs, jnp.zeros(4000, bool), LOWER, UPPER, 2), pairs)
 
 
 def test_mutation_is_distributed_as_pymoos():
     positions = np.full((4000, 10), 0.125)
     ours = np.asarray(real_operators.mutate(DRAWS, jnp.asarray(positions), LOWER, UPPER, eta=5.5))
-    theirs = (
-        PM(prob=1, eta=5.5)
-        .do(BOX, Population.new(X=positions), random_state=np.random.default_rng(0))
-        .get("X")
-    )
+    theirs = PM(prob=1, eta=5.5).do(BOX, Population.new(X=positions), random_state=np.random.default_rng(0)).get("X")
     assert same_distribution(ours[ours != 0.125], theirs[theirs != 0.125])
     np.testing.assert_allclose((ours != 0.125).mean(axis=0), 0.1, atol=0.015)
 
@@ -72,9 +66,7 @@ def test_pmx_is_the_textbooks():
     keepers, donors = np.argsort(rng.random((2, 300, 23))).astype(np.int32)
     cuts = np.sort(rng.integers(0, 24, (300, 2)))
     children = jax.jit(partially_mapped)(keepers, donors, cuts[:, :1], cuts[:, 1:])
-    assert children.tolist() == [
-        textbook(k, d, *cut) for k, d, cut in zip(keepers, donors, cuts, strict=True)
-    ]
+    assert children.tolist() == [textbook(k, d, *cut) for k, d, cut in zip(keepers, donors, cuts, strict=True)]
 
 
 def test_insertions_and_swaps_are_those_of_a_list():

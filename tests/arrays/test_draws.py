@@ -10,9 +10,7 @@ from nppls_jax.arrays.draws import streams
 def test_a_stream_depends_on_its_key_and_index_alone():
     key = jax.random.key(3)
     everyone = streams(key, jnp.arange(100)).words(1, 20)
-    np.testing.assert_array_equal(
-        streams(key, jnp.array([71, 5])).words(1, 8), everyone[np.array([71, 5]), :8]
-    )
+    np.testing.assert_array_equal(streams(key, jnp.array([71, 5])).words(1, 8), everyone[np.array([71, 5]), :8])
     np.testing.assert_array_equal(streams(jax.random.PRNGKey(3), jnp.arange(100)).words(1, 20), everyone)
 
 
@@ -20,9 +18,7 @@ def test_draws_are_uniform():
     draws = streams(jax.random.key(0), jnp.arange(500))
     for values in (draws.uniforms(0, 200), *draws.uniform_pairs(1, 200)):
         assert stats.kstest(np.ravel(values), "uniform").pvalue > 1e-3
-    assert (
-        stats.chisquare(np.bincount(streams(jax.random.key(0), jnp.arange(70_000)).below(0, 7))).pvalue > 1e-3
-    )
+    assert stats.chisquare(np.bincount(streams(jax.random.key(0), jnp.arange(70_000)).below(0, 7))).pvalue > 1e-3
 
 
 @pytest.mark.parametrize("neighbour", ["column", "candidate", "purpose", "seed", "generation", "half"])

@@ -63,9 +63,7 @@ def test_bad_input_exits_with_2(check, tmp_path):
 
 def test_it_needs_neither_jax_nor_the_scheduling_code_nor_a_unicode_terminal():
     command = [sys.executable, "-X", "importtime", "-m", "nppls_jax", "check", INSTANCE, SCHEDULE]
-    done = subprocess.run(
-        command, capture_output=True, text=True, env=os.environ | {"PYTHONIOENCODING": "ascii"}
-    )
+    done = subprocess.run(command, capture_output=True, text=True, env=os.environ | {"PYTHONIOENCODING": "ascii"})
     imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
     assert (done.returncode, "M\\xfcller" in done.stdout) == (0, True)
     assert "nppls_jax.shop.checker" in imported

@@ -21,9 +21,7 @@ def result(due, holds=(0,), **run):
         }
     )
     schedules = tuple(build_schedule(instance, Plan((0,), (0,), (Decimal(hold),))) for hold in holds)
-    return Result(
-        np.array([(s.makespan, s.penalty) for s in schedules]), schedules, instance=instance, run=run
-    )
+    return Result(np.array([(s.makespan, s.penalty) for s in schedules]), schedules, instance=instance, run=run)
 
 
 def test_a_long_front_keeps_its_ends_and_its_compromise(capsys):

@@ -27,9 +27,7 @@ def test_exact_cases(name, decoder):
         np.testing.assert_allclose(scored, truth, rtol=1e-6, atol=1e-6)
         np.testing.assert_allclose([schedule.makespan, schedule.penalty], truth, rtol=0, atol=1e-6)
         if "rows" in expected:
-            rows = [
-                op._asdict() | {"start": float(op.start), "end": float(op.end)} for op in schedule.operations
-            ]
+            rows = [op._asdict() | {"start": float(op.start), "end": float(op.end)} for op in schedule.operations]
             assert rows == expected["rows"]
 
 

@@ -57,9 +57,7 @@ def test_many_tiles_and_many_orders_match_the_reference():
     positions = problem.sample(jax.random.key(0), 701)
     objectives = np.asarray(problem.evaluate(positions))
     for row in (0, 255, 256, 444, 700):
-        expected = reference.build_schedule(
-            instance, reference.decode_keys(instance, positions[row].tolist())
-        )
+        expected = reference.build_schedule(instance, reference.decode_keys(instance, positions[row].tolist()))
         np.testing.assert_allclose(objectives[row], objectives_of(expected), rtol=2e-6)
 
 
@@ -73,9 +71,7 @@ def test_plans_score_as_their_positions_do():
         orders.append([instance.job_orders[job] for job in plan.jobs])
         routes = (instance.options[instance.orders[order].type] for order in orders[-1])
         options.append([choices.index(route) for choices, route in zip(routes, plan.routes, strict=True)])
-    np.testing.assert_array_equal(
-        problem.evaluate_plans(nj.Plans(orders, options)), problem.evaluate(positions)
-    )
+    np.testing.assert_array_equal(problem.evaluate_plans(nj.Plans(orders, options)), problem.evaluate(positions))
     from_plan = problem.schedule(nj.Plans(np.array(orders[0]), np.array(options[0])))
     assert objectives_of(from_plan) == objectives_of(problem.schedule(positions[0]))
 

@@ -16,9 +16,7 @@ def test_problems_and_fronts_agree_with_pymoo(name, objectives):
     peer = get_problem(name, **({"n_obj": objectives, "n_var": objectives + 9} if objectives else {}))
     np.testing.assert_array_equal([problem.lower, problem.upper], [peer.xl, peer.xu])
     positions = np.vstack([np.random.default_rng(0).random((50, peer.n_var)), peer.xl, peer.xu])
-    np.testing.assert_allclose(
-        problem.evaluate(positions.astype(np.float32)), peer.evaluate(positions), atol=2e-5
-    )
+    np.testing.assert_allclose(problem.evaluate(positions.astype(np.float32)), peer.evaluate(positions), atol=2e-5)
     assert moocore.igd(true_front(name, 5000, objectives), ref=peer.pareto_front()) < 0.01
     assert moocore.igd(peer.pareto_front(), ref=true_front(name, 500, objectives)) < 0.06
 
@@ -49,9 +47,7 @@ def test_ufs_published_pareto_set_gives_its_front(name, bound):
         rest = amplitude * np.where(j % 2, np.cos(angle), rest)
     problem = standard_problem(name)
     np.testing.assert_array_equal([problem.lower, problem.upper], [[0] + [-bound] * 29, [1] + [bound] * 29])
-    np.testing.assert_allclose(
-        problem.evaluate(np.float32(np.hstack([first, rest]))), true_front(name, 21), atol=1e-5
-    )
+    np.testing.assert_allclose(problem.evaluate(np.float32(np.hstack([first, rest]))), true_front(name, 21), atol=1e-5)
 
 
 @pytest.mark.parametrize("name", STANDARD_PROBLEMS)

@@ -88,9 +88,7 @@ def _outcomes(instance, orders, times, pools):
         for job, stage, before, changeover in steps:
             end = max(clocks[job], ends.get((before, stage), 0) + changeover) + times[job][stage]
             clocks[job] = ends[job, stage] = max(end, holds.get(job, 0)) if stage == last_stages[job] else end
-        return [
-            max(c for c, o in zip(clocks, orders, strict=True) if o is order) for order in instance.orders
-        ]
+        return [max(c for c, o in zip(clocks, orders, strict=True) if o is order) for order in instance.orders]
 
     holds = []
     for order, soonest in zip(instance.orders, completions({}), strict=True):

@@ -70,9 +70,7 @@ def test_a_slope_is_traced_tick_by_tick():
 
 
 def test_the_same_input_gives_the_same_schedules():
-    instance = one_line(
-        [[3, 5], [4, 1], [2, 2]], [{"quantity": 2, "due": [d, d + 4, d + 5, 40]} for d in (9, 14, 20)]
-    )
+    instance = one_line([[3, 5], [4, 1], [2, 2]], [{"quantity": 2, "due": [d, d + 4, d + 5, 40]} for d in (9, 14, 20)])
     assert solve_exact(instance).schedules == solve_exact(instance).schedules
 
 

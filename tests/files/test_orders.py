@@ -87,9 +87,7 @@ SAVED = {
     "zeros lost": CLEAN.replace("007", "7"),
     "totals": f"{CLEAN}Total,,13,,,,,",
     "workbook": workbook(CELLS),
-    "workbook with a title, on sheet 2": workbook(
-        [["Notes"]], [["Week 12"], [], *([None, *r] for r in CELLS)]
-    ),
+    "workbook with a title, on sheet 2": workbook([["Notes"]], [["Week 12"], [], *([None, *r] for r in CELLS)]),
     "workbook with a numeric code": workbook([*CELLS[:2], ["Stock", 7, 3.0, *CELLS[2][3:]]]),
     "workbook with float noise": with_cell(5, 1300.5000000000002),
     "workbook with text for a number": with_cell(2, "10"),

@@ -34,9 +34,7 @@ def folder(tmp_path):
 
 
 def contents(folder):
-    return {
-        path.relative_to(folder).as_posix(): path.read_bytes() for path in folder.rglob("*") if path.is_file()
-    }
+    return {path.relative_to(folder).as_posix(): path.read_bytes() for path in folder.rglob("*") if path.is_file()}
 
 
 def one_point(names=("O1", "O2"), time=3.5, holds=()):
@@ -59,9 +57,7 @@ def test_the_sample_of_format_1(tmp_path):
 
 
 def test_every_digit_comes_back(tmp_path):
-    result = one_point(
-        time=Decimal("3.12345678901234567891"), holds=(Decimal(0), Decimal("7.00000000000000000001"))
-    )
+    result = one_point(time=Decimal("3.12345678901234567891"), holds=(Decimal(0), Decimal("7.00000000000000000001")))
     result = replace(result, run={"seed": np.int64(3), "seconds": 0.1, "settings": {"config": Path("a")}})
     write_result(result, tmp_path)
     back = read_result(tmp_path)
@@ -95,7 +91,7 @@ def test_names_stay_text_and_read_back(tmp_path):
 
 def test_a_new_result_replaces_all_of_the_older_and_nothing_else(folder):
     result = one_point()
-    write_result(replace(result, schedules=(replace(result.schedules[0], plan=None),)), folder)
+    write_result(replace(result, schedules=(replace(result.schedules[0], plan=None),)), folder, overwrite=True)
     ours = {"front.csv", "history.csv", "run.json", "schedules/1.csv"}
     assert set(contents(folder)) == ours | {"checkpoint.npz", "notes.txt", "schedules/chosen.csv"}
     assert contents(folder)["front.csv"].startswith(b"point,makespan,penalty\n1,13.5,")
@@ -116,7 +112,7 @@ def test_a_failure_at_any_step_leaves_the_older_result(folder, monkeypatch, owne
 
         monkeypatch.setattr(owner, name, failing)
         try:
-            write_result(result, folder)
+            write_result(result, folder, overwrite=True)
             break
         except type(error):
             assert contents(folder) == before

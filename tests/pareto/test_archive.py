@@ -11,7 +11,7 @@ from scipy import stats
 from scipy.spatial import KDTree
 
 from nppls_jax.arrays.draws import streams
-from nppls_jax.pareto.archive import Front, admit, empty_front
+from nppls_jax.pareto.archive import Front, admit, first_archive
 from nppls_jax.pareto.grid import Grid, draw_leaders
 from nppls_jax.pareto.neighbours import isolation
 from nppls_jax.pareto.weights import weights_and_neighbours
@@ -27,8 +27,8 @@ def sphere(count, objectives, seed=0):
 def test_an_archive_with_room_holds_exactly_the_undominated(objectives):
     batches = np.random.default_rng(0).integers(0, 30, (5, 40, objectives)).astype(np.float32)
     add = jax.jit(lambda archive, points: admit(archive, -points, points, isolation))
-    archive = empty_front(batches[0], batches[0], 60)
-    for batch in batches:
+    archive = jax.jit(lambda points: first_archive(-points, points, 60, isolation))(batches[0])
+    for batch in batches[1:]:
         archive = add(archive, batch)
     seen = batches.reshape(-1, objectives)
     expected = np.unique(seen[moocore.is_nondominated(seen.astype(float))], axis=0)
@@ -49,9 +49,7 @@ def test_isolation_is_the_distance_to_the_kth_neighbour(objectives):
 @pytest.mark.parametrize("objectives", [2, 3])
 def test_thinning_very_many_keeps_the_extremes(objectives):
     points = sphere(3000, objectives)
-    archive = jax.jit(lambda points: admit(empty_front(points, points, 20), points, points, isolation))(
-        points
-    )
+    archive = jax.jit(lambda points: first_archive(points, points, 20, isolation))(points)
     assert archive.mask.all()
     np.testing.assert_array_equal(archive.objectives.min(axis=0), points.min(axis=0))
 
@@ -74,9 +72,7 @@ def test_leaders_are_drawn_without_replacement():
         a, b, c = (int(tickets[member]) for member in triple)
         chances[triple] = a / 10 * b / (10 - a) * c / (10 - a - b)
     assert seen.keys() == chances.keys()
-    assert (
-        stats.chisquare([seen[t] for t in chances], 50_000 * np.array(list(chances.values()))).pvalue > 1e-3
-    )
+    assert stats.chisquare([seen[t] for t in chances], 50_000 * np.array(list(chances.values()))).pvalue > 1e-3
 
 
 def test_a_small_archive_lends_its_members_again():
@@ -87,7 +83,7 @@ def test_a_small_archive_lends_its_members_again():
 
 def test_deleting_at_once_follows_the_law_of_deleting_one_by_one():
     def deleted(key):
-        return jnp.argsort(Grid(3, 0.1).lifetimes(key, 2, CLUSTERED.objectives, CLUSTERED.mask, 4))[:3]
+        return jnp.argsort(Grid(3, 0.1).lifetimes(key, 2, CLUSTERED.objectives, CLUSTERED.mask))[:3]
 
     cell_of = np.array([0, 0, 0, 0, 1, 1, 2])
     samples = cell_of[np.asarray(jax.jit(jax.vmap(deleted))(jax.random.split(jax.random.key(0), 20_000)))]
@@ -103,7 +99,7 @@ def test_deleting_at_once_follows_the_law_of_deleting_one_by_one():
 
 
 def test_without_a_pressure_the_fullest_cell_loses_first():
-    times = Grid(3, 0.0).lifetimes(jax.random.key(0), None, CLUSTERED.objectives, CLUSTERED.mask, 3)
+    times = Grid(3, 0.0).lifetimes(jax.random.key(0), None, CLUSTERED.objectives, CLUSTERED.mask)
     assert sorted(np.array([0, 0, 0, 0, 1, 1, 2])[np.argsort(times)[:4]]) == [0, 0, 0, 1]
 
 

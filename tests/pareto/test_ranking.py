@@ -53,9 +53,7 @@ def test_ranks_of_more_points_than_one_word_can_number():
     expected = moocore.pareto_rank(points.astype(float))
     np.testing.assert_array_equal(ranks, expected - expected.min())
     front = ranks == 200
-    np.testing.assert_allclose(
-        crowding[front], calc_crowding_distance(points[front].astype(float)), rtol=1e-4
-    )
+    np.testing.assert_allclose(crowding[front], calc_crowding_distance(points[front].astype(float)), rtol=1e-4)
 
 
 def test_infinite_objectives_rank_last_and_give_no_nan():

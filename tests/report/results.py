@@ -4,8 +4,8 @@ import random
 from decimal import Decimal
 
 import numpy as np
-from nppls_jax.files.instance import parse_instance
 
+from nppls_jax.files.instance import parse_instance
 from nppls_jax.result import Result, Snapshot
 from nppls_jax.shop.reference import build_schedule
 from nppls_jax.shop.schedule import Plan

@@ -8,10 +8,10 @@ import sys
 
 import numpy as np
 import pytest
-from nppls_jax.files.instance import read_instance
 from playwright.sync_api import expect, sync_playwright
 
 from nppls_jax.errors import InputError
+from nppls_jax.files.instance import read_instance
 from nppls_jax.report.page import write_report
 from nppls_jax.result import Result, Snapshot
 from tests.report.results import (
@@ -113,9 +113,7 @@ def test_bars_changeovers_and_jumps_are_drawn_and_explained(open_report):
     page.click("#previous")
     for mark, row, start in [(".changeovers", 0, 4), (".jumps", 3, 9)]:
         box = page.locator(f"#bars > :last-child {mark}").bounding_box()
-        assert (box["x"], box["y"] + box["height"] / 2) == pytest.approx(
-            place(page, row, start, (0, 11)), abs=1
-        )
+        assert (box["x"], box["y"] + box["height"] / 2) == pytest.approx(place(page, row, start, (0, 11)), abs=1)
     assert tooltip_at(page, 0, 5, (0, 11))[::2] == ["Changeover from X to Y", "4 to 6 (takes 2)"]
     assert tooltip_at(page, 0, 7, (0, 11)) == [
         "Job 2 of order second",

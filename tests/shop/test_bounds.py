@@ -60,15 +60,11 @@ def test_the_shares_give_the_load_and_no_others_give_less(seed):
     ("lines", "orders", "optimum"),
     [
         pytest.param([([1, 1, 1], {"T": [2, 5, 3]})], [("T", 10, 4)], 59, id="release, head and tail"),
-        pytest.param(
-            [([1, 1], {"T": [1, 1]}), ([1, 1], {"T": [90, 90]})], [("T", 5, 0)], 6, id="unused line"
-        ),
+        pytest.param([([1, 1], {"T": [1, 1]}), ([1, 1], {"T": [90, 90]})], [("T", 5, 0)], 6, id="unused line"),
         pytest.param([([3], {"T": [10]})], [("T", 4, 0)], 20, id="jobs are not split"),
         pytest.param([([2], {"T": [1], "U": [9]})], [("T", 3, 0), ("U", 1, 0)], 9, id="longest job"),
         pytest.param([([1], {"T": [2]})], [("T", 1, 0), ("T", 2, 50), ("T", 2, 51)], 58, id="late releases"),
-        pytest.param(
-            [([1, 1], {"T": [0, 4], "U": [3, 4]})], [("T", 1, 0), ("U", 1, 0)], 8, id="skipped stage"
-        ),
+        pytest.param([([1, 1], {"T": [0, 4], "U": [3, 4]})], [("T", 1, 0), ("U", 1, 0)], 8, id="skipped stage"),
         pytest.param([([1], {"T": [0.2]}), ([1], {"T": [0.1]})], [("T", 4, 0)], 0.3, id="decimal grid"),
     ],
 )

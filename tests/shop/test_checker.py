@@ -104,9 +104,7 @@ def test_one_jump_also_across_a_skipped_stage(lines, broken):
         {
             "format": 1,
             "stages": ["S1", "S2", "S3"],
-            "lines": [
-                {"name": name, "machines": [1] * 3, "times": {"T": row}} for name, row in times.items()
-            ],
+            "lines": [{"name": name, "machines": [1] * 3, "times": {"T": row}} for name, row in times.items()],
             "jumps": [dict(zip(("from", "to", "after"), jump, strict=True)) for jump in jumps],
             "orders": [{"name": "O", "type": "T", "quantity": 1}],
         }

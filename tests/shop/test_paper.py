@@ -10,9 +10,7 @@ from tests.shops import CASES
 
 
 def dates(name, kind, seeds):
-    return np.array(
-        [[o.due for o in paper_instance(name, kind, seed).orders] for seed in range(seeds)], float
-    )
+    return np.array([[o.due for o in paper_instance(name, kind, seed).orders] for seed in range(seeds)], float)
 
 
 def test_all_36_are_valid_and_have_the_papers_sizes():

@@ -15,9 +15,7 @@ def config(tmp_path):
 
     def write(**keys):
         path = tmp_path / "config.json"
-        path.write_text(
-            json.dumps({"instances": ["1_2_10"], "algorithms": ["mogwod", "nsga2"], "seeds": 5} | keys)
-        )
+        path.write_text(json.dumps({"instances": ["1_2_10"], "algorithms": ["mogwod", "nsga2"], "seeds": 5} | keys))
         return path
 
     return write

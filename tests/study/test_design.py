@@ -17,9 +17,7 @@ def test_the_papers_protocol():
     table5 = {20: (60, 300), 40: (60, 300), 60: (100, 500), 80: (100, 500), 120: (240, 800), 160: (240, 800)}
     for cell in design.cells:
         settings = cell.settings
-        assert (settings.population, settings.generations) == table5.get(
-            cell.subject.target.n_jobs, (300, 1000)
-        )
+        assert (settings.population, settings.generations) == table5.get(cell.subject.target.n_jobs, (300, 1000))
         assert (settings.decoder, settings.evaluations) == ("rov", None)
 
 
@@ -53,9 +51,7 @@ def test_every_kind_of_instance(config, tmp_path):
         {"name": "dtlz2", "objectives": 2},
     ]
     with pytest.warns(InputWarning, match="Anneal is for shops only"):
-        design = read_design(
-            config(instances=instances, algorithms=["mopso", "anneal"], decoders=["keys", "rov"])
-        )
+        design = read_design(config(instances=instances, algorithms=["mopso", "anneal"], decoders=["keys", "rov"]))
     assert design.cells[0].subject.target == paper_instance("1_2_10", "paper", 3)
     assert [str(cell) for cell in design.cells[-3:]] == [
         "MOPSO (rov) on axle",

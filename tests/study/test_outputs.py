@@ -42,9 +42,7 @@ def test_a_dagger_marks_what_is_not_significantly_worse(config, searches, no_fig
     assert ["†" in entry for entry in section(tmp_path, "IGD")["1_2_10"]] == [False, True]
 
 
-@pytest.mark.parametrize(
-    "keys", [{"seeds": 1}, {"algorithms": ["mopso"]}, {"algorithms": ["mopso", "mogwo"]}]
-)
+@pytest.mark.parametrize("keys", [{"seeds": 1}, {"algorithms": ["mopso"]}, {"algorithms": ["mopso", "mogwo"]}])
 def test_the_smallest_studies_give_no_nan(config, searches, no_figures, tmp_path, keys):
     run_study(config(**keys), tmp_path)
     for path in (*tmp_path.glob("*.csv"), *tmp_path.glob("tables.*")):
@@ -61,13 +59,9 @@ def awkward(config, searches, no_figures, tmp_path):
 
 def test_labels_stay_text_and_wide_tables_come_in_parts(awkward):
     tokens = MarkdownIt().enable("table").parse((awkward / "tables.md").read_text(encoding="utf-8"))
-    texts = {
-        "".join(child.content for child in t.children if child.type == "text") for t in tokens if t.children
-    }
+    texts = {"".join(child.content for child in t.children if child.type == "text") for t in tokens if t.children}
     assert {f"{label} (rov)" for label in AWKWARD} <= texts
-    assert (
-        len(section(awkward, "IGD")["Instance"]) == len(section(awkward, "IGD, continued")["Instance"]) == 6
-    )
+    assert len(section(awkward, "IGD")["Instance"]) == len(section(awkward, "IGD, continued")["Instance"]) == 6
     latex = (awkward / "tables.tex").read_text(encoding="utf-8")
     assert r"\$a\_b\$ 5\% \#1" in latex
     assert "\n{[}a\\textbar{}b{]}\\textbackslash{}" in latex
@@ -90,9 +84,7 @@ def test_latex_compiles_and_fits_the_page(awkward):
 def test_figures_show_the_best_run_and_the_median(config, searches, tmp_path, monkeypatch):
     drawn = []
     render = figures._render
-    monkeypatch.setattr(
-        figures, "_render", lambda figure, suffix: drawn.append(figure) or render(figure, suffix)
-    )
+    monkeypatch.setattr(figures, "_render", lambda figure, suffix: drawn.append(figure) or render(figure, suffix))
     algorithms = [{"name": "mogwod", "label": r"_$\bad$"}, "nsga2"]
     conduct(config(algorithms=algorithms, seeds=[8, 1, 3]), tmp_path, None, print)
     fronts, _, convergence, _ = drawn

@@ -56,9 +56,7 @@ def test_a_changed_config_is_refused(config, searches, tmp_path, keys, message):
 
 def test_changed_files_are_refused_but_comments_and_order_are_free(config, searches, tmp_path):
     shop, source = Path(shutil.copy(TESTS / "cases/exact/axle.toml", tmp_path)), tmp_path / "own.py"
-    source.write_text(
-        "from nppls_jax.algorithms.catalogue import find_algorithm\nsearch = find_algorithm('random')\n"
-    )
+    source.write_text("from nppls_jax.algorithms.catalogue import find_algorithm\nsearch = find_algorithm('random')\n")
     run_study(config(instances=["axle.toml"], algorithms=["own.py:search", "nsga2"]), tmp_path / "out")
     shop.write_text(shop.read_text() + "\n# a comment\n")
     path = config(instances=["axle.toml"], algorithms=["nsga2", "own.py:search"])

@@ -14,9 +14,7 @@ def test_holm_by_hand():
 
 
 def test_samples_apart_get_the_least_p_value_and_a_winner():
-    first, second, third = rank_sum_tests(
-        np.array([[6, 7, 8, 9, 10], [1, 2, 3, 4, 5], [6.5, 7.5, 8.5, 9.5, 5.5]])
-    )
+    first, second, third = rank_sum_tests(np.array([[6, 7, 8, 9, 10], [1, 2, 3, 4, 5], [6.5, 7.5, 8.5, 9.5, 5.5]]))
     assert (first.a12, first.p, first.p_holm) == pytest.approx((0, 2 / 252, 6 / 252))
     assert (first.winner, second.winner, third.winner) == (1, None, 1)
     assert third.a12 == 1

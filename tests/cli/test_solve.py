@@ -1,0 +1,183 @@
+"""`nppls solve` in real processes."""
+
+import json
+import os
+import shutil
+import signal
+import subprocess
+import sys
+
+import pytest
+
+from nppls_jax.algorithms.catalogue import ALGORITHMS
+from nppls_jax.cli import main
+from tests.shops import CASES, ROOT
+
+AXLE = CASES / "exact" / "axle.toml"
+NPPLS = [sys.executable, "-m", "nppls_jax"]
+
+# The command, in a process that is killed after its second checkpoint or half way through writing it.
+DOOMED = """
+import os, signal, sys
+import numpy as np
+from nppls_jax.cli import main
+from nppls_jax.run import solve
+
+moment, saves, write, savez = sys.argv.pop(1), [], solve.write_checkpoint, np.savez
+
+def half_written(file, **arrays):
+    savez(file, **arrays)
+    file.truncate(file.tell() // 2)
+    os.kill(os.getpid(), signal.SIGKILL)
+
+def write_or_die(*arguments):
+    if saves and moment == "during":
+        np.savez = half_written
+    write(*arguments)
+    if saves:
+        os.kill(os.getpid(), signal.SIGKILL)
+    saves.append(1)
+
+solve.write_checkpoint = write_or_die
+main()
+"""
+
+# Two hosts in a network namespace of their own, which has nothing but loopback.
+TWO_HOSTS = """
+import fcntl, socket, struct, subprocess, sys
+socket.sethostname("localhost")
+fcntl.ioctl(socket.socket(), 0x8914, struct.pack("16sH14x", b"lo", 0x41))  # SIOCSIFFLAGS: up
+joining = ["--coordinator", "127.0.0.1:7788", "--hosts", "2", "--host"]
+hosts = [subprocess.Popen([a.replace("{}", n) for a in sys.argv[1:]] + joining + [n]) for n in "01"]
+try:
+    sys.exit(max(abs(host.wait(240)) for host in hosts))
+finally:
+    for host in hosts:
+        host.kill()
+"""
+OWN_NETWORK = ["unshare", "--map-root-user", "--net", "--uts"]
+
+
+def solve(folder, *flags, command=NPPLS, instance=AXLE, status=0):
+    arguments = [*command, "solve", instance, "--out", folder, *flags]
+    done = subprocess.run(list(map(str, arguments)), capture_output=True, text=True, timeout=300)
+    assert done.returncode == status, done.stderr
+    assert "Traceback" not in done.stderr
+    return done
+
+
+def written(folder):
+    files = {path.relative_to(folder): path.read_bytes() for path in folder.rglob("*.csv")}
+    assert len(files) >= 3
+    return files
+
+
+def flags_for(name, devices=1):
+    return ["--algorithm", name, "--population", 10, "--generations", 300, "--seed", 3, "--devices", devices]
+
+
+def on_two_hosts():
+    if not os.environ.get("CI") and not (shutil.which("unshare") and subprocess.call([*OWN_NETWORK, "true"]) == 0):
+        pytest.skip("no network namespaces here")
+    return [*OWN_NETWORK, sys.executable, "-c", TWO_HOSTS, *NPPLS]
+
+
+@pytest.mark.parametrize("name", ALGORITHMS)
+def test_a_run_killed_twice_writes_what_an_unbroken_one_does(name, tmp_path):
+    solve(tmp_path / "unbroken", *flags_for(name))
+    flags = [*flags_for(name), "--resume", "--checkpoint-every", 0]
+    for moment in ("during", "after"):
+        solve(
+            tmp_path / "killed",
+            *flags,
+            command=[sys.executable, "-c", DOOMED, moment],
+            status=-signal.SIGKILL,
+        )
+        assert (tmp_path / "killed" / "checkpoint.npz").exists()
+    solve(tmp_path / "killed", *flags)
+    assert written(tmp_path / "killed") == written(tmp_path / "unbroken")
+    assert sorted(os.listdir(tmp_path / "killed")) == sorted(os.listdir(tmp_path / "unbroken"))
+
+
+@pytest.mark.parametrize("name", ["anneal", "mogwod"])
+def test_devices_and_hosts_write_the_same_bytes(name, tmp_path):
+    for devices in (1, 2, 4):
+        solve(tmp_path / f"devices{devices}", *flags_for(name, devices))
+    solve(tmp_path / "host{}", *flags_for(name), "--checkpoint-every", 0, command=on_two_hosts())
+    assert not (tmp_path / "host1").exists()
+    assert json.loads((tmp_path / "host0" / "run.json").read_text())["devices"]["count"] == 2
+    for other in ("devices2", "devices4", "host0"):
+        assert written(tmp_path / other) == written(tmp_path / "devices1")
+
+
+def test_two_hosts_share_a_study(tmp_path):
+    config = tmp_path / "study.toml"
+    config.write_text(
+        'format = 1\ninstances = ["zdt1"]\nalgorithms = ["random", "mogwo"]\nseeds = 2\ngenerations = 5\n'
+    )
+    for command, folder in ((NPPLS, "alone"), (on_two_hosts(), "host{}")):
+        subprocess.run([*command, "study", config, "--out", tmp_path / folder, "--devices", "1"], check=True)
+    assert not (tmp_path / "host1").exists()
+    assert (tmp_path / "host0" / "tables.md").read_text() == (tmp_path / "alone" / "tables.md").read_text()
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_leaves_the_best_front_so_far(number, tmp_path):
+    flags = ["--population", "10", "--devices", "1", "--generations", "100000000"]
+    command = [*NPPLS, "solve", AXLE, "--out", tmp_path, *flags]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as process:
+        next(line for line in process.stderr if "generation" in line)
+        process.send_signal(number)
+        _, errors = process.communicate(timeout=120)
+    assert process.returncode == 130
+    assert "--resume" in errors
+    assert json.loads((tmp_path / "run.json").read_text())["stopped"] == "interrupt"
+    assert written(tmp_path)
+    refusal = solve(tmp_path, *flags, "--resume", "--seed", 1, status=2)
+    assert "checkpoint.npz: this is from another run: seed" in refusal.stderr
+
+
+def test_a_finished_result_is_never_replaced_unasked(tmp_path):
+    flags = flags_for("anneal")
+    assert "compromise" in solve(tmp_path, *flags).stdout
+    before = (tmp_path / "run.json").read_bytes()
+    assert "--overwrite" in solve(tmp_path, *flags, status=2).stderr
+    assert "seed was 3" in solve(tmp_path, *flags, "--resume", "--seed", 4, status=2).stderr
+    solve(tmp_path, *flags, "--resume")
+    assert (tmp_path / "run.json").read_bytes() == before
+    solve(tmp_path, *flags, "--overwrite", "--seed", 4, "--start-from", tmp_path)
+    assert json.loads((tmp_path / "run.json").read_text())["seed"] == 4
+
+
+def test_flags_win_over_a_config_of_format_1(tmp_path):
+    solve(tmp_path, "--config", ROOT / "tests" / "samples" / "settings.toml", "--generations", 2)
+    assert json.loads((tmp_path / "run.json").read_text())["settings"] == {
+        "algorithm": "mogwod",
+        "decoder": "rov",
+        "idle": True,
+        "seed": 5,
+        "population": 12,
+        "generations": 2,
+        "time_limit": None,
+        "options": {"neighbourhood": 4, "a": 1.5},
+    }
+
+
+@pytest.mark.parametrize(
+    ("config", "flags", "message"),
+    [
+        ("generatons = 5", [], "settings.toml: unknown key 'generatons'; did you mean 'generations'?"),
+        ("format = 2", [], "settings.toml: format: 2 is newer"),
+        ("population = 1.5", [], "settings.toml: population: must be a valid integer"),
+        ("seed = 1", ["--time-limit", "-1"], "time_limit: must be greater than 0"),
+        ("seed = 1", ["--checkpoint-every", "-1"], "--checkpoint-every: must not be negative"),
+    ],
+)
+def test_bad_settings_exit_with_2(config, flags, message, tmp_path, capsys):
+    path = tmp_path / "settings.toml"
+    path.write_text(config)
+    with pytest.raises(SystemExit) as exit:
+        main(["solve", str(AXLE), "--out", str(tmp_path / "out"), "--config", str(path), *flags])
+    assert exit.value.code == 2
+    assert message in capsys.readouterr().err
+    assert not (tmp_path / "out").exists()

@@ -1,0 +1,93 @@
+import errno
+import shutil
+import time
+from functools import partial
+
+import jax
+import numpy as np
+import pytest
+
+import nppls_jax as nj
+from nppls_jax.algorithms.catalogue import ALGORITHMS
+from nppls_jax.run import programs
+from nppls_jax.run.checkpoint import Checkpoint
+from nppls_jax.run.settings import Settings
+from nppls_jax.run.solve import Run
+from tests.shops import CASES, ROOT
+
+SAMPLES = ROOT / "tests" / "samples" / "checkpoints"
+SHOP = nj.read_instance(CASES / "exact" / "axle.toml")
+SETTINGS = {"population": 4, "generations": 20, "idle": True, "devices": 1}  # the samples stopped after one
+
+
+def open_whole(path, name="mogwo", shop=SHOP, **changes):
+    run = Run(shop, Settings(algorithm=name, **SETTINGS | changes), None)
+    checkpoint = Checkpoint(path, run.identity)
+    shapes = jax.eval_shape(partial(programs.begin, run.setup.algorithm), run.setup.problem, np.uint32(0))
+    return run, checkpoint.tally, checkpoint.state(shapes)
+
+
+@pytest.mark.parametrize("name", ALGORITHMS)
+def test_a_checkpoint_of_format_1_opens(name):
+    run, tally, state = open_whole(SAMPLES / f"{name}.npz", name)
+    front = run.setup.algorithm.front(jax.tree.map(jax.numpy.asarray, state))
+    assert tally.generation == 1
+    np.testing.assert_allclose(front.objectives[front.mask].min(axis=0), tally.history[-1].best, rtol=1e-6)
+
+
+def test_a_full_disk_leaves_the_last_checkpoint_whole_and_the_run_going(tmp_path, monkeypatch):
+    path = shutil.copy(SAMPLES / "mogwo.npz", tmp_path / "checkpoint.npz")
+
+    def fill_the_disk(file, **_):
+        file.write(b"PK half a checkpoint")
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(np, "savez", fill_the_disk)
+    run = Run(SHOP, Settings(algorithm="mogwo", **SETTINGS), None)
+    with pytest.warns(nj.InputWarning, match="checkpoint.npz: not saved: No space left"):
+        result = run.search(time.monotonic(), path, resume=True, save_every=0)
+    assert result.run["generations"] == 20
+    assert list(tmp_path.iterdir()) == [path]
+    assert path.read_bytes() == (SAMPLES / "mogwo.npz").read_bytes()
+
+
+def test_damage_is_refused_by_name_or_does_no_harm(tmp_path):
+    whole, path, rng = (
+        (SAMPLES / "mogwo.npz").read_bytes(),
+        tmp_path / "checkpoint.npz",
+        np.random.default_rng(0),
+    )
+    run, tally, state = open_whole(SAMPLES / "mogwo.npz")
+    refusals = []
+    for place in rng.integers(0, len(whole), 150):
+        for damaged in (whole[:place], whole[:place] + bytes([whole[place] ^ 0x5A]) + whole[place + 1 :]):
+            path.write_bytes(damaged)
+            try:
+                checkpoint = Checkpoint(path, run.identity)
+                jax.tree.map(np.testing.assert_array_equal, checkpoint.state(state), state)
+                assert checkpoint.tally == tally
+            except nj.InputError as error:
+                refusals.append(str(error))
+    assert len(refusals) > 250
+    assert all(message.startswith(f"{path}: the checkpoint is damaged") for message in refusals)
+
+
+def test_a_pickle_is_never_loaded(tmp_path):
+    np.savez(tmp_path / "checkpoint.npz", header=np.array([{"format": 1}], object))
+    with pytest.raises(nj.InputError, match=r"damaged.*allow_pickle"):
+        open_whole(tmp_path / "checkpoint.npz")
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"seed": 1}, "seed was 0 and is now 1"),
+        ({"generations": 30}, "generations was 20 and is now 30"),
+        ({"name": "mopso"}, "algorithm was 'mogwo' and is now 'mopso'"),
+        ({"options": {"divisions": 5}}, "options was"),
+        ({"shop": nj.paper_instance("1_2_10")}, "the instance has changed"),
+    ],
+)
+def test_a_checkpoint_of_another_run_is_refused(changes, message):
+    with pytest.raises(nj.InputError, match=f"mogwo.npz: this is from another run: {message}"):
+        open_whole(SAMPLES / "mogwo.npz", **changes)

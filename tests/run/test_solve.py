@@ -1,0 +1,104 @@
+import json
+from dataclasses import replace
+
+import moocore
+import numpy as np
+import optax
+import pytest
+
+import nppls_jax as nj
+from nppls_jax.shop.checker import check_schedule
+from tests.shops import CASES, flow_shop
+
+SHOP = nj.read_instance(CASES / "fronts" / "2_8_10.toml")
+TO_BEAT = json.loads((CASES / "fronts" / "2_8_10.json").read_text())
+
+
+@pytest.fixture(scope="module")
+def annealed():
+    return nj.solve(SHOP, generations=150, devices=1)
+
+
+def test_mogwod_comes_within_four_percent_of_the_bound():
+    result = nj.solve(SHOP, "mogwod", population=100, generations=300, devices=1)
+    assert result.run["lower_bound"] <= result.front[0, 0] <= 1.04 * TO_BEAT["lower_bound"]
+    assert result.run["evaluations"] == result.history[-1].evaluations == 100 + 300 * 600
+
+
+def test_the_default_nears_a_front_that_took_fifteen_times_the_evaluations(annealed):
+    volumes = [moocore.hypervolume(f, ref=TO_BEAT["reference_point"]) for f in (annealed.front, TO_BEAT["front"])]
+    assert volumes[0] > 0.95 * volumes[1]
+    assert (np.diff(annealed.front, axis=0) * [1, -1] > 0).all()
+    for point, schedule in zip(annealed.front, annealed.schedules, strict=True):
+        assert check_schedule(SHOP, schedule.operations) == []
+        assert tuple(point) == (schedule.makespan, schedule.penalty)
+
+
+def test_another_seed_budget_and_instance_of_the_same_shape_compile_nothing(annealed, compilations):
+    result = nj.solve(nj.paper_instance("3_8_10", seed=2), seed=5, evaluations=20_000, devices=1)
+    assert compilations == []
+    assert result.run["evaluations"] == 32 + 2 * 8192
+
+
+@pytest.mark.parametrize("algorithm", ["anneal", "nsga2"])
+def test_a_run_never_ends_worse_than_it_started(annealed, algorithm):
+    result = nj.solve(SHOP, algorithm, generations=1, seed=1, start_from=annealed, devices=1)
+    assert all((result.front <= point).all(axis=1).any() for point in annealed.front)
+    np.testing.assert_allclose(result.history[0].best, annealed.front.min(axis=0), rtol=1e-6)
+
+
+def test_a_start_is_adapted_to_changed_orders(annealed):
+    first, second, _, *rest = SHOP.orders
+    changed = replace(SHOP, orders=(*rest, replace(first, quantity=9), second, replace(first, name="new", quantity=11)))
+    result = nj.solve(changed, generations=0, start_from=annealed, devices=1)
+    assert all(check_schedule(changed, schedule.operations) == [] for schedule in result.schedules)
+    with pytest.raises(nj.InputError, match="no order in common"):
+        nj.solve(replace(SHOP, orders=(replace(first, name="x"),)), start_from=annealed)
+
+
+def test_idle_time_trades_makespan_for_a_penalty_of_zero():
+    loose = nj.paper_instance("1_2_10", "paper")
+    result = nj.solve(loose, idle=True, devices=1)
+    assert result.front[0, 0] <= 1.01 * result.run["lower_bound"]
+    assert result.front[-1, 1] == 0 < result.front[0, 1]
+    assert check_schedule(loose, result.schedules[-1].operations) == []
+
+    with pytest.warns(nj.InputWarning, match="idle time is on"):
+        again = nj.solve(loose, "mopso", generations=0, population=200, start_from=result, devices=1)
+    assert again.history[0].best == result.history[-1].best
+
+
+def test_one_job_and_a_constant_penalty_with_fewer_members_than_neighbours():
+    shop = flow_shop([[2.5]], due=[10, 20, 30, 40])
+    result = nj.solve(shop, "mogwod", population=4, generations=3, options={"a": optax.constant_schedule(1)})
+    assert result.front.tolist() == [[2.5, 5]]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"generations": 5, "evaluations": 5}, "not both"),
+        ({"evaluations": 5}, "first population alone takes 32"),
+        ({"population": 0}, "population: must be greater than or equal to 1"),
+        ({"seed": -1}, "seed: must be"),
+        ({"time_limit": float("nan")}, "time_limit: must be"),
+        ({"decoder": "key"}, "decoder: must be 'keys' or 'rov'"),
+        ({"devices": 5}, "5 are asked for, but there are 4"),
+        ({"options": {"population": 3}}, "not one of the algorithm's own"),
+        ({"algorithm": "mogwod", "population": 10**8}, r"needs .* [\d,.]+ GB, .* lower the population"),
+    ],
+)
+def test_bad_settings_are_refused_before_compiling(arguments, message, compilations):
+    with pytest.raises(nj.InputError, match=message):
+        nj.solve(nj.paper_instance("3_8_30"), **arguments)
+    assert compilations == []
+
+
+def test_a_function_takes_no_shop_settings():
+    problem = nj.FunctionProblem(lambda x: x, [0, 0], [1, 1])
+    with pytest.raises(nj.InputError, match="for shops only"):
+        nj.solve(problem, "anneal")
+    with pytest.raises(nj.InputError, match="idle: this applies when solving an instance"):
+        nj.solve(problem, idle=True)
+    with pytest.raises(nj.InputError, match="2 or 3 objectives"):
+        nj.FunctionProblem(lambda x: x.sum(), [0], [1])

@@ -1,0 +1,44 @@
+"""The manual's examples run, and its links lead somewhere."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from tests.shops import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(r"^```(python|sh|toml)\n(.*?)^```", re.M | re.S)
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/planners.md", "docs/researchers.md", "docs/report.md"])
+def test_examples_run(page, tmp_path):
+    """A block that starts with a file's name is that file. Python blocks share one script."""
+    shutil.copytree(ROOT / "configs", tmp_path / "configs")
+    script, commands = [], []
+    for language, code in BLOCK.findall((ROOT / page).read_text(encoding="utf-8")):
+        if name := re.match(r"# (\w+\.(?:py|toml))\n", code):
+            (tmp_path / name[1]).write_text(code)
+        elif language == "python":
+            script.append(code)
+        elif language == "sh":
+            commands += [line for line in code.splitlines() if re.match(r"nppls (?!study configs)", line)]
+    assert script or commands
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    environment = os.environ | {"PATH": path, "MPLBACKEND": "agg"}
+    subprocess.run([sys.executable, "-c", "\n".join(script)], cwd=tmp_path, env=environment, check=True)
+    subprocess.run(["sh", "-e", "-c", "\n".join(commands)], cwd=tmp_path, env=environment, check=True)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for file, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+        target = page.parent / file if file else page
+        assert target.exists(), file
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings], anchor

@@ -1,0 +1,38 @@
+"""Imports run one way, in the order that docs/code.md gives."""
+
+import ast
+import re
+from graphlib import TopologicalSorter
+
+import nppls_jax
+from tests.shops import ROOT
+
+
+def imports():
+    files = {".".join(p.relative_to(ROOT).with_suffix("").parts): p for p in (ROOT / "nppls_jax").rglob("*.py")}
+    files = {name.removesuffix(".__init__"): path for name, path in files.items()}
+    graph = {name: set() for name in files}
+    for name, path in files.items():
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.ImportFrom) and node.module in files:
+                modules = (f"{node.module}.{alias.name}" for alias in node.names)
+                graph[name] |= {module if module in files else node.module for module in modules}
+    return graph
+
+
+def test_no_module_imports_in_a_circle():
+    assert len(list(TopologicalSorter(imports()).static_order())) > 50
+
+
+def test_a_package_imports_only_those_above_it():
+    layers = [*re.findall(r"^\| `(\w+)` \|", (ROOT / "docs" / "code.md").read_text(), re.M), "__main__"]
+    for module, imported in imports().items():
+        for other in imported:
+            assert layers.index(other.split(".")[1]) <= layers.index(module.split(".")[1]), (module, other)
+
+
+def test_the_reference_lists_every_public_name():
+    listed = (ROOT / "docs" / "reference.md").read_text(encoding="utf-8")
+    for name in nppls_jax.__all__:
+        assert getattr(nppls_jax, name).__doc__
+        assert re.search(rf"`{name}[`(]", listed), name
