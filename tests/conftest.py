@@ -24,6 +24,15 @@ def gpu_forms(monkeypatch):
 
 
 @pytest.fixture
+def quick_compiles(monkeypatch):
+    """Halve compilation, here and in subprocesses, for tests of logic on tiny runs. The code runs ten times slower."""
+    monkeypatch.setenv("JAX_DISABLE_MOST_OPTIMIZATIONS", "1")
+    jax.config.update("jax_disable_most_optimizations", True)
+    yield
+    jax.config.update("jax_disable_most_optimizations", False)
+
+
+@pytest.fixture
 def compilations():
     """A list that grows by one with each compilation."""
     events = []

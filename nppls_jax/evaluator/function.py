@@ -1,7 +1,6 @@
 """A problem made from any JAX function."""
 
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import jax
@@ -10,9 +9,12 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from nppls_jax.arrays.tiles import map_tiles, tile_rows
+from nppls_jax.arrays import devices
+from nppls_jax.arrays.tiles import stored
 from nppls_jax.errors import InputError
-from nppls_jax.evaluator.space import as_positions, sample
+from nppls_jax.evaluator.space import as_positions, in_batches, sample
+
+_BLOCK = 16
 
 
 @jax.tree_util.register_pytree_node_class
@@ -42,9 +44,7 @@ class FunctionProblem:
 
     def evaluate(self, positions: ArrayLike) -> Array:
         """(..., variables) to (..., objectives). A position with a NaN objective scores `inf` throughout."""
-        positions = as_positions(positions, self.lower.shape[-1])
-        objectives = _evaluate(self.function, positions.reshape(-1, positions.shape[-1]))
-        return objectives.reshape(*positions.shape[:-1], self.n_objectives)
+        return _evaluate(self, as_positions(positions, self.lower.shape[-1]))
 
     def tree_flatten(self) -> tuple[tuple[Array, Array], tuple[Any, ...]]:
         return (self.lower, self.upper), (self.function, self.n_objectives)
@@ -57,10 +57,16 @@ class FunctionProblem:
         return problem
 
 
-@partial(jax.jit, static_argnums=0)
-def _evaluate(function: Callable[[Array], Any], positions: Array) -> Array:
+@in_batches
+def _evaluate(problem: FunctionProblem, positions: Array) -> Array:
+    """How a function rounds can depend on the size of its batch, so on a CPU every batch has the same size."""
+
     def score(position: Array) -> Array:
-        objectives = jnp.asarray(function(position), jnp.float32)
+        objectives = jnp.asarray(problem.function(position), jnp.float32)
         return jnp.where(jnp.isnan(objectives).any(), jnp.inf, objectives)
 
-    return map_tiles(jax.vmap(score), (), (positions,), tile_rows(positions.shape[1]))
+    if not devices.on_cpu():
+        return jax.vmap(score)(positions)
+    blocks = jnp.pad(positions, ((0, -len(positions) % _BLOCK), (0, 0)), "edge").reshape(-1, _BLOCK, positions.shape[1])
+    objectives = jax.lax.map(lambda block: stored(jax.vmap(score)(stored(block))), blocks)
+    return objectives.reshape(-1, problem.n_objectives)[: len(positions)]

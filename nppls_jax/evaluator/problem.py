@@ -2,9 +2,8 @@
 
 import pickle
 import zlib
-from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -14,11 +13,11 @@ from jax.typing import ArrayLike
 
 from nppls_jax.arrays import devices
 from nppls_jax.arrays.sorting import largest_magnitudes
-from nppls_jax.arrays.tiles import map_tiles, stored, tile_rows
+from nppls_jax.arrays.tiles import stored
 from nppls_jax.errors import InputError, unknown
 from nppls_jax.evaluator.decoders import DECODERS, decode_holds
 from nppls_jax.evaluator.objectives import score
-from nppls_jax.evaluator.space import as_positions, sample
+from nppls_jax.evaluator.space import as_positions, in_batches, sample
 from nppls_jax.evaluator.tables import Tables, bits_for, build_tables
 from nppls_jax.shop.instance import Instance
 from nppls_jax.shop.reference import BOUND, build_schedule
@@ -86,11 +85,11 @@ class Problem:
 
     @property
     def lower(self) -> Array:
-        return -self.upper
+        return jnp.asarray(np.full(self._variables, -BOUND, np.float32))
 
     @property
     def upper(self) -> Array:
-        return jnp.full(self._variables, BOUND, jnp.float32)
+        return jnp.asarray(np.full(self._variables, BOUND, np.float32))
 
     @property
     def _variables(self) -> int:
@@ -172,32 +171,7 @@ def _decode_rows(problem: Problem, positions: Array) -> tuple[Array, Plans]:
     return jobs, Plans(kinds >> bits, kinds & (2**bits - 1), holds)
 
 
-def _batched(score_tile: Callable[[Problem, Any], Array]) -> Callable[[Problem, Any], Array]:
-    """Score any leading axes, tile by tile. A caller's `vmap` adds one more such axis, and so stays fast."""
-
-    @jax.custom_batching.custom_vmap
-    def score_all(problem: Problem, batch: Any) -> Array:
-        *shape, _ = jax.tree.leaves(batch)[0].shape
-        if 0 in shape:
-            return jnp.zeros((*shape, 2), jnp.float32)
-        rows = jax.tree.map(lambda x: x.reshape(-1, x.shape[-1]), batch)
-        tile = tile_rows(jax.tree.leaves(rows)[0].shape[1])
-        return map_tiles(score_tile, (problem,), (rows,), tile).reshape(*shape, 2)
-
-    @score_all.def_vmap
-    def under_vmap(size: int, mapped: Any, problem: Problem, batch: Any) -> tuple[Array, bool]:
-        def along(is_mapped: bool, leaf: Array) -> Array:
-            return leaf if is_mapped else jnp.broadcast_to(leaf, (size, *leaf.shape))
-
-        batch = jax.tree.map(along, mapped[1], batch)
-        if not any(jax.tree.leaves(mapped[0])):
-            return score_all(problem, batch), True
-        return jax.lax.map(lambda pair: score_all(*pair), (jax.tree.map(along, mapped[0], problem), batch)), True
-
-    return jax.jit(score_all)
-
-
-@_batched
+@in_batches
 def _evaluate(problem: Problem, positions: Array) -> Array:
     columns = stored(positions.T)
     _, kinds, holds = _decode(problem, columns)
@@ -205,7 +179,7 @@ def _evaluate(problem: Problem, positions: Array) -> Array:
     return jnp.where(has_nan, jnp.inf, score(problem._tables, kinds, holds))
 
 
-@_batched
+@in_batches
 def _evaluate_plans(problem: Problem, plans: Plans) -> Array:
     tables = problem._tables
     orders, options, holds = jax.tree.map(jnp.transpose, plans)

@@ -1,5 +1,6 @@
-"""What an algorithm may assume of a problem."""
+"""What an algorithm may assume of a problem, and what our problems share."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any, Protocol
 
@@ -10,7 +11,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from nppls_jax.arrays.draws import streams
-from nppls_jax.arrays.tiles import map_tiles
+from nppls_jax.arrays.tiles import map_tiles, tile_rows
 from nppls_jax.errors import InputError
 
 
@@ -48,3 +49,28 @@ def as_positions(values: ArrayLike, variables: int) -> Any:
     if positions.shape[-1:] != (variables,):
         raise InputError(f"positions: expected the shape (..., {variables}), not {positions.shape}")
     return positions
+
+
+def in_batches(score_tile: Callable[[Any, Any], Array]) -> Callable[[Any, Any], Array]:
+    """Score any leading axes, tile by tile. A caller's `vmap` adds one more such axis, and so stays fast."""
+
+    @jax.custom_batching.custom_vmap
+    def score_all(problem: Any, batch: Any) -> Array:
+        *shape, _ = jax.tree.leaves(batch)[0].shape
+        if 0 in shape:
+            return jnp.zeros((*shape, problem.n_objectives), jnp.float32)
+        rows = jax.tree.map(lambda x: x.reshape(-1, x.shape[-1]), batch)
+        tile = tile_rows(jax.tree.leaves(rows)[0].shape[1])
+        return map_tiles(score_tile, (problem,), (rows,), tile).reshape(*shape, -1)
+
+    @score_all.def_vmap
+    def under_vmap(size: int, mapped: Any, problem: Any, batch: Any) -> tuple[Array, bool]:
+        def along(is_mapped: bool, leaf: Array) -> Array:
+            return leaf if is_mapped else jnp.broadcast_to(leaf, (size, *leaf.shape))
+
+        batch = jax.tree.map(along, mapped[1], batch)
+        if not any(jax.tree.leaves(mapped[0])):
+            return score_all(problem, batch), True
+        return jax.lax.map(lambda pair: score_all(*pair), (jax.tree.map(along, mapped[0], problem), batch)), True
+
+    return jax.jit(score_all)

@@ -13,9 +13,10 @@ import pytest
 
 import nppls_jax as nj
 from nppls_jax.algorithms.catalogue import ALGORITHMS, searches_plans
-from nppls_jax.evaluator.standard import standard_problem
 from nppls_jax.run import programs
 from tests.shops import flow_shop, random_instance
+
+pytestmark = pytest.mark.usefixtures("quick_compiles")
 
 GENERAL = [name for name in ALGORITHMS if not searches_plans(name)]
 ON_SHOPS = [(name, "keys") for name in ALGORITHMS] + [("nsga2", "rov")]
@@ -113,9 +114,14 @@ def test_no_array_is_quadratic_in_the_population(name):
 
 
 @pytest.mark.parametrize("name", GENERAL)
-@pytest.mark.parametrize(("population", "objectives"), [(1, 3), (2, 2), (3, 2), (5, 3), (25, 3)])
+@pytest.mark.parametrize(("population", "objectives"), [(1, 2), (2, 3), (3, 2), (5, 3)])
 def test_it_runs_on_a_function_at_any_population(name, population, objectives):
-    problem = standard_problem("ZDT1" if objectives == 2 else "DTLZ2", 6)
+    """The function gives NaN on a fifth of its box, and one variable has no room at all."""
+
+    def function(x):
+        return jnp.stack([jnp.sqrt(x[0]), x[1] - x[0], x[2] - x[1]][:objectives])
+
+    problem = nj.FunctionProblem(function, [-0.25, 0, 2], [1, 1, 2])
     assert_sound(problem, run(nj.make_algorithm(name, population), problem, 8))
 
 
@@ -124,12 +130,6 @@ def test_so_does_anneal_on_a_shop(population):
     problem = nj.Problem(flow_shop([[3, 1], [1, 2]] if population > 1 else [[4]]))
     fronts = run(nj.make_algorithm("anneal", population), problem, 2)
     assert fronts.objectives[-1][fronts.mask[-1]].tolist() == [[5 if population > 1 else 4, 0]]
-
-
-@pytest.mark.parametrize("name", GENERAL)
-def test_positions_that_score_nan_are_passed_over(name):
-    problem = nj.FunctionProblem(lambda x: jnp.stack([jnp.sqrt(x[0]), x[1] - x[0]]), [-1, 0, 2], [1, 1, 2])
-    assert_sound(problem, run(nj.make_algorithm(name, 10), problem, 8))
 
 
 @pytest.mark.parametrize(

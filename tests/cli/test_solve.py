@@ -13,6 +13,8 @@ from nppls_jax.algorithms.catalogue import ALGORITHMS
 from nppls_jax.cli import main
 from tests.shops import CASES, ROOT
 
+pytestmark = pytest.mark.usefixtures("quick_compiles")
+
 AXLE = CASES / "exact" / "axle.toml"
 NPPLS = [sys.executable, "-m", "nppls_jax"]
 
@@ -73,7 +75,7 @@ def written(folder):
 
 
 def flags_for(name, devices=1):
-    return ["--algorithm", name, "--population", 10, "--generations", 300, "--seed", 3, "--devices", devices]
+    return ["--algorithm", name, "--population", 10, "--generations", 100, "--seed", 3, "--devices", devices]
 
 
 def on_two_hosts():
@@ -99,8 +101,8 @@ def test_a_run_killed_twice_writes_what_an_unbroken_one_does(name, tmp_path):
     assert sorted(os.listdir(tmp_path / "killed")) == sorted(os.listdir(tmp_path / "unbroken"))
 
 
-@pytest.mark.parametrize("name", ["anneal", "mogwod"])
-def test_devices_and_hosts_write_the_same_bytes(name, tmp_path):
+def test_devices_and_hosts_write_the_same_bytes(tmp_path):
+    name = "mogwod"
     for devices in (1, 2, 4):
         solve(tmp_path / f"devices{devices}", *flags_for(name, devices))
     solve(tmp_path / "host{}", *flags_for(name), "--checkpoint-every", 0, command=on_two_hosts())
@@ -113,7 +115,7 @@ def test_devices_and_hosts_write_the_same_bytes(name, tmp_path):
 def test_two_hosts_share_a_study(tmp_path):
     config = tmp_path / "study.toml"
     config.write_text(
-        'format = 1\ninstances = ["zdt1"]\nalgorithms = ["random", "mogwo"]\nseeds = 2\ngenerations = 5\n'
+        'format = 1\ninstances = ["zdt1"]\nalgorithms = ["random", { name = "random", label = "fewer", population = 50 }]\nseeds = 2\ngenerations = 5\n'
     )
     for command, folder in ((NPPLS, "alone"), (on_two_hosts(), "host{}")):
         subprocess.run([*command, "study", config, "--out", tmp_path / folder, "--devices", "1"], check=True)

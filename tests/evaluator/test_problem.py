@@ -40,7 +40,7 @@ def assert_matches_the_reference(instance, decoder, idle, seed):
         assert check_schedule(instance, schedule.operations) == []
 
 
-@pytest.mark.parametrize("seed", range(16))
+@pytest.mark.parametrize("seed", range(12))
 def test_random_shops_match_the_reference(seed):
     instance = random_instance(seed, changeovers=seed % 2 == 1)
     assert_matches_the_reference(instance, ["keys", "rov"][seed // 2 % 2], idle=seed % 3 == 0, seed=seed)

@@ -7,6 +7,8 @@ from pymoo.util.nds.non_dominated_sorting import NonDominatedSorting
 
 from nppls_jax.pareto.ranking import first_front, rank_and_crowd
 
+pytestmark = pytest.mark.usefixtures("quick_compiles")
+
 
 def point_sets(count, objectives):
     rng = np.random.default_rng(count)

@@ -15,6 +15,8 @@ from nppls_jax.run.settings import Settings
 from nppls_jax.run.solve import Run
 from tests.shops import CASES, ROOT
 
+pytestmark = pytest.mark.usefixtures("quick_compiles")
+
 SAMPLES = ROOT / "tests" / "samples" / "checkpoints"
 SHOP = nj.read_instance(CASES / "exact" / "axle.toml")
 SETTINGS = {"population": 4, "generations": 20, "idle": True, "devices": 1}  # the samples stopped after one
