@@ -9,9 +9,9 @@ from jax import Array
 from nppls_jax.algorithms import real_operators
 from nppls_jax.algorithms.interface import Algorithm, require_count, require_number, scatter
 from nppls_jax.algorithms.permutation_operators import insertion_sources, partially_mapped, swap_sources
-from nppls_jax.arrays.devices import everywhere
+from nppls_jax.arrays.devices import everywhere, kept_whole
 from nppls_jax.arrays.draws import Streams, streams
-from nppls_jax.arrays.selection import indices_of, largest, take_from_both
+from nppls_jax.arrays.selection import indices_of, largest
 from nppls_jax.arrays.sorting import argsort_columns, scatter_in_columns
 from nppls_jax.arrays.tiles import map_tiles, stored, take, tile_rows
 from nppls_jax.evaluator.space import Searchable
@@ -21,6 +21,7 @@ from nppls_jax.pareto.ranking import Standing, rank_and_crowd
 _RIVALS, _CROSSING, _CUTS, _PLACES, _MUTATING = range(real_operators.PURPOSES, real_operators.PURPOSES + 5)
 
 
+@kept_whole
 class State(NamedTuple):
     positions: Array  # (population, variables)
     objectives: Array  # (population, objectives)
@@ -73,9 +74,11 @@ def nsga2(
         children, objectives = (x.reshape(-1, x.shape[-1])[:population] for x in everywhere(brood))
         pool = jnp.concatenate([state.objectives, objectives])
         standing = rank_and_crowd(pool)
-        survivors = _survivors(standing, population)
-        positions = take_from_both(state.positions, children, survivors)
-        return everywhere(State(positions, *jax.tree.map(lambda x: take(x, survivors), (pool, standing))))
+        seats = _seats(standing, population)
+        positions = state.positions.at[seats].set(children, mode="drop", unique_indices=True)
+        members = jnp.arange(population)
+        sources = members.at[seats].set(population + members, mode="drop", unique_indices=True)
+        return everywhere(State(positions, *jax.tree.map(lambda x: take(x, sources), (pool, standing))))
 
     def front(state: State) -> Front:
         members, labels = jnp.arange(population), state.standing.labels
@@ -95,12 +98,17 @@ def _tournaments(draws: Streams, standing: Standing) -> Array:
     return stored(jnp.where(first_wins, rivals[..., 0], rivals[..., 1]))
 
 
-def _survivors(standing: Standing, count: int) -> Array:
-    """Whole fronts while they fit, and the least crowded of the next."""
+def _seats(standing: Standing, count: int) -> Array:
+    """Which parent each child replaces, or a row beyond the last. Parents that survive need not be copied.
+
+    Whole fronts survive while they fit, and then the least crowded of the next.
+    """
     ranks, crowding, _ = standing
     last = jax.lax.sort(ranks, is_stable=False)[count - 1]
     scores = jnp.where(ranks < last, jnp.inf, jnp.where(ranks == last, jnp.minimum(crowding, 1e30), -1))
-    return indices_of(largest(scores, count), count)
+    parents, children = jnp.split(largest(scores, count), 2)
+    vacant = take(indices_of(~parents, count), jnp.maximum(jnp.cumsum(children) - 1, 0))
+    return jnp.where(children, vacant, count + jnp.arange(count))
 
 
 def _permuted(problem: Any) -> int:

@@ -1,8 +1,9 @@
 """Which devices a population is spread over."""
 
+import math
 import os
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, TypeVar
 
 import jax
 import numpy as np
@@ -13,7 +14,10 @@ from nppls_jax.errors import InputError
 AXIS = "population"
 MOST_CPU_DEVICES = 1024
 
+Kind = TypeVar("Kind", bound=type)
+
 _opted_in = False
+_kept_whole: set[type] = set()
 
 
 def use_cpu_cores(count: int | None = None) -> int:
@@ -64,3 +68,24 @@ def everywhere(tree: Any) -> Any:
     """Give every device its own copy, so that work on small arrays needs no further exchange."""
     mesh = current_mesh()
     return jax.lax.with_sharding_constraint(tree, NamedSharding(mesh, PartitionSpec())) if mesh else tree
+
+
+def kept_whole(kind: Kind) -> Kind:
+    """Mark a part of a state that every device reads all of, so that a run does not divide it between chunks."""
+    _kept_whole.add(kind)
+    return kind
+
+
+def state_layout(mesh: Mesh, population: int, state: Any) -> Any:
+    """A sharding for each array of a state. Those with a long row for each member are divided."""
+
+    def sharding(part: Any) -> Any:
+        divided = (
+            type(part) not in _kept_whole
+            and part.shape[:1] == (population,)
+            and math.prod(part.shape[1:]) >= 16
+            and population % mesh.size == 0
+        )
+        return jax.tree.map(lambda _: NamedSharding(mesh, PartitionSpec(AXIS) if divided else PartitionSpec()), part)
+
+    return jax.tree.map(sharding, state, is_leaf=lambda part: type(part) in _kept_whole)

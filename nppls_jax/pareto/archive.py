@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from nppls_jax.arrays.devices import everywhere
+from nppls_jax.arrays.devices import everywhere, kept_whole
 from nppls_jax.arrays.selection import indices_of, largest, take_from_both
 from nppls_jax.arrays.tiles import take
 from nppls_jax.pareto.ranking import first_front
@@ -16,6 +16,7 @@ Thinning = Callable[[Array, Array, int], Array]
 """From objectives in lexicographic order, a mask and a capacity: a score, of which the highest stay."""
 
 
+@kept_whole
 class Front(NamedTuple):
     """Solutions of which none dominates or repeats another, in the rows where `mask` holds."""
 

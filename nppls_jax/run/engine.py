@@ -1,6 +1,5 @@
 """A run's compiled programs and its state, laid out over its devices."""
 
-import math
 from functools import lru_cache, partial
 from typing import Any
 
@@ -9,7 +8,7 @@ import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from nppls_jax.algorithms.interface import Algorithm
-from nppls_jax.arrays.devices import AXIS
+from nppls_jax.arrays.devices import state_layout
 from nppls_jax.pareto.archive import Front
 from nppls_jax.run import programs
 from nppls_jax.run.background import in_background
@@ -17,9 +16,6 @@ from nppls_jax.run.hosts import to_host
 from nppls_jax.run.memory import require_room
 from nppls_jax.run.programs import Chunk, Log
 from nppls_jax.run.setup import Setup
-
-_WIDE = 16
-"""An array of the state is divided among the devices if it has a row this long for each member."""
 
 
 class Engine:
@@ -33,7 +29,7 @@ class Engine:
         with jax.set_mesh(self._mesh):
             self.shapes = jax.eval_shape(_traced_begin(algorithm), *self._inputs, self._start)
             require_room(setup, self.shapes)
-            self._layout = jax.tree.map(partial(_sharding, self._mesh, algorithm.population), self.shapes)
+            self._layout = state_layout(self._mesh, algorithm.population, self.shapes)
             layout, structure = jax.tree.flatten(self._layout)
             begin, advance, front = _jitted(algorithm, self._mesh, tuple(layout), structure)
             compiled_begin = in_background(begin.lower(*self._inputs, self._start).compile)
@@ -78,11 +74,6 @@ def _jitted(algorithm: Algorithm, mesh: Mesh, layout: tuple[NamedSharding, ...],
         ),
         jax.jit(algorithm.front, in_shardings=(state,), out_shardings=whole),
     )
-
-
-def _sharding(mesh: Mesh, population: int, array: jax.ShapeDtypeStruct) -> NamedSharding:
-    wide = array.shape[:1] == (population,) and math.prod(array.shape[1:]) >= _WIDE
-    return NamedSharding(mesh, PartitionSpec(AXIS) if wide and population % mesh.size == 0 else PartitionSpec())
 
 
 def _place(tree: Any, sharding: NamedSharding) -> Any:

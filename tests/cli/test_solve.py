@@ -114,9 +114,7 @@ def test_devices_and_hosts_write_the_same_bytes(tmp_path):
 
 def test_two_hosts_share_a_study(tmp_path):
     config = tmp_path / "study.toml"
-    config.write_text(
-        'format = 1\ninstances = ["zdt1"]\nalgorithms = ["random", { name = "random", label = "fewer", population = 50 }]\nseeds = 2\ngenerations = 5\n'
-    )
+    config.write_text('format = 1\ninstances = ["zdt1", "zdt2"]\nalgorithms = ["random"]\nseeds = 2\ngenerations = 5\n')
     for command, folder in ((NPPLS, "alone"), (on_two_hosts(), "host{}")):
         subprocess.run([*command, "study", config, "--out", tmp_path / folder, "--devices", "1"], check=True)
     assert not (tmp_path / "host1").exists()
