@@ -17,8 +17,8 @@ from nppls_jax.algorithms import plan_moves
 from nppls_jax.algorithms.interface import Algorithm, as_schedule, require_count
 from nppls_jax.algorithms.plan_moves import Packed, move_jobs, move_orders
 from nppls_jax.algorithms.plan_starts import first_plans
-from nppls_jax.arrays.devices import everywhere
-from nppls_jax.arrays.draws import Streams, streams
+from nppls_jax.arrays.devices import everywhere, kept_whole, on_every_device
+from nppls_jax.arrays.draws import streams
 from nppls_jax.arrays.selection import where_rows
 from nppls_jax.arrays.tiles import map_tiles, stored, take, tile_rows
 from nppls_jax.errors import InputError
@@ -39,6 +39,7 @@ class Chains(NamedTuple):
     objectives: Array  # (chains, 2)
 
 
+@kept_whole
 class State(NamedTuple):
     chains: Chains
     archive: Front
@@ -70,18 +71,15 @@ def anneal(
         return State(chains, archive, jnp.float32(0))
 
     def step(key: Array, state: State, problem: Problem, progress: Array) -> State:
-        weights = _weights(tables_of(problem), population)
-        chains = _exchange(streams(key, -1 - jnp.arange(population)), state, weights, progress - state.progress)
-        heat = jnp.maximum(temperature_at(progress), 1e-9)
-        chains, finds = everywhere(
-            map_tiles(
-                partial(_walk, proposals, sweeps),
-                (key, problem, state.archive.objectives),
-                (jnp.arange(population), chains, weights / heat),
-                rows=max(1, tile_rows(problem.n_jobs) // proposals),
-            )
+        progress = jnp.float32(progress)
+        chains, weights = on_every_device(_exchange, key, problem, state, progress)
+        walked = map_tiles(
+            partial(_walk, proposals, sweeps),
+            (key, problem, state.archive.objectives, jnp.maximum(temperature_at(progress), 1e-9)),
+            (jnp.arange(population), chains, weights),
+            rows=max(1, tile_rows(problem.n_jobs) // proposals),
         )
-        return State(chains, admit(state.archive, finds.plans, finds.objectives, _thinning), jnp.float32(progress))
+        return on_every_device(_collect, *walked, state.archive, progress)
 
     return Algorithm(init, step, lambda state: state.archive, population, population * proposals * sweeps)
 
@@ -115,20 +113,25 @@ def _best_members(archive: Front, weights: Array) -> Chains:
     return _rows(Chains(archive.solutions, archive.objectives), best)
 
 
-def _exchange(draws: Streams, state: State, weights: Array, stride: Array) -> Chains:
+def _exchange(key: Array, problem: Problem, state: State, progress: Array) -> tuple[Chains, Array]:
     """Now and then a chain takes a neighbour's better plan, any of the archive's, or the archive's best for it.
 
     The rates are for a whole run, of which this generation is the share `stride`. At rates for each generation,
     a long run would spend its time on copies of one plan.
     """
-    chains, archive, _ = state
-    count, members = len(weights), archive.mask.sum()
+    chains, archive, stride = state.chains, state.archive, progress - state.progress
+    count, members = len(chains.objectives), archive.mask.sum()
+    draws, weights = streams(key, -1 - jnp.arange(count)), _weights(tables_of(problem), count)
     neighbours = _rows(chains, jnp.clip(jnp.arange(count) + draws.below(0, 5) - 2, 0, count - 1))
     better = _energy(neighbours.objectives, weights) < _energy(chains.objectives, weights)
     anyone = _rows(Chains(archive.solutions, archive.objectives), draws.below(1, members))
     chains = where_rows(better & (draws.uniform(2) < 30 * stride), neighbours, chains)
     chains = where_rows((members > 1) & (draws.uniform(3) < 4 * stride), anyone, chains)
-    return where_rows(draws.uniform(4) < 2 * stride, _best_members(archive, weights), chains)
+    return where_rows(draws.uniform(4) < 2 * stride, _best_members(archive, weights), chains), weights
+
+
+def _collect(chains: Chains, finds: Chains, archive: Front, progress: Array) -> State:
+    return State(chains, admit(archive, finds.plans, finds.objectives, _thinning), progress)
 
 
 class _Columns(NamedTuple):
@@ -144,12 +147,13 @@ def _walk(
     key: Array,
     problem: Problem,
     known: Array,
+    temperature: Array,
     indices: Array,
     chains: Chains,
     weights: Array,
 ) -> tuple[Chains, Chains]:
     """Where each chain ends, and its find: the best plan that it saw of those that no `known` point covers."""
-    tables, count = tables_of(problem), len(indices)
+    tables, count, weights = tables_of(problem), len(indices), weights / temperature
     lanes = streams(key, indices[:, None] * proposals + jnp.arange(proposals))
 
     def sweep(index: Array, state: tuple[_Columns, _Columns, Array]) -> tuple[_Columns, _Columns, Array]:

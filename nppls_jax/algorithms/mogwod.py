@@ -9,7 +9,7 @@ from jax import Array
 
 from nppls_jax.algorithms import wolves
 from nppls_jax.algorithms.interface import Algorithm, archive_capacity, as_schedule, require_count, scatter
-from nppls_jax.arrays.devices import everywhere
+from nppls_jax.arrays.devices import kept_whole, on_every_device
 from nppls_jax.arrays.draws import streams
 from nppls_jax.arrays.selection import least_few, take_from_both, where_rows
 from nppls_jax.arrays.tiles import map_tiles, stored, take, tile_rows
@@ -24,12 +24,17 @@ class Wolves(NamedTuple):
     objectives: Array  # (..., objectives)
 
 
-class State(NamedTuple):
+@kept_whole
+class Subproblems(NamedTuple):
     weights: Array  # (subproblems, objectives)
     neighbours: Array  # (subproblems, T)
     incumbents: Wolves  # (subproblems, ...)
-    leaders: Wolves  # (subproblems, 3, ...): alpha, beta and delta
     ideal: Array  # (objectives,)
+
+
+class State(NamedTuple):
+    subproblems: Subproblems
+    leaders: Wolves  # (subproblems, 3, ...): alpha, beta and delta
     archive: Front
 
 
@@ -53,21 +58,24 @@ def mogwod(
         scale = _scale(incumbents, objectives.min(axis=0))
         leaders = map_tiles(_best_neighbours, (incumbents, scale), (weights, neighbours), tile_rows(neighbourhood**2))
         archive = first_archive(positions, objectives, capacity, isolation)
-        return State(weights, neighbours, incumbents, leaders, scale.ideal, archive)
+        return State(Subproblems(weights, neighbours, incumbents, scale.ideal), leaders, archive)
 
     def step(key: Array, state: State, problem: Searchable, progress: Array) -> State:
-        positions, objectives = map_tiles(
+        leaders = map_tiles(
             partial(_move_packs, moved),
-            (key, problem, state.incumbents.positions, _scale(state.incumbents, state.ideal), a_at(progress)),
-            (jnp.arange(population), state.weights, state.neighbours, state.leaders),
+            (
+                key,
+                problem,
+                state.subproblems,
+                _scale(state.subproblems.incumbents, state.subproblems.ideal),
+                a_at(progress),
+            ),
+            (jnp.arange(population), state.leaders),
             rows=max(1, tile_rows(len(problem.lower)) // moved),
         )
-        leaders = Wolves(positions, everywhere(objectives))
-        alphas = everywhere(Wolves(leaders.positions[:, 0], leaders.objectives[:, 0]))
-        ideal = jnp.minimum(state.ideal, alphas.objectives.min(axis=0))
-        incumbents = _replace(state, alphas, _scale(state.incumbents, ideal))
-        archive = admit(state.archive, alphas.positions, alphas.objectives, isolation)
-        return State(state.weights, state.neighbours, incumbents, leaders, ideal, archive)
+        alphas = Wolves(leaders.positions[:, 0], leaders.objectives[:, 0])
+        subproblems, archive = on_every_device(_offer, alphas, state.subproblems, state.archive)
+        return State(subproblems, leaders, archive)
 
     return Algorithm(init, step, lambda state: state.archive, population, population * moved)
 
@@ -95,18 +103,17 @@ def _move_packs(
     moved: int,
     key: Array,
     problem: Searchable,
-    incumbents: Array,
+    subproblems: Subproblems,
     scale: _Scale,
     a: Array,
     indices: Array,
-    weights: Array,
-    neighbours: Array,
     leaders: Wolves,
 ) -> Wolves:
     """Steps 2.1 and 2.2 for a tile of subproblems: their new leaders."""
+    weights, neighbours = take(subproblems.weights, indices), take(subproblems.neighbours, indices)
     draws = streams(key, indices * moved + jnp.arange(moved)[:, None])  # (moved, subproblems)
     drawn = least_few(draws.words(wolves.PURPOSES, neighbours.shape[1])[0].T, moved)
-    pack = stored(take(incumbents, stored(jnp.take_along_axis(neighbours.T, drawn, axis=0))))
+    pack = stored(take(subproblems.incumbents.positions, stored(jnp.take_along_axis(neighbours.T, drawn, axis=0))))
     old = Wolves(*(stored(x.swapaxes(0, 1)) for x in leaders))
     pack = wolves.hunt(problem, draws, pack, jnp.split(old.positions, 3), a)
 
@@ -117,16 +124,21 @@ def _move_packs(
     return Wolves(take_from_both(old_rows, pack_rows, rows), take(objectives, rows))
 
 
-def _replace(state: State, alphas: Wolves, scale: _Scale) -> Wolves:
-    """Step 2.4: each subproblem takes the best alpha that it is offered, unless its incumbent is better.
+def _offer(alphas: Wolves, subproblems: Subproblems, archive: Front) -> tuple[Subproblems, Front]:
+    """Steps 2.3 to 2.5. Each subproblem takes the best alpha that it is offered, unless its incumbent is better.
 
     An alpha is offered to its own neighbourhood. The offers meet in minima, which no order of arrival can
     change, and a tie goes to the lower index.
     """
-    count, neighbours = len(state.weights), everywhere(state.neighbours)
-    offers = stored(tchebycheff(alphas.objectives[:, None], take(state.weights, neighbours), *scale))
+    weights, neighbours, incumbents, ideal = subproblems
+    count, ideal = len(weights), jnp.minimum(ideal, alphas.objectives.min(axis=0))
+    scale = _scale(incumbents, ideal)
+    offers = stored(tchebycheff(alphas.objectives[:, None], take(weights, neighbours), *scale))
     best = jnp.full(count, jnp.inf, jnp.float32).at[neighbours].min(offers)
     winners = jnp.where(offers == take(best, neighbours), jnp.arange(count)[:, None], count - 1)
     donors = jnp.full(count, count - 1).at[neighbours].min(winners)
-    better = best <= tchebycheff(state.incumbents.objectives, state.weights, *scale)
-    return everywhere(where_rows(better, Wolves(*(take(x, donors) for x in alphas)), state.incumbents))
+    better = best <= tchebycheff(incumbents.objectives, weights, *scale)
+    incumbents = where_rows(better, Wolves(*(take(x, donors) for x in alphas)), incumbents)
+    return Subproblems(weights, neighbours, incumbents, ideal), admit(
+        archive, alphas.positions, alphas.objectives, isolation
+    )

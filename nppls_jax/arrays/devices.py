@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
 import jax
@@ -70,20 +70,35 @@ def everywhere(tree: Any) -> Any:
     return jax.lax.with_sharding_constraint(tree, NamedSharding(mesh, PartitionSpec())) if mesh else tree
 
 
+def on_every_device(function: Callable[..., Any], *arguments: Any) -> Any:
+    """`function(*arguments)`, worked out in full by each device. Left to itself, XLA would divide parts of it
+    and exchange far more than the arguments."""
+    mesh, whole = current_mesh(), PartitionSpec()
+    if mesh is None:
+        return function(*arguments)
+    return jax.shard_map(function, mesh=mesh, in_specs=whole, out_specs=whole, check_vma=False)(*arguments)
+
+
 def kept_whole(kind: Kind) -> Kind:
     """Mark a part of a state that every device reads all of, so that a run does not divide it between chunks."""
     _kept_whole.add(kind)
     return kind
 
 
-def state_layout(mesh: Mesh, population: int, state: Any) -> Any:
-    """A sharding for each array of a state. Those with a long row for each member are divided."""
+def in_layout(population: int, state: Any) -> Any:
+    """The state, held to its `state_layout`. In a loop XLA would choose another, and exchange more."""
+    mesh = current_mesh()
+    return jax.lax.with_sharding_constraint(state, state_layout(mesh, population, state)) if mesh else state
+
+
+def state_layout(mesh: Mesh | AbstractMesh, population: int, state: Any) -> Any:
+    """A sharding for each array of a state. Those with more than objectives for each member are divided."""
 
     def sharding(part: Any) -> Any:
         divided = (
             type(part) not in _kept_whole
             and part.shape[:1] == (population,)
-            and math.prod(part.shape[1:]) >= 16
+            and math.prod(part.shape[1:]) > 3
             and population % mesh.size == 0
         )
         return jax.tree.map(lambda _: NamedSharding(mesh, PartitionSpec(AXIS) if divided else PartitionSpec()), part)

@@ -16,7 +16,7 @@ from nppls_jax.run.programs import LONGEST_CHUNK, Chunk
 from nppls_jax.run.settings import MOST_GENERATIONS
 from nppls_jax.run.setup import Setup
 
-CHUNK_SECONDS = 0.2
+CHUNK_SECONDS = 0.4
 """A compiled call cannot be interrupted, so each should take about this long."""
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from jax import Array, lax
 
 from nppls_jax.algorithms.interface import Algorithm
+from nppls_jax.arrays.devices import in_layout
 from nppls_jax.result import Snapshot
 from nppls_jax.run.setup import Setup
 
@@ -61,6 +62,7 @@ def advance(algorithm: Algorithm, state: Any, problem: Any, seed: Array, chunk: 
         done = chunk.done + index
         progress = jnp.maximum(done / jnp.maximum(chunk.total - 1, 1), chunk.clock + chunk.pace * index)
         state = algorithm.step(_key(seed, done + 1), state, problem, jnp.minimum(progress, 1).astype(jnp.float32))
+        state = in_layout(algorithm.population, state)
         return state, noted(log, index + 1, state)
 
     rows = LONGEST_CHUNK + 1

@@ -50,7 +50,7 @@ def test_a_time_limit_counts_compilation_and_sets_the_progress(drive):
     assert max(chunk.count for chunk in world.chunks) * 0.01 <= loop.CHUNK_SECONDS
     for chunk in world.chunks:
         assert chunk.clock == pytest.approx(chunk.done / world.tally.generation, abs=0.01)
-    assert [later - earlier for earlier, later in pairwise(world.saves)] == pytest.approx([2, 2], abs=0.3)
+    assert [later - earlier for earlier, later in pairwise(world.saves)] == pytest.approx([2, 2], abs=0.45)
 
 
 def test_a_resumed_run_has_only_the_time_and_the_progress_that_are_left(drive):
