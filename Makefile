@@ -9,7 +9,7 @@ demo: $(VENV)/.core
 	$(BIN)/nppls solve configs/axle_housing.toml --out results/demo --overwrite
 
 test: $(VENV)/.checks
-	$(BIN)/pytest -n auto --maxprocesses 8
+	$(BIN)/pytest -n auto --maxprocesses 8 --dist worksteal
 
 lint: $(VENV)/.checks
 	$(BIN)/ruff check .

@@ -1,4 +1,5 @@
 import os
+import signal
 import tempfile
 
 import jax
@@ -7,6 +8,8 @@ import pytest
 from nppls_jax.arrays import devices
 
 jax.config.update("jax_num_cpu_devices", 4)
+
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job starts with it ignored
 
 # Commands that the tests start share one compilation cache, and leave the user's own alone.
 _cache = tempfile.TemporaryDirectory(prefix="nppls-tests-")
