@@ -11,7 +11,7 @@ import numpy as np
 
 import nppls_jax as nj
 from benchmarks.common import hardware, header, row
-from nppls_jax.exact import solve_exact
+from nppls_jax.exact.solve import solve_exact
 from nppls_jax.files.instance import parse_instance
 from nppls_jax.result import Result
 from nppls_jax.shop.bounds import makespan_bound

@@ -13,7 +13,7 @@ from statistics import mean
 import nppls_jax as nj
 from benchmarks.common import hardware, header, row
 from benchmarks.permutation_model import solve_permutation
-from nppls_jax.exact import solve_exact
+from nppls_jax.exact.solve import solve_exact
 from nppls_jax.files.layouts import read_layout
 from nppls_jax.shop.checker import check_schedule
 from nppls_jax.shop.instance import Instance

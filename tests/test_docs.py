@@ -26,7 +26,7 @@ def test_examples_run(page, tmp_path):
         elif language == "python":
             script.append(code)
         elif language == "sh":
-            commands += [line for line in code.splitlines() if re.match(r"nppls (?!study configs)", line)]
+            commands += [line for line in code.splitlines() if re.match(r"cp |nppls (?!study configs)", line)]
     assert script or commands
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     environment = os.environ | {"PATH": path, "MPLBACKEND": "agg"}

@@ -14,7 +14,8 @@ import optax
 from jax import Array, lax
 
 from nppls_jax.algorithms import plan_moves
-from nppls_jax.algorithms.interface import Algorithm, as_schedule, require_count
+from nppls_jax.algorithms.interface import Algorithm
+from nppls_jax.algorithms.options import as_schedule, require_count
 from nppls_jax.algorithms.plan_moves import Packed, move_jobs, move_orders
 from nppls_jax.algorithms.plan_starts import first_plans
 from nppls_jax.arrays.devices import everywhere, kept_whole, on_every_device

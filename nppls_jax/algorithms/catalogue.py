@@ -1,5 +1,6 @@
 """Algorithms by name, and their default sizes."""
 
+import hashlib
 import importlib
 import inspect
 import sys
@@ -11,11 +12,12 @@ from types import ModuleType
 from typing import Any
 
 from nppls_jax.algorithms.anneal import anneal
-from nppls_jax.algorithms.interface import Algorithm, require_count
+from nppls_jax.algorithms.interface import Algorithm
 from nppls_jax.algorithms.mogwo import mogwo
 from nppls_jax.algorithms.mogwod import mogwod
 from nppls_jax.algorithms.mopso import mopso
 from nppls_jax.algorithms.nsga2 import nsga2
+from nppls_jax.algorithms.options import require_count
 from nppls_jax.algorithms.random_search import random_search
 from nppls_jax.errors import InputError, unknown
 
@@ -29,6 +31,8 @@ ALGORITHMS: dict[str, Factory] = {
     "mopso": mopso,
     "random": random_search,
 }
+STANDARD_SIZES = (100, 250)
+"""Population and generations on a problem that is not a shop (Deb et al. 2002)."""
 
 
 def make_algorithm(name: str, population: int, **options: Any) -> Algorithm:
@@ -37,8 +41,8 @@ def make_algorithm(name: str, population: int, **options: Any) -> Algorithm:
     parameters = list(inspect.signature(factory).parameters.values())[1:]
     if not any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters):
         known = [parameter.name for parameter in parameters]
-        for option in options.keys() - known:
-            raise InputError(f"{name}: {unknown('option', option, known)}")
+        if stray := sorted(options.keys() - known):
+            raise InputError(f"{name}: {unknown('option', stray[0], known)}")
     try:
         hash(tuple(options.values()))
     except TypeError:
@@ -86,7 +90,16 @@ def _run_file(path: str, code: bytes) -> ModuleType:
 
 def searches_plans(name: str) -> bool:
     """Whether the algorithm works on plans, and so needs a shop and no decoder."""
-    return name == "anneal"
+    return name == "anneal" or bool(getattr(find_algorithm(name), "searches_plans", False))
+
+
+def source_digest(name: str) -> str | None:
+    """Of the file that holds a user's own algorithm, once it is loaded. The package's version stands for its own."""
+    place, own, _ = name.rpartition(":")
+    if not own:
+        return None
+    file = place if place.endswith(".py") else getattr(sys.modules[place], "__file__", None)
+    return hashlib.sha256(Path(file).read_bytes().replace(b"\r\n", b"\n")).hexdigest()[:16] if file else None
 
 
 def table5(jobs: int) -> tuple[int, int]:
@@ -97,7 +110,7 @@ def table5(jobs: int) -> tuple[int, int]:
 
 def default_sizes(name: str, jobs: int, stages: int) -> tuple[int, int]:
     """The population and the generations of a run that names neither."""
-    if not searches_plans(name):
+    if name != "anneal":
         return table5(jobs)
     # Enough for a small shop to settle, and a few seconds' work for a large one.
     return 32, max(20, min(20 * jobs, 1000, 600_000 // (jobs * stages)))

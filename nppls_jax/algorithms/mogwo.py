@@ -8,14 +8,9 @@ import optax
 from jax import Array
 
 from nppls_jax.algorithms import wolves
-from nppls_jax.algorithms.interface import (
-    Algorithm,
-    archive_capacity,
-    as_schedule,
-    require_count,
-    require_number,
-    scatter,
-)
+from nppls_jax.algorithms.interface import Algorithm
+from nppls_jax.algorithms.options import archive_capacity, as_schedule, require_count, require_number
+from nppls_jax.algorithms.population import random_population
 from nppls_jax.arrays.draws import streams
 from nppls_jax.arrays.tiles import map_tiles, stored, take, tile_rows
 from nppls_jax.evaluator.space import Searchable
@@ -51,7 +46,7 @@ def mogwo(
     a_at = as_schedule("a", a)
 
     def init(key: Array, problem: Searchable, start: Array | None = None) -> State:
-        positions, objectives = scatter(key, problem, population, start)
+        positions, objectives = random_population(key, problem, population, start)
         return State(positions, first_archive(positions, objectives, capacity, grid.thinning(key, deletion_pressure)))
 
     def step(key: Array, state: State, problem: Searchable, progress: Array) -> State:

@@ -8,7 +8,9 @@ import optax
 from jax import Array
 
 from nppls_jax.algorithms import wolves
-from nppls_jax.algorithms.interface import Algorithm, archive_capacity, as_schedule, require_count, scatter
+from nppls_jax.algorithms.interface import Algorithm
+from nppls_jax.algorithms.options import archive_capacity, as_schedule, require_count
+from nppls_jax.algorithms.population import random_population
 from nppls_jax.arrays.devices import kept_whole, on_every_device
 from nppls_jax.arrays.draws import streams
 from nppls_jax.arrays.selection import least_few, take_from_both, where_rows
@@ -53,7 +55,7 @@ def mogwod(
 
     def init(key: Array, problem: Searchable, start: Array | None = None) -> State:
         weights, neighbours = weights_and_neighbours(population, problem.n_objectives, neighbourhood)
-        positions, objectives = scatter(key, problem, population, start)
+        positions, objectives = random_population(key, problem, population, start)
         incumbents = Wolves(positions, objectives)
         scale = _scale(incumbents, objectives.min(axis=0))
         leaders = map_tiles(_best_neighbours, (incumbents, scale), (weights, neighbours), tile_rows(neighbourhood**2))

@@ -6,14 +6,9 @@ import jax.numpy as jnp
 import optax
 from jax import Array
 
-from nppls_jax.algorithms.interface import (
-    Algorithm,
-    archive_capacity,
-    as_schedule,
-    require_count,
-    require_number,
-    scatter,
-)
+from nppls_jax.algorithms.interface import Algorithm
+from nppls_jax.algorithms.options import archive_capacity, as_schedule, require_count, require_number
+from nppls_jax.algorithms.population import random_population
 from nppls_jax.arrays.draws import Streams, streams
 from nppls_jax.arrays.selection import where_rows
 from nppls_jax.arrays.tiles import map_tiles, stored, take, tile_rows
@@ -54,7 +49,7 @@ def mopso(
     decay = 5 / require_number("mutation_rate", mutation_rate, least=0.001)
 
     def init(key: Array, problem: Searchable, start: Array | None = None) -> State:
-        positions, objectives = scatter(key, problem, population, start)
+        positions, objectives = random_population(key, problem, population, start)
         swarm = Swarm(positions, jnp.zeros_like(positions), positions, objectives)
         return State(swarm, first_archive(positions, objectives, capacity, grid.thinning(key, None)))
 

@@ -7,8 +7,10 @@ import jax.numpy as jnp
 from jax import Array
 
 from nppls_jax.algorithms import real_operators
-from nppls_jax.algorithms.interface import Algorithm, require_count, require_number, scatter
+from nppls_jax.algorithms.interface import Algorithm
+from nppls_jax.algorithms.options import require_count, require_number
 from nppls_jax.algorithms.permutation_operators import insertion_sources, partially_mapped, swap_sources
+from nppls_jax.algorithms.population import random_population
 from nppls_jax.arrays.devices import everywhere, kept_whole
 from nppls_jax.arrays.draws import Streams, streams
 from nppls_jax.arrays.selection import indices_of, largest
@@ -43,7 +45,7 @@ def nsga2(
     require_number("mutation_eta", mutation_eta)
 
     def init(key: Array, problem: Searchable, start: Array | None = None) -> State:
-        positions, objectives = scatter(key, problem, population, start)
+        positions, objectives = random_population(key, problem, population, start)
         if _permuted(problem):
             positions = map_tiles(_snap_to_ranks, (problem,), (positions,), tile_rows(len(problem.lower)))
         return everywhere(State(positions, objectives, rank_and_crowd(objectives)))

@@ -2,7 +2,9 @@
 
 from jax import Array
 
-from nppls_jax.algorithms.interface import Algorithm, archive_capacity, scatter
+from nppls_jax.algorithms.interface import Algorithm
+from nppls_jax.algorithms.options import archive_capacity
+from nppls_jax.algorithms.population import random_population
 from nppls_jax.evaluator.space import Searchable
 from nppls_jax.pareto.archive import Front, admit, first_archive
 from nppls_jax.pareto.neighbours import isolation
@@ -13,9 +15,9 @@ def random_search(population: int, capacity: int | None = None) -> Algorithm:
     capacity = archive_capacity(capacity, population)
 
     def init(key: Array, problem: Searchable, start: Array | None = None) -> Front:
-        return first_archive(*scatter(key, problem, population, start), capacity, isolation)
+        return first_archive(*random_population(key, problem, population, start), capacity, isolation)
 
     def step(key: Array, archive: Front, problem: Searchable, progress: Array) -> Front:
-        return admit(archive, *scatter(key, problem, population), isolation)
+        return admit(archive, *random_population(key, problem, population), isolation)
 
     return Algorithm(init, step, lambda archive: archive, population, population)

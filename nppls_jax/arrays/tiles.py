@@ -38,6 +38,9 @@ def map_tiles(function: Callable[..., Any], shared: tuple[Any, ...], split: tupl
         return _map_on_device(function, rows, shared, split)
     if spare := -count % mesh.size:
         split = jax.tree.map(lambda x: jnp.concatenate([x, jnp.repeat(x[-1:], spare, axis=0)]), split)
+    each = (count + spare) // mesh.size
+    if devices.on_cpu() and max(8 * _LANES, 0.75 * rows) < each < 2 * rows:
+        rows = -(-each // 2)  # while every core is busy, a loop over two tiles beats one large tile
     whole, divided = PartitionSpec(), PartitionSpec(devices.AXIS)
     on_device = partial(_map_on_device, function, rows)
     on_all = jax.shard_map(on_device, mesh=mesh, in_specs=(whole, divided), out_specs=divided, check_vma=False)

@@ -1,13 +1,16 @@
 """The `nppls` command. Each subcommand parses, calls and prints, and imports what it needs when it runs."""
 
+import os
 import signal
 import sys
 import warnings
 from importlib import import_module
+from typing import Annotated
 
 import typer
 
 from nppls_jax.errors import InputError, InputWarning
+from nppls_jax.run.background import is_busy
 
 app = typer.Typer(
     help="Schedule parallel production lines for makespan and due dates.",
@@ -17,6 +20,21 @@ app = typer.Typer(
 )
 for _name in ("solve", "check", "report", "generate", "convert", "exact", "study"):
     app.command(_name)(getattr(import_module(f"{__name__}.{_name}"), _name))
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"nppls-jax {version('nppls-jax')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    _: Annotated[bool, typer.Option("--version", callback=_print_version, help="Show the version and exit.")] = False,
+) -> None:
+    pass
 
 
 def main(arguments: list[str] | None = None) -> None:
@@ -36,3 +54,14 @@ def main(arguments: list[str] | None = None) -> None:
             sys.exit(2)
         except KeyboardInterrupt:
             sys.exit(130)
+        finally:
+            if arguments is None and is_busy():
+                _leave_now()
+
+
+def _leave_now() -> None:
+    """After an interrupt, do not wait for a compilation, which cannot be stopped."""
+    if isinstance(leaving := sys.exception(), SystemExit) and leaving.code == 130:
+        sys.stdout.flush()
+        sys.stderr.flush()
+        os._exit(130)

@@ -25,7 +25,8 @@ def exact(
 ) -> None:
     """Prove the front of a small shop with CP-SAT, allowing idle time and overtaking."""
     from nppls_jax.cli import terminal
-    from nppls_jax.exact import solve_exact
+    from nppls_jax.exact.solve import solve_exact
+    from nppls_jax.files.folder import CHECKPOINT
     from nppls_jax.files.instance import read_instance
     from nppls_jax.files.results import claim_folder, write_result
     from nppls_jax.report.page import write_report
@@ -35,6 +36,7 @@ def exact(
     with terminal.err.status("Solving. Ctrl-C stops and keeps the best front so far."):
         result = solve_exact(shop, time_limit)
     write_result(result, out, overwrite=True)  # the folder is claimed
+    (out / CHECKPOINT).unlink(missing_ok=True)  # of the run that this one replaces
     write_report(result, out)
     terminal.print_result(result, out)
     if result.run["proven"]:

@@ -33,7 +33,9 @@ def solve(
     overwrite: Annotated[
         bool, typer.Option("--overwrite", help="Replace an earlier result.", rich_help_panel=_FILES)
     ] = False,
-    checkpoint_every: Annotated[float, _option("SECONDS", "Time between checkpoints; 30 by default.", _FILES)] = 30,
+    checkpoint_every: Annotated[
+        float | None, _option("SECONDS", "Time between checkpoints; 30 by default.", _FILES)
+    ] = None,
     algorithm: Annotated[
         str | None,
         _option("NAME", "anneal (the default), mogwod, nsga2, mogwo, mopso, random, or FILE.py:FUNCTION.", _SEARCH),
@@ -60,8 +62,9 @@ def solve(
     from nppls_jax.errors import InputError
     from nppls_jax.files.instance import read_instance
     from nppls_jax.files.results import claim_folder
-    from nppls_jax.run.settings import Settings, gather_settings
+    from nppls_jax.run.settings import CHECKPOINT_SECONDS, Settings, gather_settings
 
+    checkpoint_every = CHECKPOINT_SECONDS if checkpoint_every is None else checkpoint_every
     if not checkpoint_every >= 0:
         raise InputError(f"--checkpoint-every: must not be negative, not {checkpoint_every}")
     settings = gather_settings({name: flags.get(name) for name in Settings.model_fields}, config)

@@ -10,6 +10,7 @@ from rich import box
 from rich.console import Console
 from rich.table import Column, Table
 
+from nppls_jax.files.folder import REPORT, schedule_name
 from nppls_jax.files.text import number
 
 if TYPE_CHECKING:
@@ -86,9 +87,9 @@ def print_result(result: "Result", folder: str | Path) -> None:
         say(f"warning: on point {chosen + 1}, {warning}", err)
     folder = Path(folder)
     say(f"Results:  {folder}")
-    say(f"Schedule: {folder / 'schedules' / f'{chosen + 1}.csv'}")
-    if (folder / "report.html").exists():
-        say(f"Report:   {folder / 'report.html'}")
+    say(f"Schedule: {folder / schedule_name(chosen + 1)}")
+    if (folder / REPORT).exists():
+        say(f"Report:   {folder / REPORT}")
 
 
 def lateness_warning(instance: "Instance", schedule: "Schedule") -> str | None:
@@ -128,7 +129,7 @@ def _earliness_remarks(result: "Result") -> Iterator[str]:
         yield (
             "The front is a single point because every order is early."
             if single
-            else ("Every order is early on every point of the front.")
+            else "Every order is early on every point of the front."
         )
         settings = result.run.get("settings", {})
         if not settings.get("idle") and settings.get("algorithm") != "exact":

@@ -84,6 +84,16 @@ class Problem:
         return self._tables.job_orders.shape[-1]
 
     @property
+    def job_orders(self) -> Array:
+        """(jobs,): each job's order. Every permutation of it is a valid `Plans.orders`."""
+        return self._tables.job_orders
+
+    @property
+    def option_counts(self) -> Array:
+        """(orders,): how many routes each order's jobs may choose from."""
+        return self._tables.option_counts
+
+    @property
     def lower(self) -> Array:
         return jnp.asarray(np.full(self._variables, -BOUND, np.float32))
 
@@ -105,20 +115,29 @@ class Problem:
 
     def evaluate_plans(self, plans: Plans) -> Array:
         """As `evaluate`, without the cost of decoding."""
+        return _evaluate_plans(self, self._as_plans(plans))
+
+    def schedule(self, solution: ArrayLike | Plans) -> Schedule:
+        """The timed operations of one position or of `Plans` with one row, worked out exactly on the host."""
+        if isinstance(solution, Plan):
+            raise InputError("expected a position or Plans, not the plan of a schedule")
+        if isinstance(solution, Plans):
+            solution = self._as_plans(solution)
+            if solution.orders.ndim != 1:
+                raise InputError(f"plans: expected one plan, not the shape {solution.orders.shape}")
+        else:
+            solution = np.asarray(solution, np.float32)
+            if solution.shape != (self._variables,) or np.isnan(solution).any():
+                raise InputError(f"position: expected {self._variables} values, none of them NaN")
+        return schedules(self, jax.tree.map(lambda x: np.asarray(x)[None], solution))[0]
+
+    def _as_plans(self, plans: Plans) -> Plans:
         plans = jax.tree.map(lambda x: jnp.asarray(x, jnp.int32), Plans(*plans), is_leaf=lambda x: type(x) is list)
         slots = (*plans.orders.shape[:-1], *self._tables.job_orders.shape)
         holds = (*slots[:-1], *self._tables.releases.shape) if self.idle else None
         if tuple(x if x is None else x.shape for x in plans) != (slots, slots, holds):
             raise InputError(f"plans: expected orders and options of the shape {slots}, and holds {holds}")
-        return _evaluate_plans(self, plans)
-
-    def schedule(self, solution: ArrayLike | Plans) -> Schedule:
-        """The timed operations of one position or one plan, worked out exactly on the host."""
-        if not isinstance(solution, Plans):
-            solution = np.asarray(solution, np.float32)
-            if solution.shape != (self._variables,) or np.isnan(solution).any():
-                raise InputError(f"position: expected {self._variables} values, none of them NaN")
-        return schedules(self, jax.tree.map(lambda x: np.asarray(x)[None], solution))[0]
+        return plans
 
     def tree_flatten(self) -> tuple[tuple[Tables, Array], _Static]:
         return (self._tables, self._checksum), self._static
@@ -146,11 +165,12 @@ def schedules(problem: Problem, solutions: np.ndarray | Plans) -> list[Schedule]
     else:
         jobs, plans = jax.device_get(_decode_rows(problem, solutions))
     routes = [instance.options[order.type] for order in instance.orders]
+    last_hold = np.ceil(np.asarray(problem._tables.longest_hold)).astype(np.int32)
 
     def plan(row: int) -> Plan:
         slots = zip(plans.orders[row].tolist(), plans.options[row].tolist(), strict=True)
         chosen = (routes[order][min(max(option, 0), len(routes[order]) - 1)] for order, option in slots)
-        holds = () if plans.holds is None else map(ticks.time, plans.holds[row])
+        holds = () if plans.holds is None else map(ticks.time, np.clip(plans.holds[row], 0, last_hold))
         return Plan(tuple(jobs[row].tolist()), tuple(chosen), tuple(holds))
 
     return [build_schedule(instance, plan(row)) for row in range(len(jobs))]

@@ -27,7 +27,7 @@ class Question(NamedTuple):
     """The area that the answer could add to the front. Infinite at the front's two ends."""
 
 
-class Front:
+class KnownFront:
     """The best points found, and what has been proved not to exist."""
 
     def __init__(self, bound: int) -> None:

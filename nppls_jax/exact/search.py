@@ -10,12 +10,12 @@ from threading import Event
 
 from ortools.sat.python import cp_model
 
-from nppls_jax.exact.front import Front, Question
+from nppls_jax.exact.front import KnownFront, Question
 from nppls_jax.exact.model import ShopModel
 from nppls_jax.exact.timetable import Timetable
 
 
-def search(shop: ShopModel, front: Front, keep: Callable[[Timetable], None], deadline: float) -> None:
+def search(shop: ShopModel, front: KnownFront, keep: Callable[[Timetable], None], deadline: float) -> None:
     """Ask until the front is proven or the deadline passes, and hand each solution to `keep`.
 
     A question gets a slice of time, which doubles whenever it is asked again. The two ends come first, and
@@ -62,7 +62,7 @@ def _ask(
     shop: ShopModel,
     solver: cp_model.CpSolver,
     question: Question,
-    front: Front,
+    front: KnownFront,
     keep: Callable[[Timetable], None],
 ) -> None:
     model = shop.hinted(question.start.timetable)

@@ -11,13 +11,13 @@ from importlib.util import find_spec
 import numpy as np
 
 from nppls_jax.errors import InputError
-from nppls_jax.exact.front import Front, Point
+from nppls_jax.exact.front import KnownFront, Point
 from nppls_jax.exact.penalty import to_costs
 from nppls_jax.exact.timetable import Timetable, plain_timetables, to_schedule
 from nppls_jax.result import Result
 from nppls_jax.shop.bounds import makespan_bound
 from nppls_jax.shop.instance import Instance
-from nppls_jax.shop.schedule import Schedule
+from nppls_jax.shop.schedule import undominated
 from nppls_jax.shop.ticks import Ticks, to_ticks
 
 MAX_OPERATIONS = 50_000
@@ -43,7 +43,7 @@ def solve_exact(instance: Instance, time_limit: float | None = None) -> Result:
     costs = to_costs(instance, ticks)
     bound = makespan_bound(instance)
     least = min(round(ticks.count(Decimal(bound))), ticks.horizon)
-    front = Front(least)
+    front = KnownFront(least)
     first_jobs = np.searchsorted(instance.job_orders, range(len(instance.orders)))
 
     def keep(timetable: Timetable) -> None:
@@ -64,9 +64,11 @@ def solve_exact(instance: Instance, time_limit: float | None = None) -> Result:
         stopped = "interrupt"
 
     exact_times = _is_exact(instance, ticks)
-    schedules = _undominated([to_schedule(instance, ticks, point.timetable) for point in front.points])
+    # After rounding, points that differed for the solver may not differ in truth.
+    schedules = undominated(to_schedule(instance, ticks, point.timetable) for point in front.points)
     run = {
         "settings": {"algorithm": "exact", "time_limit": time_limit},
+        **dict.fromkeys(("seed", "devices", "evaluations", "compile_seconds")),  # a search's keys, with no values
         "versions": {"python": platform.python_version()} | {p: version(p) for p in ("nppls-jax", "ortools")},
         "search_seconds": time.monotonic() - began,
         "stopped": stopped,
@@ -102,12 +104,3 @@ def _is_exact(instance: Instance, ticks: Ticks) -> bool:
     times |= {order.release for order in instance.orders} | {rule.time for rule in instance.changeovers}
     counts = (ticks.count(time) for time in times if isinstance(time, Decimal))
     return all(count == round(count) for count in counts)
-
-
-def _undominated(schedules: list[Schedule]) -> tuple[Schedule, ...]:
-    """After rounding, points that differed for the solver may not differ in truth."""
-    kept: list[Schedule] = []
-    for schedule in sorted(schedules, key=lambda schedule: (schedule.makespan, schedule.penalty)):
-        if not kept or schedule.penalty < kept[-1].penalty:
-            kept.append(schedule)
-    return tuple(kept)

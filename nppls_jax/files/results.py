@@ -37,8 +37,9 @@ def claim_folder(folder: str | Path, overwrite: bool) -> None:
         raise InputError(f"{nearest}: this is a file, but the result needs a folder")
     earlier = layout.result_files(folder) + [layout.CHECKPOINT] * (folder / layout.CHECKPOINT).exists()
     if earlier and not overwrite:
+        going_on = "add --resume to its command to go on with it, " * (layout.CHECKPOINT in earlier)
         raise InputError(
-            f"{folder}: the folder holds an earlier run ({earlier[0]}); "
+            f"{folder}: the folder holds an earlier run ({earlier[0]}); {going_on}"
             "choose another folder, or add --overwrite to replace it"
         )
     try:

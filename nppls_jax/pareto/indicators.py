@@ -1,6 +1,6 @@
 """How good a front is. Fronts are (points, objectives) arrays, and every objective is minimised.
 
-`measure` normalises fronts and gives all indicators. The single ones take points as they come, repeats too.
+`measure_fronts` normalises fronts and gives all indicators. The single ones take points as they come, repeats too.
 """
 
 from collections.abc import Sequence
@@ -65,7 +65,7 @@ def pooled_front(fronts: Sequence[ArrayLike]) -> np.ndarray:
     return points[moocore.is_nondominated(points)]
 
 
-def measure(fronts: Sequence[ArrayLike], reference: ArrayLike | None = None) -> dict[str, np.ndarray]:
+def measure_fronts(fronts: Sequence[ArrayLike], reference: ArrayLike | None = None) -> dict[str, np.ndarray]:
     """Each indicator's value for each front, against `reference` or else the pooled front.
 
     Objectives are scaled so that the reference spans 0 to 1. An objective in which the reference is constant,

@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from nppls_jax.errors import InputError
+from nppls_jax.files.folder import REPORT
 from nppls_jax.files.text import write_atomic
 from nppls_jax.report.layout import COLOURS, Layout, line_title
 from nppls_jax.result import Result, Snapshot
@@ -34,7 +35,7 @@ def write_report(result: Result, folder: str | Path) -> Path:
     page = Template(_asset("page.html")).substitute(
         style=_asset("page.css"), data="\n".join(blocks), script="\n".join(map(_asset, _SCRIPTS))
     )
-    path = Path(folder) / "report.html"
+    path = Path(folder) / REPORT
     path.parent.mkdir(parents=True, exist_ok=True)
     write_atomic(path, page)
     return path

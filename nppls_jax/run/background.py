@@ -6,6 +6,7 @@ from concurrent.futures import Future
 from typing import TypeVar
 
 Value = TypeVar("Value")
+_NAME = "nppls background"
 
 
 def in_background(work: Callable[[], Value]) -> Future[Value]:
@@ -18,5 +19,10 @@ def in_background(work: Callable[[], Value]) -> Future[Value]:
         except Exception as error:
             future.set_exception(error)
 
-    threading.Thread(target=run).start()
+    threading.Thread(target=run, name=_NAME).start()
     return future
+
+
+def is_busy() -> bool:
+    """Whether any such work is still running. Python waits for it before it exits."""
+    return any(thread.name == _NAME for thread in threading.enumerate())

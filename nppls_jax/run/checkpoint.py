@@ -15,6 +15,8 @@ from nppls_jax.files.schema import check_format
 from nppls_jax.result import Snapshot
 
 FORMAT = 1
+DIGESTS = ("instance", "start", "source")
+"""The parts of a run's identity that are not settings."""
 
 
 @dataclass
@@ -83,14 +85,15 @@ class Checkpoint:
             raise self._damaged(str(error)) from None
 
     def _damaged(self, cause: str) -> InputError:
-        return InputError(f"{self._path}: the checkpoint is damaged ({cause[:200]}); use --overwrite to start again")
+        advice = "to start again, delete it, or replace --resume with --overwrite"
+        return InputError(f"{self._path}: the checkpoint is damaged ({cause[:200]}); {advice}")
 
 
 def require_same_run(stored: dict[str, Any], identity: dict[str, Any], path: Path) -> None:
     for name, value in identity.items():
         if stored.get(name) != value:
             change = f"{name} was {stored.get(name)!r} and is now {value!r}"
-            change = f"the {name} has changed" if name in ("instance", "start") else change
+            change = f"the {name} has changed" if name in DIGESTS else change
             raise InputError(f"{path}: this is from another run: {change}; --resume needs the original command")
 
 

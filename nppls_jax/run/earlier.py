@@ -33,7 +33,7 @@ def keys_positions(problem: Problem, plans: Plans) -> np.ndarray:
     """Positions that `keys` decodes to these plans."""
     if problem.decoder != "keys":
         raise InputError("start_from: most plans have no position under the rov decoder; use keys")
-    counts = np.asarray(tables_of(problem).option_counts)[plans.orders]
+    counts = np.asarray(problem.option_counts)[plans.orders]
     slots = np.argsort(plans.orders, kind="stable")  # of each job
     shares = [
         (slots + 0.5) / problem.n_jobs,

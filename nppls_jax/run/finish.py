@@ -14,14 +14,14 @@ from nppls_jax.pareto.archive import Front
 from nppls_jax.result import Result
 from nppls_jax.run.checkpoint import Tally
 from nppls_jax.run.setup import Setup
-from nppls_jax.shop.schedule import Schedule
+from nppls_jax.shop.schedule import Schedule, undominated
 
 
 def finish(setup: Setup, front: Front, tally: Tally, stopped: str, earlier: Sequence[Schedule] = ()) -> Result:
     """`earlier` schedules compete for the front too."""
     problem, history = setup.problem, tuple(tally.history)
     run = {
-        "settings": describe(setup),
+        "settings": recorded_settings(setup),
         "seed": setup.settings.seed,
         "versions": _versions(),
         "devices": {"kind": setup.mesh.devices[0].device_kind, "count": setup.mesh.size},
@@ -37,15 +37,12 @@ def finish(setup: Setup, front: Front, tally: Tally, stopped: str, earlier: Sequ
         order = np.lexsort(objectives.T[::-1])
         return Result(objectives[order], (), solutions[order], None, history, run)
 
-    best: list[Schedule] = []
-    for schedule in sorted([*schedules(problem, solutions), *earlier], key=lambda s: (s.makespan, s.penalty)):
-        if not best or schedule.penalty < best[-1].penalty:
-            best.append(schedule)
+    best = undominated([*schedules(problem, solutions), *earlier])
     points = np.array([(schedule.makespan, schedule.penalty) for schedule in best]).reshape(-1, 2)
-    return Result(points, tuple(best), None, problem.instance, history, run)
+    return Result(points, best, None, problem.instance, history, run)
 
 
-def describe(setup: Setup) -> dict[str, Any]:
+def recorded_settings(setup: Setup) -> dict[str, Any]:
     """Every setting that shapes the result, as JSON can hold it. A function is known by its name."""
     settings = setup.settings.model_dump(exclude={"devices", "evaluations", "options"})
     plain = (bool, int, float, str, type(None))

@@ -22,6 +22,10 @@ def run_in_folder(
 ) -> Result:
     """Search and write the result. `resume` goes on from the checkpoint, or without one from the start."""
     checkpoint, result = folder / CHECKPOINT, None
+    if not resume and is_writer():
+        checkpoint.unlink(missing_ok=True)  # of the run that this one replaces
+    if resume and checkpoint.exists() and run.start_folder == folder.resolve():
+        del run.identity["start"]  # an interrupt has put a better result in the place of the start
     if resume and not checkpoint.exists() and (folder / RUN).exists():
         # Only a finished run leaves a result and no checkpoint. Another run's result must not be replaced.
         result = read_result(folder)

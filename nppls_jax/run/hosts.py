@@ -55,6 +55,14 @@ def share(value: Any) -> list[Any]:
     return [json.loads(text[:size].tobytes()) for text, size in zip(texts, sizes, strict=True)]
 
 
+def require_same_on_all_hosts(identity: dict[str, Any]) -> None:
+    """Hosts that were given different runs would compute a mixture of them."""
+    first, *others = share(identity)
+    for host, other in enumerate(others, 1):
+        if changed := [name for name in first if other.get(name) != first[name]]:
+            raise InputError(f"host {host} has another {changed[0]} than host 0; all need the same command and files")
+
+
 def to_host(tree: Any) -> Any:
     """Whole NumPy arrays, wherever their shards lie. All processes call this together."""
     if all(leaf.is_fully_addressable or leaf.is_fully_replicated for leaf in jax.tree.leaves(tree)):

@@ -14,6 +14,8 @@ from nppls_jax.result import Snapshot
 from nppls_jax.run.setup import Setup
 
 LONGEST_CHUNK = 1024
+_FULL_HISTORY_BITS = 14
+"""A history has every generation below 2 ** 14, then every second below 2 ** 15, and so on, and the last."""
 
 
 class Chunk(NamedTuple):
@@ -40,8 +42,10 @@ class Log(NamedTuple):
     def snapshots(self, setup: Setup, chunk: Chunk) -> Iterator[Snapshot]:
         rows = zip(np.asarray(self.best)[: chunk.count + 1], np.asarray(self.points).tolist(), strict=False)
         for generation, (best, points) in enumerate(rows, chunk.done):
-            # The shortest decimal that is this float32: 12.95, not 12.949999809265137.
-            yield Snapshot(generation, setup.evaluations(generation), tuple(float(str(x)) for x in best), points)
+            spacing = 1 << max(generation.bit_length() - _FULL_HISTORY_BITS, 0)
+            if generation % spacing == 0 or generation == chunk.done + chunk.count:
+                # The shortest decimal that is this float32: 12.95, not 12.949999809265137.
+                yield Snapshot(generation, setup.evaluations(generation), tuple(float(str(x)) for x in best), points)
 
 
 def begin(algorithm: Algorithm, problem: Any, seed: Array, start: Any = None) -> Any:

@@ -11,7 +11,6 @@ import numpy as np
 from jax.sharding import NamedSharding, PartitionSpec
 
 from nppls_jax.arrays import devices
-from nppls_jax.errors import InputError
 from nppls_jax.evaluator.space import Searchable
 from nppls_jax.result import Result
 from nppls_jax.run import programs
@@ -27,9 +26,7 @@ from nppls_jax.shop.instance import Instance
 
 
 def solve_seeds(target: Instance | Searchable, settings: Settings, seeds: Sequence[int]) -> list[Result]:
-    """What `solve` gives for each seed. The timings are the whole batch's, shared out equally."""
-    if settings.time_limit is not None:
-        raise InputError("time_limit: seeds that run together need a budget of generations or evaluations")
+    """What `solve` gives for each seed, without a time limit. The timings are the whole batch's, shared out equally."""
     setup = set_up(target, settings, local=True)
     mesh, algorithm = setup.mesh, setup.algorithm
     problem = jax.device_put(setup.problem, NamedSharding(mesh, PartitionSpec()))

@@ -12,6 +12,7 @@ from nppls_jax.files.text import read_document
 
 FORMAT = 1
 MOST_GENERATIONS = 2**30
+CHECKPOINT_SECONDS = 30.0
 
 Whole = Annotated[int, Field(strict=True), BeforeValidator(lambda x: int(x) if isinstance(x, np.integer) else x)]
 
@@ -47,9 +48,14 @@ def gather_settings(given: Mapping[str, Any], config: Path | None = None) -> Set
         stored = read_document(config)
         check_format(stored, FORMAT, str(config))
         stored.pop("format", None)
-        source, _, function = (validate(Settings, stored, str(config)).algorithm or "").rpartition(":")
-        if source.endswith(".py"):
-            stored["algorithm"] = f"{config.parent / source}:{function}"
+        if algorithm := validate(Settings, stored, str(config)).algorithm:
+            stored["algorithm"] = found_from(config.parent, algorithm)
         if given.keys() & {"generations", "evaluations"}:  # either replaces the file's budget
             stored = {key: value for key, value in stored.items() if key not in ("generations", "evaluations")}
     return validate(Settings, stored | given, "")
+
+
+def found_from(folder: Path, algorithm: str) -> str:
+    """An algorithm's name, in which the path of any `file.py:function` counts from `folder`."""
+    file, _, function = algorithm.rpartition(":")
+    return f"{folder / file}:{function}" if file.endswith(".py") else algorithm

@@ -1,15 +1,16 @@
 """From settings to a run that is ready to start: the problem, the algorithm, the budget and the devices."""
 
+import warnings
 from dataclasses import dataclass
 from typing import Any
 
 import jax
 from jax.sharding import Mesh
 
-from nppls_jax.algorithms.catalogue import default_sizes, make_algorithm, searches_plans
+from nppls_jax.algorithms.catalogue import STANDARD_SIZES, default_sizes, make_algorithm, searches_plans
 from nppls_jax.algorithms.interface import Algorithm
 from nppls_jax.arrays.devices import population_mesh
-from nppls_jax.errors import InputError
+from nppls_jax.errors import InputError, InputWarning
 from nppls_jax.evaluator.problem import Problem
 from nppls_jax.evaluator.space import Searchable
 from nppls_jax.run.settings import MOST_GENERATIONS, Settings
@@ -39,10 +40,10 @@ def set_up(target: Instance | Searchable, settings: Settings, local: bool = Fals
     elif searches_plans(name):
         raise InputError(f"algorithm: {name} searches plans, so it is for shops only")
     else:
-        population, generations = 100, 250
+        population, generations = STANDARD_SIZES
     filled["population"] = settings.population or population
-    for option in settings.options.keys() & {"name", "population"}:
-        raise InputError(f"options: {option!r} is not one of the algorithm's own options")
+    if stray := sorted(settings.options.keys() & {"name", "population"}):
+        raise InputError(f"options: {stray[0]!r} is not one of the algorithm's own options")
     algorithm = make_algorithm(name, filled["population"], **settings.options)
 
     if settings.evaluations is not None:
@@ -55,13 +56,20 @@ def set_up(target: Instance | Searchable, settings: Settings, local: bool = Fals
     return Setup(problem, algorithm, settings.model_copy(update=filled), _mesh(settings.devices, local))
 
 
+def note_unspent(setup: Setup, budget: int, spender: str) -> None:
+    """Warn if more than a tenth of a budget of evaluations will be left over."""
+    if (spent := setup.evaluations(setup.settings.generations or 0)) < 0.9 * budget:
+        note = f"{spender} spends {spent:,} of {budget:,} evaluations, since only whole generations run"
+        warnings.warn(f"{note} and each takes {setup.algorithm.evaluations:,}", InputWarning, stacklevel=4)
+
+
 def _problem(target: Instance | Searchable, settings: Settings) -> Searchable:
     if isinstance(target, Instance):
         return Problem(target, settings.decoder, settings.idle)
     if not all(hasattr(target, name) for name in ("lower", "upper", "n_objectives", "evaluate")):
         raise InputError(f"expected an instance or a problem to solve, not {type(target).__name__}")
-    for name in {"decoder", "idle"} & settings.model_fields_set:
-        if getattr(settings, name) not in (getattr(target, name, None), Settings.model_fields[name].default):
+    for name in sorted({"decoder", "idle"} & settings.model_fields_set):
+        if getattr(settings, name) != getattr(target, name, Settings.model_fields[name].default):
             raise InputError(f"{name}: this applies when solving an instance; a problem has settled it already")
     return target
 

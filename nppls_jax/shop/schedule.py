@@ -89,3 +89,12 @@ def assess(instance: Instance, operations: Iterable[Operation], plan: Plan | Non
         deliveries.append(Delivery(order.name, completion, early, late, float(penalty)))
         total += penalty
     return Schedule(operations, tuple(deliveries), float(max(completions.values())), float(total), plan)
+
+
+def undominated(schedules: Iterable[Schedule]) -> tuple[Schedule, ...]:
+    """Those that no other beats, by rising makespan. Of equal ones the first stays."""
+    kept: list[Schedule] = []
+    for schedule in sorted(schedules, key=lambda schedule: (schedule.makespan, schedule.penalty)):
+        if not kept or schedule.penalty < kept[-1].penalty:
+            kept.append(schedule)
+    return tuple(kept)

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from nppls_jax.pareto.indicators import measure, pooled_front
+from nppls_jax.pareto.indicators import measure_fronts, pooled_front
 from nppls_jax.study.design import Cell, Subject
 from nppls_jax.study.significance import Pair, rank_sum_tests
-from nppls_jax.study.store import Run
+from nppls_jax.study.store import Record
 
 INDICATORS = {"gd": "GD", "igd": "IGD", "spread": "Spread", "hypervolume": "Hypervolume", "igd_plus": "IGD+"}
 """Those that get tables and tests, with their titles."""
@@ -26,7 +26,7 @@ class Comparison:
 
     subject: Subject
     cells: list[Cell]
-    runs: list[list[Run]]
+    runs: list[list[Record]]
     """For each cell, its run with each seed."""
     reference: np.ndarray
     scores: dict[str, np.ndarray]
@@ -34,12 +34,14 @@ class Comparison:
     tests: dict[str, list[Pair]]
 
     @classmethod
-    def of(cls, runs: dict[Cell, list[Run]]) -> "Comparison":
+    def of(cls, runs: dict[Cell, list[Record]]) -> "Comparison":
         subject = next(iter(runs)).subject
         fronts = [run.front for cell_runs in runs.values() for run in cell_runs]
         reference = pooled_front(fronts) if subject.true_front is None else subject.true_front
         # Rounded, so that fronts that are equally good tie, whatever order their sums were taken in.
-        scores = {name: values.round(12).reshape(len(runs), -1) for name, values in measure(fronts, reference).items()}
+        scores = {
+            name: values.round(12).reshape(len(runs), -1) for name, values in measure_fronts(fronts, reference).items()
+        }
         tests = {name: rank_sum_tests(losses(name, scores[name])) for name in INDICATORS}
         return cls(subject, list(runs), list(runs.values()), reference, scores, tests)
 

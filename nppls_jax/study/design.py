@@ -3,7 +3,6 @@
 import hashlib
 import json
 import re
-import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -13,21 +12,18 @@ from typing import Any
 
 import numpy as np
 
-from nppls_jax.algorithms.catalogue import find_algorithm, searches_plans, table5
+from nppls_jax.algorithms.catalogue import STANDARD_SIZES, find_algorithm, searches_plans, source_digest, table5
 from nppls_jax.errors import InputError, InputWarning, unknown
 from nppls_jax.evaluator.function import FunctionProblem
 from nppls_jax.evaluator.standard import STANDARD_PROBLEMS, standard_problem, true_front
 from nppls_jax.files.instance import instance_data, name_after, read_instance
 from nppls_jax.files.schema import validate
 from nppls_jax.run.memory import require_room
-from nppls_jax.run.settings import Settings
-from nppls_jax.run.setup import set_up
+from nppls_jax.run.settings import Settings, found_from
+from nppls_jax.run.setup import note_unspent, set_up
 from nppls_jax.shop.instance import Instance
 from nppls_jax.shop.paper import PAPER_INSTANCES, paper_instance
 from nppls_jax.study.config import AlgorithmEntry, Config, InstanceEntry, read_config
-
-STANDARD_SIZE = (100, 250)
-"""Population and generations on a standard problem, which has no row in Table 5 (Deb et al. 2002)."""
 
 _TITLES = {
     "anneal": "Anneal",
@@ -95,7 +91,7 @@ def read_design(path: Path, seeds: int | None = None) -> Design:
         with _place(f"{path}: algorithms #{number}"):
             label = _unused(entry.label or _TITLES.get(entry.name, entry.name.rpartition(":")[2]), algorithms)
             algorithms[label] = _locate(entry, config, path.parent)
-            source = _source_digest(algorithms[label].name)
+            source = source_digest(algorithms[label].name)
             identities[label] = entry.model_dump(exclude={"label"}) | {"source": source}
 
     with _place(str(path)):
@@ -119,10 +115,6 @@ def _unused(label: str, taken: dict[str, Any]) -> str:
     if label in taken:
         raise InputError(f"{label!r} appears twice; give each its own label")
     return label
-
-
-def _digest(data: bytes) -> str:
-    return hashlib.sha256(data).hexdigest()[:16]
 
 
 def _subject(entry: InstanceEntry, config: Config, folder: Path) -> Subject:
@@ -152,27 +144,17 @@ def _only(entry: InstanceEntry, kind: str, *keys: str) -> None:
 
 
 def _content(instance: Instance) -> str:
-    return _digest(json.dumps(instance_data(instance), sort_keys=True).encode())
+    return hashlib.sha256(json.dumps(instance_data(instance), sort_keys=True).encode()).hexdigest()[:16]
 
 
 def _locate(entry: AlgorithmEntry, config: Config, folder: Path) -> AlgorithmEntry:
     """The entry with a file's path from the config's folder, and the decoders that it runs with, if any."""
-    file, _, function = entry.name.rpartition(":")
-    name = f"{folder / file}:{function}" if file.endswith(".py") else entry.name
+    name = found_from(folder, entry.name)
     find_algorithm(name)
     if searches_plans(name) and entry.decoders:
         raise InputError(f"{name} searches plans, so it takes no decoders")
     decoders = [] if searches_plans(name) else entry.decoders or config.decoders
     return entry.model_copy(update={"name": name, "decoders": decoders})
-
-
-def _source_digest(name: str) -> str | None:
-    """Of the file that holds a user's own algorithm. The package's version stands for its own."""
-    place, own, _ = name.rpartition(":")
-    if not own:
-        return None
-    file = place if place.endswith(".py") else getattr(sys.modules[place], "__file__", None)
-    return _digest(Path(file).read_bytes().replace(b"\r\n", b"\n")) if file else None
 
 
 def _cells(subject: Subject, algorithms: dict[str, AlgorithmEntry], config: Config) -> list[Cell]:
@@ -196,14 +178,14 @@ def _cells(subject: Subject, algorithms: dict[str, AlgorithmEntry], config: Conf
 
 def _settings(subject: Subject, entry: AlgorithmEntry, decoder: str | None, config: Config) -> Settings:
     target = subject.target
-    population, generations = table5(target.n_jobs) if isinstance(target, Instance) else STANDARD_SIZE
+    population, generations = table5(target.n_jobs) if isinstance(target, Instance) else STANDARD_SIZES
     population, generations = config.population or population, config.generations or generations
     values: dict[str, Any] = {
         "algorithm": entry.name,
         "options": entry.options,
         "idle": config.idle and isinstance(target, Instance),
-        # Table 5 sizes populations of positions. A search on plans knows best how many chains it needs.
-        "population": entry.population or (None if searches_plans(entry.name) else population),
+        # Table 5 sizes populations of positions. Annealing knows best how many chains it needs.
+        "population": entry.population or (None if entry.name == "anneal" else population),
     }
     if decoder:
         values["decoder"] = decoder
@@ -221,6 +203,4 @@ def _rehearse(cell: Cell) -> None:
     if budget := cell.settings.evaluations:
         if not setup.settings.generations:
             raise InputError(f"evaluations: one generation needs {setup.evaluations(1):,}, not {budget:,}")
-        if (spent := setup.evaluations(setup.settings.generations)) < 0.9 * budget:
-            note = f"{cell} spends {spent:,} of {budget:,} evaluations, since only whole generations run"
-            warnings.warn(note, InputWarning, stacklevel=2)
+        note_unspent(setup, budget, str(cell))

@@ -11,13 +11,13 @@ from nppls_jax.study.comparison import Comparison
 from nppls_jax.study.design import Cell, Design, Subject
 from nppls_jax.study.figures import figure_files
 from nppls_jax.study.markup import latex, markdown
-from nppls_jax.study.store import Run, load_cell
+from nppls_jax.study.store import Record, load_cell
 from nppls_jax.study.tables import all_tables, groups
 
 
 def compare(design: Design, folder: Path) -> list[Comparison]:
     """Score the saved cells, an instance at a time."""
-    by_subject: dict[Subject, dict[Cell, list[Run]]] = {}
+    by_subject: dict[Subject, dict[Cell, list[Record]]] = {}
     for cell in design.cells:
         if (runs := load_cell(folder, cell, design.seeds)) is None:
             raise InputError(f"{folder}: the runs of {cell} are gone; run the study again")

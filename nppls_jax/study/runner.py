@@ -13,7 +13,7 @@ from nppls_jax.run.seeds import solve_seeds
 from nppls_jax.study.comparison import Comparison
 from nppls_jax.study.design import Cell, Design, read_design
 from nppls_jax.study.outputs import compare, write_outputs
-from nppls_jax.study.store import Run, differences, open_folder, save_cell
+from nppls_jax.study.store import Record, differences, open_folder, save_cell
 
 
 def run_study(config: str | Path, out: str | Path, *, seeds: int | None = None) -> list[dict[str, Any]]:
@@ -88,11 +88,11 @@ def _run_cell(cell: Cell | None, seeds: list[int]) -> list[dict[str, Any]]:
     if cell is None:
         return []
     try:
-        return [Run.of(result).model_dump() for result in solve_seeds(cell.subject.target, cell.settings, seeds)]
+        return [Record.of(result).model_dump() for result in solve_seeds(cell.subject.target, cell.settings, seeds)]
     except InputError as error:
         raise InputError(f"{cell}: {error}") from error
 
 
 def _save_cells(folder: Path, cells: list[Cell], finished: list[list[dict[str, Any]]]) -> None:
     for cell, runs in zip(cells, finished, strict=False):
-        save_cell(folder, cell, [Run(**run) for run in runs])
+        save_cell(folder, cell, [Record(**run) for run in runs])

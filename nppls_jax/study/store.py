@@ -21,7 +21,7 @@ _SNAPSHOTS = 64
 _OUTPUTS = re.compile(r"cells|(runs|tests)\.csv|tables\.(md|tex)|(fronts|convergence)(-\d+)?\.(png|pdf)", re.I)
 
 
-class Run(BaseModel):
+class Record(BaseModel):
     """What a study keeps of a result."""
 
     seed: int
@@ -35,7 +35,7 @@ class Run(BaseModel):
     """Rows of the evaluations so far, then the best of each objective."""
 
     @classmethod
-    def of(cls, result: Result) -> "Run":
+    def of(cls, result: Result) -> "Record":
         """Keep the front, and the history at generations spaced evenly on a logarithmic axis."""
         kept = np.unique(np.geomspace(1, len(result.history), _SNAPSHOTS).round().astype(int)) - 1
         history = [[result.history[index].evaluations, *result.history[index].best] for index in kept]
@@ -47,7 +47,7 @@ class _CellFile(BaseModel):
     format: Literal[1]
     instance: str
     contender: str
-    runs: list[Run]
+    runs: list[Record]
 
 
 class _StudyFile(BaseModel):
@@ -76,12 +76,12 @@ def open_folder(folder: Path, design: Design) -> list[int]:
     return pending
 
 
-def save_cell(folder: Path, cell: Cell, runs: list[Run]) -> None:
+def save_cell(folder: Path, cell: Cell, runs: list[Record]) -> None:
     stored = _CellFile(format=1, instance=cell.subject.label, contender=cell.contender, runs=runs)
     write_atomic(_cell_path(folder, cell), stored.model_dump_json() + "\n")
 
 
-def load_cell(folder: Path, cell: Cell, seeds: list[int]) -> list[Run] | None:
+def load_cell(folder: Path, cell: Cell, seeds: list[int]) -> list[Record] | None:
     """A cell's runs, or None if it has not been run."""
     path = _cell_path(folder, cell)
     if not path.exists():

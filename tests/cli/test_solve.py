@@ -18,7 +18,7 @@ pytestmark = pytest.mark.usefixtures("quick_compiles")
 AXLE = CASES / "exact" / "axle.toml"
 NPPLS = [sys.executable, "-m", "nppls_jax"]
 
-# The command, in a process that is killed after its second checkpoint or half way through writing it.
+# The command, in a process that is stopped after its second checkpoint or half way through writing it.
 DOOMED = """
 import os, signal, sys
 import numpy as np
@@ -36,8 +36,8 @@ def write_or_die(*arguments):
     if saves and moment == "during":
         np.savez = half_written
     write(*arguments)
-    if saves:
-        os.kill(os.getpid(), signal.SIGKILL)
+    if len(saves) == 1:
+        os.kill(os.getpid(), signal.SIGINT if moment == "interrupt" else signal.SIGKILL)
     saves.append(1)
 
 solve.write_checkpoint = write_or_die
@@ -112,6 +112,10 @@ def test_devices_and_hosts_write_the_same_bytes(tmp_path):
         assert written(tmp_path / other) == written(tmp_path / "devices1")
 
 
+def test_hosts_with_different_runs_are_refused(tmp_path):
+    assert "host 1 has another seed" in solve(tmp_path, "--seed", "{}", command=on_two_hosts(), status=2).stderr
+
+
 def test_two_hosts_share_a_study(tmp_path):
     config = tmp_path / "study.toml"
     config.write_text('format = 1\ninstances = ["zdt1", "zdt2"]\nalgorithms = ["random"]\nseeds = 2\ngenerations = 5\n')
@@ -135,6 +139,15 @@ def test_a_signal_leaves_the_best_front_so_far(number, tmp_path):
     assert written(tmp_path)
     refusal = solve(tmp_path, *flags, "--resume", "--seed", 1, status=2)
     assert "checkpoint.npz: this is from another run: seed" in refusal.stderr
+
+
+def test_a_run_that_replaces_its_own_start_can_be_interrupted_and_resumed(tmp_path):
+    solve(tmp_path, *flags_for("random"))
+    flags = [*flags_for("random"), "--seed", 4, "--start-from", tmp_path, "--overwrite", "--checkpoint-every", 0]
+    solve(tmp_path, *flags, command=[sys.executable, "-c", DOOMED, "interrupt"], status=130)
+    assert "add --resume" in solve(tmp_path, status=2).stderr
+    solve(tmp_path, *flags, "--resume")
+    assert json.loads((tmp_path / "run.json").read_text())["stopped"] == "budget"
 
 
 def test_a_finished_result_is_never_replaced_unasked(tmp_path):

@@ -185,3 +185,12 @@ assert len(objectives.devices()) == 3 and objectives.dtype == np.float32
 assert objectives[8, 0] == problem.schedule(positions[8]).makespan
 """
     subprocess.run([sys.executable, "-c", script], check=True)
+
+
+def test_a_plan_is_scheduled_as_it_is_scored_even_from_lists_and_with_holds_out_of_range():
+    problem = nj.Problem(nj.paper_instance("1_2_10"), idle=True)
+    plans = nj.Plans(problem.job_orders.tolist(), [1] * 20, [10**6, -5])
+    schedule = problem.schedule(plans)
+    np.testing.assert_allclose(problem.evaluate_plans(plans), [schedule.makespan, schedule.penalty], rtol=1e-6)
+    with pytest.raises(nj.InputError, match="not the plan of a schedule"):
+        problem.schedule(schedule.plan)

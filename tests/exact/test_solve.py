@@ -6,7 +6,7 @@ from decimal import Decimal
 import pytest
 
 from nppls_jax.errors import InputError, InputWarning
-from nppls_jax.exact import solve_exact
+from nppls_jax.exact.solve import solve_exact
 from nppls_jax.files.instance import parse_instance, read_instance
 from nppls_jax.shop.checker import check_schedule
 from nppls_jax.shop.instance import Changeover

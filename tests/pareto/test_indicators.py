@@ -11,7 +11,7 @@ from pymoo.util.nds.non_dominated_sorting import find_non_dominated
 
 from nppls_jax.errors import InputError
 from nppls_jax.pareto import indicators
-from nppls_jax.pareto.indicators import gd, hypervolume, igd, measure, pooled_front, spread
+from nppls_jax.pareto.indicators import gd, hypervolume, igd, measure_fronts, pooled_front, spread
 
 LINE = [[0, 4], [2, 2], [4, 0]]
 
@@ -36,7 +36,7 @@ def test_indicators_agree_with_pymoo_and_moocore(kind, objectives):
     assert indicators.mean_igd(front, reference) == pytest.approx(moocore.igd(front, ref=reference))
     assert indicators.igd_plus(front, reference) == pytest.approx(IGDPlus(reference)(front))
     assert hypervolume(front, corner) == pytest.approx(HV(ref_point=corner)(front))
-    assert all(np.isfinite(values).all() for values in measure([front, reference]).values())
+    assert all(np.isfinite(values).all() for values in measure_fronts([front, reference]).values())
 
 
 def test_the_papers_distances_are_not_means():
@@ -72,14 +72,14 @@ def test_pooled_front_agrees_with_pymoo():
 
 
 def test_measure_scales_by_the_reference_fronts_range():
-    values = measure([[[100, 9], [300, 5]], [[300, 9]], [[900, 50]]])
+    values = measure_fronts([[[100, 9], [300, 5]], [[300, 9]], [[900, 50]]])
     assert values["gd"][:2] == pytest.approx([0, 1])
     assert values["igd"][:2] == pytest.approx([0, sqrt(2) / 2])
     assert values["hypervolume"] == pytest.approx([1, 0.01 / 0.21, 0])
 
 
 def test_runs_that_miss_a_one_point_reference_are_ranked_on_a_unit_scale():
-    values = measure([[[1000, 0]], [[1100, 0]], [[1400, 0]]])
+    values = measure_fronts([[[1000, 0]], [[1100, 0]], [[1400, 0]]])
     assert values["igd"] == pytest.approx([0, 0.25, 1])
     assert values["igd_plus"] == pytest.approx([0, 0.25, 1])
     assert values["hypervolume"] == pytest.approx([1, 0.85 / 1.1, 0.1 / 1.1])
@@ -87,7 +87,7 @@ def test_runs_that_miss_a_one_point_reference_are_ranked_on_a_unit_scale():
 
 
 def test_runs_that_all_end_on_one_point_are_perfect():
-    values = measure([[[7, 7]]] * 2)
+    values = measure_fronts([[[7, 7]]] * 2)
     assert values.pop("hypervolume").tolist() == [1, 1]
     assert not np.any(list(values.values()))
 
@@ -95,4 +95,4 @@ def test_runs_that_all_end_on_one_point_are_perfect():
 @pytest.mark.parametrize("front", [np.empty((0, 2)), [1, 2], [[1, np.nan]], [[np.inf, 1]]])
 def test_what_is_no_front_is_refused(front):
     with pytest.raises(InputError, match="a front"):
-        measure([front])
+        measure_fronts([front])

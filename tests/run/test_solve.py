@@ -7,6 +7,9 @@ import optax
 import pytest
 
 import nppls_jax as nj
+from nppls_jax.run.programs import Chunk, Log
+from nppls_jax.run.settings import Settings
+from nppls_jax.run.solve import Run
 from nppls_jax.shop.checker import check_schedule
 from tests.shops import CASES, flow_shop
 
@@ -35,7 +38,8 @@ def test_the_default_nears_a_front_that_took_fifteen_times_the_evaluations(annea
 
 
 def test_another_seed_budget_and_instance_of_the_same_shape_compile_nothing(annealed, compilations):
-    result = nj.solve(nj.paper_instance("3_8_10", seed=2), seed=5, evaluations=20_000, devices=1)
+    with pytest.warns(nj.InputWarning, match="spends 16,416 of 20,000 evaluations"):
+        result = nj.solve(nj.paper_instance("3_8_10", seed=2), seed=5, evaluations=20_000, devices=1)
     assert compilations == []
     assert result.run["evaluations"] == 32 + 2 * 8192
 
@@ -92,6 +96,27 @@ def test_bad_settings_are_refused_before_compiling(arguments, message, compilati
     with pytest.raises(nj.InputError, match=message):
         nj.solve(nj.paper_instance("3_8_30"), **arguments)
     assert len(compilations) <= 1  # at most the copying of the bounds, and none of the search's three programs
+
+
+def test_a_decoder_is_never_ignored_in_silence():
+    with pytest.raises(nj.InputError, match="decoder: this applies when solving an instance"):
+        nj.solve(nj.Problem(SHOP, "rov"), "mogwod", decoder="keys")
+    with pytest.warns(nj.InputWarning, match="the decoder has no effect"):
+        Run(SHOP, Settings(decoder="rov"), None)
+
+
+def test_a_long_history_is_thinned_alike_whatever_the_chunks():
+    setup = Run(SHOP, Settings(), None).setup
+    log = Log(np.zeros((1025, 2)), np.ones(1025, int))
+
+    def generations(length):
+        history = []
+        for done in range(16_000, 34_001, length):
+            history[-1:] = log.snapshots(setup, Chunk(done, min(length, 34_001 - done), 34_001))
+        return [snapshot.generation for snapshot in history]
+
+    expected = [*range(16_000, 16_384), *range(16_384, 32_768, 2), *range(32_768, 34_001, 4), 34_001]
+    assert generations(1024) == generations(333) == expected
 
 
 def test_a_function_takes_no_shop_settings():

@@ -1,0 +1,36 @@
+"""Checks and defaults for the options that algorithms share."""
+
+import numbers
+from collections.abc import Callable
+
+import jax.numpy as jnp
+import optax
+from jax import Array
+
+from nppls_jax.errors import InputError
+
+DEFAULT_CAPACITY = 1000
+"""An archive holds as many points as the population has members, but by default no more than this."""
+
+
+def archive_capacity(capacity: int | None, population: int) -> int:
+    require_count("population", population)
+    return min(population, DEFAULT_CAPACITY) if capacity is None else require_count("capacity", capacity)
+
+
+def require_count(name: str, value: int, least: int = 1, most: int = 2**27) -> int:
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or not least <= value <= most:
+        raise InputError(f"{name}: expected a whole number from {least} to {most:,}, not {value!r}")
+    return int(value)
+
+
+def require_number(name: str, value: float, least: float = 0, most: float = 1000) -> float:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not least <= value <= most:
+        raise InputError(f"{name}: expected a number from {least} to {most}, not {value!r}")
+    return value
+
+
+def as_schedule(name: str, value: optax.ScalarOrSchedule) -> Callable[[Array], Array]:
+    """An optax schedule over `progress`, so with one transition step, or else a constant."""
+    schedule = value if callable(value) else optax.constant_schedule(require_number(name, value))  # type: ignore[arg-type]
+    return lambda progress: jnp.asarray(schedule(progress), jnp.float32)

@@ -1,0 +1,99 @@
+"""Runs of a user's own algorithm or problem."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+import pytest
+
+import nppls_jax as nj
+from nppls_jax.run import solve
+from nppls_jax.run.programs import Chunk
+from nppls_jax.shop.checker import check_schedule
+from tests.shops import CASES
+
+pytestmark = pytest.mark.usefixtures("quick_compiles")
+
+SHOP = nj.read_instance(CASES / "exact" / "axle.toml")
+SHUFFLE = """
+import jax
+import nppls_jax as nj
+
+def shuffle(population):
+    def draw(key, problem, start=None):
+        orders = jax.vmap(jax.random.permutation, (0, None))(jax.random.split(key, population), problem.job_orders)
+        plans = nj.Plans(orders, jax.random.randint(key, orders.shape, 0, problem.option_counts[orders]))
+        if start is not None:
+            plans = jax.tree.map(lambda ours, theirs: ours.at[0].set(theirs[0]), plans, start)
+        return nj.Front.of(plans, problem.evaluate_plans(plans))
+
+    return nj.Algorithm(draw, lambda key, _, problem, __: draw(key, problem), lambda s: s, population, population)
+
+shuffle.searches_plans = True
+
+def without_start(population):
+    algorithm = shuffle(population)
+    return algorithm._replace(init=lambda key, problem: algorithm.init(key, problem))
+"""
+
+
+@pytest.fixture
+def file(tmp_path):
+    (tmp_path / "own.py").write_text(SHUFFLE)
+    return tmp_path / "own.py"
+
+
+def stopped_at_once(monkeypatch, *arguments, **settings):
+    def drive(setup, engine, tally, started, watch, save, *_):
+        chunk = Chunk(0, 1, 3)
+        tally.history += engine.advance(chunk).snapshots(setup, chunk)
+        save()
+        return "interrupt"
+
+    with monkeypatch.context() as patch:
+        patch.setattr(solve, "drive", drive)
+        with pytest.raises(KeyboardInterrupt):
+            nj.solve(*arguments, **settings)
+
+
+def test_an_algorithm_on_plans_runs_and_is_given_earlier_plans(file):
+    first = nj.solve(SHOP, f"{file}:shuffle", population=200, generations=0, devices=1)
+    assert all(check_schedule(SHOP, schedule.operations) == [] for schedule in first.schedules)
+    again = nj.solve(SHOP, f"{file}:shuffle", population=1, generations=0, start_from=first, devices=1)
+    np.testing.assert_allclose(again.history[0].best, first.front[0], rtol=1e-6)
+
+    with pytest.warns(nj.InputWarning, match="takes no start"):
+        alone = nj.solve(SHOP, f"{file}:without_start", population=1, generations=0, start_from=first, devices=1)
+    assert alone.front[0, 0] <= first.front[0, 0] < alone.history[0].best[0]
+
+
+def test_a_checkpoint_is_refused_once_the_algorithm_is_edited(file, monkeypatch):
+    settings = {"population": 4, "generations": 3, "devices": 1, "checkpoint": file.with_suffix(".npz")}
+    stopped_at_once(monkeypatch, SHOP, f"{file}:shuffle", **settings)
+    file.write_text(SHUFFLE + "# edited")
+    with pytest.raises(nj.InputError, match="the source has changed"):
+        nj.solve(SHOP, f"{file}:shuffle", **settings)
+
+
+def test_a_checkpoint_serves_only_its_own_function_and_goes_when_the_run_ends(tmp_path, monkeypatch):
+    settings = {"population": 4, "generations": 3, "devices": 1, "checkpoint": tmp_path / "state.npz"}
+    own, edited = (nj.FunctionProblem(lambda x, k=k: k * x, [0, 0], [1, 1]) for k in (1, 1.01))
+    stopped_at_once(monkeypatch, own, "random", **settings)
+    with pytest.raises(nj.InputError, match="objectives have changed"):
+        nj.solve(edited, "random", **settings)
+    assert nj.solve(own, "random", **settings).run["generations"] == 3
+    assert not settings["checkpoint"].exists()
+
+
+def test_a_pytree_with_a_plain_number_is_a_problem():
+    class Scaled(NamedTuple):
+        lower: jnp.ndarray
+        upper: jnp.ndarray
+        factor: float
+        n_objectives = 2
+
+        def evaluate(self, positions):
+            return self.factor * positions
+
+    result = nj.solve(Scaled(jnp.zeros(2), jnp.ones(2), 3.0), "random", population=4, generations=1, devices=1)
+    np.testing.assert_allclose(result.front, 3 * result.positions, rtol=1e-6)
