@@ -22,7 +22,7 @@ class Settings(BaseModel):
 
     model_config = ConfigDict(extra="forbid", frozen=True)
 
-    algorithm: str | None = None
+    algorithm: str | None = Field(None, min_length=1)
     decoder: Literal["keys", "rov"] = "keys"
     idle: bool = Field(False, strict=True)
     seed: Whole = Field(0, ge=0, lt=2**32)

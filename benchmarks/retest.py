@@ -1,0 +1,111 @@
+"""The tables of docs/retest.md, from the folders of the three studies that it describes."""
+
+import argparse
+import csv
+from collections import Counter, defaultdict
+from pathlib import Path
+
+import numpy as np
+from scipy.stats import rankdata
+
+import nppls_jax as nj
+from benchmarks.common import header, row
+from nppls_jax.shop.bounds import makespan_bound
+
+PAPERS_THREE = {"gd": "GD", "igd": "IGD", "spread": "Spread"}
+
+
+class Study:
+    """A study's runs.csv and tests.csv."""
+
+    def __init__(self, folder: Path) -> None:
+        runs, self.tests = (
+            list(csv.DictReader((folder / name).read_text("utf-8-sig").splitlines()))
+            for name in ("runs.csv", "tests.csv")
+        )
+        self.instances = list(dict.fromkeys(run["instance"] for run in runs))
+        self.contenders = list(dict.fromkeys(run["contender"] for run in runs))
+        self._cells = defaultdict(list)
+        for run in runs:
+            self._cells[run["instance"], run["contender"]].append(run)
+
+    def __getitem__(self, column: str) -> np.ndarray:
+        """(instances, contenders, seeds)"""
+        return np.array(
+            [[[float(run[column]) for run in self._cells[i, c]] for c in self.contenders] for i in self.instances]
+        )
+
+    def record(self, first: str, second: str) -> str:
+        """On how many instances `first` is significantly better by IGD+, neither is, and `second` is."""
+        tests = (t for t in self.tests if t["indicator"] == "igd_plus" and {t["first"], t["second"]} == {first, second})
+        better = Counter(test["better"] for test in tests)
+        return " / ".join(str(better[name]) for name in (first, "", second)) if first != second else ""
+
+
+def wins(losses: np.ndarray) -> np.ndarray:
+    """For each contender, the instances on which none has a lower value."""
+    return (losses == losses.min(axis=1, keepdims=True)).sum(axis=0)
+
+
+def standings(study: Study, rivals: list[str]) -> None:
+    ranks = rankdata(study["igd_plus"].mean(axis=2), axis=1).mean(axis=0)
+    makespans = study["best_1"]
+    excess = (makespans / makespans.min(axis=(1, 2), keepdims=True) - 1).mean(axis=(0, 2))
+    volumes, penalties = (study[column].mean(axis=(0, 2)) for column in ("hypervolume", "best_2"))
+    columns = ("Rank by IGD+", "Hypervolume", "Makespan over the best", "Best penalty")
+    header("Contender", *columns, *(f"Against {rival}" for rival in rivals))
+    for index in np.argsort(ranks):
+        name = study.contenders[index]
+        figures = f"{ranks[index]:.2f}", f"{volumes[index]:.2f}", f"{excess[index]:.1%}", f"{penalties[index]:.1f}"
+        row(name, *figures, *(study.record(name, rival) for rival in rivals))
+
+
+def last_row_of_table_6(study: Study) -> None:
+    header("Algorithm", *PAPERS_THREE.values())
+    tallies = [zip(wins(study[c].mean(axis=2)), wins(study[c].std(axis=2)), strict=True) for c in PAPERS_THREE]
+    for name, *pairs in zip(study.contenders, *tallies, strict=True):
+        row(name, *(f"{means} / {deviations}" for means, deviations in pairs))
+
+
+def table_6(study: Study) -> None:
+    header("Instance", *(f"{title}: {name}" for title in PAPERS_THREE.values() for name in study.contenders))
+    for instance, *indicators in zip(study.instances, *(study[column] for column in PAPERS_THREE), strict=True):
+        cells = []
+        for values in indicators:
+            means = values.mean(axis=1)
+            for mean, deviation in zip(means, values.std(axis=1, ddof=1), strict=True):
+                bold = "**" * bool(mean == means.min())
+                cells.append(f"{bold}{mean:.3g}{bold} ({deviation:.2g})")
+        row(instance, *cells)
+
+
+def due_dates(studies: dict[str, Study], instances: list[str]) -> None:
+    header("Due dates", "Orders with d2 past the makespan bound", "Runs with one point", "Mean points", "Best penalty")
+    for kind, study in studies.items():
+        shops = [nj.paper_instance(name, kind) for name in instances]
+        loose = [order.due[1] > makespan_bound(shop) for shop in shops for order in shop.orders]
+        rows = [study.instances.index(name) for name in instances]
+        points, penalties = study["points"][rows], study["best_2"][rows]
+        row(
+            kind,
+            f"{np.mean(loose):.0%}",
+            f"{np.mean(points == 1):.0%}",
+            f"{points.mean():.1f}",
+            f"{penalties.mean():.1f}",
+        )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("results", type=Path, help="the folder that holds paper, fair and loose")
+    results = parser.parse_args().results
+    paper, fair, loose = (Study(results / name) for name in ("paper", "fair", "loose"))
+    last_row_of_table_6(paper)
+    standings(paper, ["MOGWO/D"])
+    standings(fair, ["MOGWO/D (keys)", "Random (keys)"])
+    due_dates({"tight": paper, "paper": loose}, loose.instances)
+    table_6(paper)
+
+
+if __name__ == "__main__":
+    main()
