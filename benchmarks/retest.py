@@ -1,16 +1,21 @@
-"""The tables of docs/retest.md, from the folders of the three studies that it describes."""
+"""The tables and figures of docs/retest.md, from the folders of the three studies that it describes."""
 
 import argparse
 import csv
+import io
 from collections import Counter, defaultdict
 from pathlib import Path
 
 import numpy as np
+from PIL import Image
 from scipy.stats import rankdata
 
 import nppls_jax as nj
-from benchmarks.common import header, row
+from benchmarks.common import ROOT, header, row
 from nppls_jax.shop.bounds import makespan_bound
+from nppls_jax.study.design import read_design
+from nppls_jax.study.figures import figure_files
+from nppls_jax.study.outputs import compare
 
 PAPERS_THREE = {"gd": "GD", "igd": "IGD", "spread": "Spread"}
 
@@ -75,7 +80,7 @@ def table_6(study: Study) -> None:
             means = values.mean(axis=1)
             for mean, deviation in zip(means, values.std(axis=1, ddof=1), strict=True):
                 bold = "**" * bool(mean == means.min())
-                cells.append(f"{bold}{mean:.3g}{bold} ({deviation:.2g})")
+                cells.append(f"{bold}{mean:.3g}{bold} ({deviation:.{3 if deviation >= 99.5 else 2}g})")
         row(instance, *cells)
 
 
@@ -95,16 +100,29 @@ def due_dates(studies: dict[str, Study], instances: list[str]) -> None:
         )
 
 
+def draw(config: str, folder: Path, seeds: int, path: Path) -> None:
+    """The fronts of a study's instances with 20 jobs an order, which are those of the paper's Figure 5."""
+    comparisons = compare(read_design(ROOT / "configs" / config, seeds), folder)
+    chosen = [each for each in comparisons if each.subject.label.endswith("_20")]
+    image = Image.open(io.BytesIO(next(figure_files([chosen]))[1]))
+    image.convert("RGB").reduce(2).quantize(128).save(path, optimize=True)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("results", type=Path, help="the folder that holds paper, fair and loose")
-    results = parser.parse_args().results
+    parser.add_argument("--images", type=Path, help="the folder to draw the two figures in, such as docs/images")
+    options = parser.parse_args()
+    results = options.results
     paper, fair, loose = (Study(results / name) for name in ("paper", "fair", "loose"))
     last_row_of_table_6(paper)
     standings(paper, ["MOGWO/D"])
-    standings(fair, ["MOGWO/D (keys)", "Random (keys)"])
+    standings(fair, ["MOGWO/D (keys)", "Random (rov)"])
     due_dates({"tight": paper, "paper": loose}, loose.instances)
     table_6(paper)
+    if options.images:
+        for name, study in {"paper": paper, "fair": fair}.items():
+            draw(f"study_{name}.toml", results / name, study["seed"].shape[2], options.images / f"retest-{name}.png")
 
 
 if __name__ == "__main__":
