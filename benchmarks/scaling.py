@@ -1,6 +1,6 @@
 """The cost of a candidate and the peak memory of a run, from a population of 300 to one of a million.
 
-Every run has a fresh process. Its cost leaves out compilation, the first population and the first generation.
+Every run has a fresh process. Its cost is the median of its chunks, without the first population and generation.
 """
 
 import argparse
@@ -19,7 +19,7 @@ from benchmarks.common import hardware, header, row
 
 ALGORITHMS = {"mogwod": "MOGWO/D", "nsga2": "NSGA-II", "mogwo": "MOGWO", "mopso": "MOPSO"}
 SHOP, SMALL_SHOP = "3_8_30", "3_4_10"
-CANDIDATES = 150_000
+CANDIDATES = 600_000
 """A run times at least so many, in whole generations."""
 
 
@@ -55,9 +55,9 @@ def measure(shop: str, name: str, population: int) -> Measurement:
         watch=lambda _, tally: marks.append((tally.search_seconds, tally.history[-1].evaluations)),
     )
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-    seconds, candidates = np.subtract(marks[-1], marks[0])
+    seconds, candidates = np.diff(marks, axis=0).T
     state = jax.eval_shape(partial(programs.begin, run.setup.algorithm), run.setup.problem, np.uint32(0))
-    figures = seconds / candidates * 1e6, peak / 1e9, memory.bytes_needed(run.setup, state) / 1e9
+    figures = np.median(seconds / candidates) * 1e6, peak / 1e9, memory.bytes_needed(run.setup, state) / 1e9
     return Measurement(shop, name, population, *map(float, figures), result.run["compile_seconds"])
 
 
