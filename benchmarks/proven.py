@@ -68,7 +68,7 @@ def proven_fronts() -> Iterator[Result]:
         yield next(result for result in results if len(result.front) >= 3)
 
 
-def compare(proven: Result, seconds: float, seed: int) -> list[str]:
+def compare(proven: Result, seconds: float | None, seed: int) -> list[str]:
     """Print a row, and return what is wrong."""
     instance, truth = proven.instance, proven.front
     ours = nj.solve(instance, idle=True, seed=seed, time_limit=seconds).front
@@ -87,7 +87,7 @@ def compare(proven: Result, seconds: float, seed: int) -> list[str]:
     return [f"{instance.name}, {instance.n_jobs} jobs: {fault}" for fault, found in faults.items() if found]
 
 
-def paper_ends(seconds: float, seed: int) -> list[str]:
+def paper_ends(seconds: float | None, seed: int) -> list[str]:
     """With the paper's due dates every order is early, and only idle time gives a trade-off."""
     instance = nj.paper_instance("1_2_10", "paper")
     undated = tuple(dataclasses.replace(order, due=None) for order in instance.orders)
@@ -106,12 +106,12 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--instances", type=int, default=10, metavar="K", help="only the first K small ones")
     parser.add_argument("--no-paper", action="store_true", help="leave out 1_2_10")
-    parser.add_argument("--seconds", type=float, default=10, help="for each run of our search")
+    parser.add_argument("--seconds", type=float, help="for each run of our search, instead of its default budget")
     parser.add_argument("--seed", type=int, default=0, help="of our search")
     args = parser.parse_args()
 
     nj.use_cpu_cores()
-    print(f"{hardware()}; {args.seconds:g} s a run")
+    print(hardware())
     makespans = ("Lower bound", "Least makespan", "Our makespan")
     header("Shop", "Jobs", "Proof (s)", *makespans, "Proven points matched", "Share of hypervolume")
     faults = []
