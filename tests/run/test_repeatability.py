@@ -3,6 +3,7 @@
 import signal
 import time
 
+import jax
 import numpy as np
 import pytest
 
@@ -58,7 +59,10 @@ def test_devices_stops_and_other_seeds_change_nothing(name, decoder, tmp_path):
     assert other.history != unbroken.history
 
 
-@pytest.mark.parametrize("name", ["mogwod", "nsga2"])
+ROUNDS_BY_BATCH = pytest.mark.xfail(jax.__version_info__ >= (0, 12), reason="a last bit can differ: docs/large-runs.md")
+
+
+@pytest.mark.parametrize("name", ["mogwod", pytest.param("nsga2", marks=ROUNDS_BY_BATCH)])
 def test_positions_agree_to_the_last_bit(name):
     problem, settings = standard_problem("dtlz2"), {"algorithm": name, "population": 40, "generations": 30}
     alone = nj.solve(problem, **settings, devices=1)
