@@ -162,15 +162,16 @@ def schedules(problem: Problem, solutions: np.ndarray | Plans) -> list[Schedule]
         if (np.sort(solutions.orders) != instance.job_orders).any():
             raise InputError("plans: each order must appear as often as its quantity")
         jobs, plans = np.argsort(np.argsort(solutions.orders, kind="stable")), solutions
+        if plans.holds is not None:  # as `evaluate_plans` takes them
+            plans = plans._replace(holds=np.clip(plans.holds, 0, int(problem._tables.last_hold)))
     else:
         jobs, plans = jax.device_get(_decode_rows(problem, solutions))
     routes = [instance.options[order.type] for order in instance.orders]
-    last_hold = np.ceil(np.asarray(problem._tables.longest_hold)).astype(np.int32)
 
     def plan(row: int) -> Plan:
         slots = zip(plans.orders[row].tolist(), plans.options[row].tolist(), strict=True)
         chosen = (routes[order][min(max(option, 0), len(routes[order]) - 1)] for order, option in slots)
-        holds = () if plans.holds is None else map(ticks.time, np.clip(plans.holds[row], 0, last_hold))
+        holds = () if plans.holds is None else map(ticks.time, plans.holds[row])
         return Plan(tuple(jobs[row].tolist()), tuple(chosen), tuple(holds))
 
     return [build_schedule(instance, plan(row)) for row in range(len(jobs))]
