@@ -163,7 +163,7 @@ def schedules(problem: Problem, solutions: np.ndarray | Plans) -> list[Schedule]
             raise InputError("plans: each order must appear as often as its quantity")
         jobs, plans = np.argsort(np.argsort(solutions.orders, kind="stable")), solutions
         if plans.holds is not None:  # as `evaluate_plans` takes them
-            plans = plans._replace(holds=np.clip(plans.holds, 0, int(problem._tables.last_hold)))
+            plans = plans._replace(holds=plans.holds.clip(0, int(problem._tables.last_hold)))
     else:
         jobs, plans = jax.device_get(_decode_rows(problem, solutions))
     routes = [instance.options[order.type] for order in instance.orders]
