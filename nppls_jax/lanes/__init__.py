@@ -1,0 +1,32 @@
+"""The small language in which kernels are written, and its way to machine code. It knows nothing of shops.
+
+A kernel is a Python function for one row of a batch, as under `vmap`. Calling it on symbolic values writes LLVM code,
+in which a value has a *lane* for each of several rows. A CPU runs 8 or 16 lanes in its vector registers, and a GPU one
+lane in each thread. docs/kernels.md is the guide.
+"""
+
+from nppls_jax.lanes.control import Variable, loop, repeat_while, when
+from nppls_jax.lanes.memory import Array, in_fours, scratch
+from nppls_jax.lanes.registers import ShortTable, SmallArray
+from nppls_jax.lanes.values import PAYLOAD_BITS, Value, clip, maximum, minimum, pair, size, unpair, where
+
+__all__ = [
+    "PAYLOAD_BITS",
+    "Array",
+    "ShortTable",
+    "SmallArray",
+    "Value",
+    "Variable",
+    "clip",
+    "in_fours",
+    "loop",
+    "maximum",
+    "minimum",
+    "pair",
+    "repeat_while",
+    "scratch",
+    "size",
+    "unpair",
+    "when",
+    "where",
+]

@@ -1,0 +1,52 @@
+"""The LLVM function that is being written while a kernel is traced."""
+
+from contextvars import ContextVar
+from dataclasses import dataclass, field
+from itertools import count
+from typing import NamedTuple
+
+
+class Form(NamedTuple):
+    """How a kernel is laid out on its hardware. Every form gives the same results."""
+
+    lanes: int
+    """The rows that one thread works on at once."""
+    interleaved: bool = False
+    """Whether the threads' scratch memory is interleaved word by word, so that a GPU's warp reads it in one go."""
+    permutes: bool = False
+    """Whether there are 16 lanes and AVX-512, which can look them all up in a pair of registers."""
+    checked: bool = False
+    """Whether to count accesses that are out of bounds, instead of making them. For tests."""
+
+
+@dataclass
+class Listing:
+    """Instructions as text, and what a launch must supply for them."""
+
+    form: Form
+    entry: list[str] = field(default_factory=list)
+    """Run once: variables, sizes and addresses."""
+    body: list[str] = field(default_factory=list)
+    """Run for each block of rows."""
+    sizes: list[int] = field(default_factory=list)
+    """The numbers that follow from shapes. They are passed at run time, so one compilation serves all shapes."""
+    scratch_words: int = 0
+    """Of four bytes, for each lane."""
+    _numbers: count = field(default_factory=count)
+
+    def name(self) -> str:
+        return f"v{next(self._numbers)}"
+
+    def emit(self, instruction: str, once: bool = False) -> str:
+        """Add an instruction, and give the name of its result."""
+        name = f"%{self.name()}"
+        (self.entry if once else self.body).append(f"{name} = {instruction}")
+        return name
+
+    def do(self, *instructions: str) -> None:
+        """Add instructions that have no result."""
+        self.body += instructions
+
+
+TRACED: ContextVar[Listing] = ContextVar("the kernel that is being traced")
+listing = TRACED.get

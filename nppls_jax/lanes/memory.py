@@ -1,0 +1,200 @@
+"""A kernel's arrays: its arguments and results, and its scratch memory.
+
+An index that comes from data is clamped to its axis, so no input can lead a kernel out of bounds.
+"""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from nppls_jax.lanes.control import loop, when
+from nppls_jax.lanes.listing import listing
+from nppls_jax.lanes.values import LLVM_TYPES, Value, as_value, in_every_lane, maximum, minimum, pair_type, size
+
+
+class Array:
+    """Memory in C order. `shape` is plain numbers, for which `size` spares a new compilation.
+
+    Lane `l` finds its element `i` at `starts[l] + i * stride`. With one start, all lanes share the array.
+    """
+
+    def __init__(self, starts: Sequence[str], shape: tuple[int, ...], dtype: type, stride: Any = 1) -> None:
+        self.shape, self.dtype = shape, dtype
+        self._starts, self._stride = starts, stride
+        self._lengths = [size(length) for length in shape]
+
+    def __len__(self) -> int:
+        return self.shape[0]
+
+    def __getitem__(self, index: Any) -> Any:
+        return _gathered([self._load(address) for address in self._addresses(self._flat(index))])
+
+    def __setitem__(self, index: Any, value: Any) -> None:
+        self.update(index, value, None)
+
+    def update(self, index: Any, value: Any, combine: Callable[[Value, Value], Value] | None) -> None:
+        """`self[index] = combine(self[index], value)`, lane by lane, which spares gathering the old values."""
+        addresses = self._addresses(self._flat(index))
+        for address, new in zip(addresses, _lanes_of(as_value(value, self.dtype), len(addresses)), strict=True):
+            listing().do(f"store {combine(self._load(address), new) if combine else new}, ptr {address}")
+
+    def consecutive(self, index: Any, count: int) -> list[Any]:
+        """`count` elements along the last axis, from `index` on.
+
+        Each lane loads four at once, and they are transposed in registers: several times as quick as four gathers.
+        """
+        *leading, first = _as_tuple(index)
+        if count < 4 or listing().form.lanes == 1:
+            return [self[(*leading, first + step)] for step in range(count)]
+        values: list[Value] = []
+        addresses = self._addresses(self._flat(index, count))
+        addresses *= listing().form.lanes // len(addresses)
+        while len(values) < count:
+            step = min(len(values), count - 4)  # the last four may overlap those before
+            values[step:] = _transposed(addresses, step, self.dtype)
+        return values
+
+    def copy_row(self, index: Any, source: "Array", source_index: Any) -> None:
+        """`self[index] = source[source_index]` for arguments and results whose last axes are equally long."""
+        assert self.shape[-1] == source.shape[-1]
+        length = size(self.shape[-1]).astype(np.int64) * np.dtype(self.dtype).itemsize
+        pairs = ((self, index), (source, source_index))
+        (to,), (origin,) = (array._addresses(array._flat((*_as_tuple(at), 0))) for array, at in pairs)
+        listing().do(f"call void @llvm.memcpy.p0.p0.i64(ptr {to}, ptr {origin}, {length}, i1 false)")
+
+    def _load(self, address: str) -> Value:
+        return Value(listing().emit(f"load {LLVM_TYPES[self.dtype]}, ptr {address}"), self.dtype, from_data=True)
+
+    def _flat(self, index: Any, count: int = 1) -> Value:
+        """Where the first of `count` consecutive elements lies."""
+        flat, indices = as_value(0), _as_tuple(index)
+        for axis, (given, length) in enumerate(zip(indices, self._lengths, strict=True), 1):
+            place = as_value(given, np.int32).astype(np.uint32)
+            last = (length - (count if axis == len(indices) else 1)).astype(np.uint32)
+            if place.from_data:
+                place = minimum(place, last)  # as an unsigned number, a negative one is beyond the last too
+            if listing().form.checked:
+                place = _checked(place, last)
+            flat = flat * length + place.astype(np.int32)
+        return flat
+
+    def _addresses(self, flat: Value) -> list[str]:
+        """One for each lane, or one for all."""
+        count = listing().form.lanes if flat.varies else len(self._starts)
+        starts = list(self._starts) * (count // len(self._starts))
+        places = _lanes_of((flat * self._stride).astype(np.uint32 if flat.from_data else np.int32), count)
+        return [offset(start, place, self.dtype) for start, place in zip(starts, places, strict=True)]
+
+
+class _SideBySide(Array):
+    """Scratch memory in which the lanes of an element are neighbours, so that they load as one vector."""
+
+    def __getitem__(self, index: Any) -> Any:
+        if _varies(index):
+            return super().__getitem__(index)
+        vector = Value("", self.dtype, varies=True, from_data=True)
+        return replace(vector, name=listing().emit(f"load {vector.type}, ptr {self._first(index)}, align 4"))
+
+    def __setitem__(self, index: Any, value: Any) -> None:
+        if _varies(index):
+            super().__setitem__(index, value)
+        else:
+            listing().do(f"store {in_every_lane(as_value(value, self.dtype))}, ptr {self._first(index)}, align 4")
+
+    def _first(self, index: Any) -> str:
+        return offset(self._starts[0], self._flat(index) * self._stride, self.dtype)
+
+
+def scratch(*shape: int, dtype: Any = np.int32) -> Array:
+    """Working memory of each lane's own, with any contents at first. `dtype` may also be `"pair"`."""
+    code, dtype = listing(), pair_type() if dtype == "pair" else dtype
+    lanes = code.form.lanes
+    pitch: Any = Value("%threads", np.int32) if code.form.interleaved else lanes
+    start = offset("%scratch", size(code.scratch_words).astype(np.int64) * as_value(pitch).astype(np.int64), np.int32)
+    words = math.prod(shape) * np.dtype(dtype).itemsize // 4
+    code.scratch_words += words + words % 2  # keeps pairs aligned
+    if code.form.interleaved:
+        return Array([offset(start, Value("%thread", np.int32), dtype)], shape, dtype, pitch)
+    starts = [offset(start, as_value(lane), dtype) for lane in range(lanes)]
+    return (_SideBySide if lanes > 1 else Array)(starts, shape, dtype, pitch)
+
+
+def in_fours(count: int, *stretches: tuple[Array, int | Value]) -> Iterator[tuple[Any, ...]]:
+    """A loop over `index` below `count`, with `array[start + index]` for each `(array, start)` of `stretches`.
+
+    It reads four at a time, and visits some of the last twice where four does not divide `count`.
+    """
+    step = 4 if count >= 4 else 1
+    last = size(count - step)
+    for first in loop(count, step=step):
+        first = minimum(first, last)
+        columns = [array.consecutive(first + size(start), step) for array, start in stretches]
+        yield from zip((first + index for index in range(step)), *columns, strict=True)
+
+
+def offset(address: str, elements: Value, dtype: type) -> str:
+    return listing().emit(f"getelementptr {LLVM_TYPES[dtype]}, ptr {address}, {elements.astype(np.int64)}")
+
+
+def _as_tuple(index: Any) -> tuple[Any, ...]:
+    return index if isinstance(index, tuple) else (index,)
+
+
+def _varies(index: Any) -> bool:
+    return any(as_value(part).varies for part in _as_tuple(index))
+
+
+def _lanes_of(value: Value, count: int) -> list[Value]:
+    """A value as `count` scalars."""
+    if not value.varies:
+        return [value] * count
+    names = [listing().emit(f"extractelement {value}, i32 {lane}") for lane in range(listing().form.lanes)]
+    return [replace(value, name=name, varies=False) for name in names]
+
+
+def _gathered(scalars: Sequence[Value]) -> Value:
+    if len(scalars) == 1:
+        return scalars[0]
+    vector = replace(scalars[0], name="poison", varies=True)
+    for lane, scalar in enumerate(scalars):
+        vector = replace(vector, name=listing().emit(f"insertelement {vector}, {scalar}, i32 {lane}"))
+    return vector
+
+
+def _transposed(addresses: Sequence[str], skip: int, dtype: type) -> list[Value]:
+    """Four vectors, from the four elements that follow the first `skip` at each lane's address."""
+    code, lanes, element = listing(), len(addresses), LLVM_TYPES[dtype]
+
+    def shuffle(first: str, second: str, length: int, picks: Sequence[int]) -> str:
+        vector, mask = f"<{length} x {element}>", ", ".join(f"i32 {pick}" for pick in picks)
+        return code.emit(f"shufflevector {vector} {first}, {vector} {second}, <{len(picks)} x i32> <{mask}>")
+
+    def joined(parts: Sequence[str]) -> str:
+        half = len(parts) // 2
+        return shuffle(joined(parts[:half]), joined(parts[half:]), 4 * half, range(8 * half)) if half else parts[0]
+
+    def mixed(first: str, second: str, picks: Sequence[int]) -> str:
+        """Within each group of four, as one instruction does it. Picks from 4 on are from `second`."""
+        groups = range(0, lanes, 4)
+        return shuffle(
+            first, second, lanes, [group + pick % 4 + pick // 4 * lanes for group in groups for pick in picks]
+        )
+
+    loads = [code.emit(f"load <4 x {element}>, ptr {offset(a, as_value(skip), dtype)}, align 4") for a in addresses]
+    a, b, c, d = (joined(loads[lane::4]) for lane in range(4))
+    halves = [(mixed(a, b, picks), mixed(c, d, picks)) for picks in ((0, 4, 1, 5), (2, 6, 3, 7))]
+    names = [mixed(*half, picks) for half in halves for picks in ((0, 1, 4, 5), (2, 3, 6, 7))]
+    return [Value(name, dtype, varies=True, from_data=True) for name in names]
+
+
+def _checked(place: Value, last: Value) -> Value:
+    """Count a place that is out of bounds, and give a harmless one for it."""
+    worst = as_value(np.uint32(0))
+    for lane in _lanes_of(place, 1):
+        worst = maximum(worst, lane)
+    with when((worst > last) | (last.astype(np.int32) < 0)):
+        listing().emit("atomicrmw add ptr @faults, i32 1 monotonic")
+    return minimum(place, last)
