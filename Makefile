@@ -3,13 +3,17 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint
+.PHONY: demo test test-cuda lint
 
 demo: $(VENV)/.core
 	$(BIN)/nppls solve configs/axle_housing.toml --out results/demo --overwrite
 
 test: $(VENV)/.checks
 	$(BIN)/pytest -n auto --maxprocesses 8 --dist worksteal
+
+test-cuda:
+	$(MAKE) VENV=.venv-cuda .venv-cuda/.cuda
+	JAX_PLATFORMS=cpu .venv-cuda/bin/pytest tests/kernels/test_gpu.py
 
 lint: $(VENV)/.checks
 	$(BIN)/ruff check .
@@ -28,3 +32,7 @@ $(VENV)/.core: pyproject.toml | $(VENV)/.made
 $(VENV)/.checks: pyproject.toml | $(VENV)/.made
 	$(BIN)/python -m pip install --quiet --editable '.[test,lint]'
 	@touch $@ $(VENV)/.core
+
+$(VENV)/.cuda: pyproject.toml | $(VENV)/.made
+	$(BIN)/python -m pip install --quiet --editable '.[cuda]' pytest
+	@touch $@

@@ -1,14 +1,10 @@
 # The public names. Everything else is private.
 from .algorithms.catalogue import make_algorithm as make_algorithm
 from .algorithms.interface import Algorithm as Algorithm
-from .arrays.devices import use_cpu_cores as use_cpu_cores
+from .driver.devices import use_cpu_cores as use_cpu_cores
+from .driver.tiles import for_each as for_each
 from .errors import InputError as InputError
 from .errors import InputWarning as InputWarning
-from .evaluator.function import FunctionProblem as FunctionProblem
-from .evaluator.problem import Plans as Plans
-from .evaluator.problem import Problem as Problem
-from .evaluator.standard import standard_problem as standard_problem
-from .evaluator.standard import true_front as true_front
 from .exact.solve import solve_exact as solve_exact
 from .files.instance import parse_instance as parse_instance
 from .files.instance import read_instance as read_instance
@@ -17,6 +13,11 @@ from .files.results import read_result as read_result
 from .files.results import write_result as write_result
 from .pareto.archive import Front as Front
 from .pareto.indicators import measure_fronts as measure_fronts
+from .problems.function import FunctionProblem as FunctionProblem
+from .problems.shop import Plans as Plans
+from .problems.shop import Problem as Problem
+from .problems.standard import standard_problem as standard_problem
+from .problems.standard import true_front as true_front
 from .report.figures import plot_convergence as plot_convergence
 from .report.figures import plot_front as plot_front
 from .report.figures import plot_gantt as plot_gantt

@@ -1,12 +1,13 @@
 """What a search or an exact solve hands back."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from nppls_jax.shop.instance import Instance
-from nppls_jax.shop.schedule import Schedule
+from nppls_jax.shop.schedule import Schedule, undominated
 
 
 class Snapshot(NamedTuple):
@@ -42,3 +43,12 @@ class Result:
         """The index of the point nearest the ideal, with each objective scaled by its range on the front."""
         low, span = self.front.min(axis=0), np.ptp(self.front, axis=0)
         return int(np.linalg.norm((self.front - low) / np.where(span > 0, span, 1), axis=1).argmin())
+
+
+def shop_result(
+    instance: Instance, schedules: Iterable[Schedule], run: dict[str, Any], history: tuple[Snapshot, ...] = ()
+) -> Result:
+    """The result whose front is those of the schedules that no other beats."""
+    best = undominated(schedules)
+    front = np.array([(schedule.makespan, schedule.penalty) for schedule in best]).reshape(-1, 2)
+    return Result(front, best, None, instance, history, run)

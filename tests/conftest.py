@@ -5,7 +5,10 @@ import tempfile
 import jax
 import pytest
 
-from nppls_jax.arrays import devices
+from nppls_jax.driver import rows
+from nppls_jax.kernels import dispatch
+from nppls_jax.lanes import launch
+from tests.kernels.running import faults
 
 jax.config.update("jax_num_cpu_devices", 4)
 
@@ -19,11 +22,25 @@ os.environ["JAX_COMPILATION_CACHE_DIR"] = os.environ["NPPLS_TEST_CACHE"]
 
 @pytest.fixture
 def gpu_forms(monkeypatch):
-    """Trace what a GPU would get, and run it on the CPU."""
-    jax.clear_caches()
-    monkeypatch.setattr(devices, "on_cpu", lambda: False)
+    """Lower what a GPU would get, and run it on the CPU under bounds checking."""
+
+    def forget():
+        jax.clear_caches()
+        dispatch._is_fit_for_gpu.cache_clear()
+
+    target, form, before = rows.Target, launch.GPU_FORM._replace(checked=True), faults()
+    forget()
+    monkeypatch.setattr(rows, "Target", lambda *_: target("cuda"))
+    monkeypatch.setattr(launch, "on_gpu", lambda kernel, *arrays: launch.on_cpu(kernel, form, 3, 10**9, *arrays))
     yield
-    jax.clear_caches()
+    forget()
+    assert faults() == before
+
+
+@pytest.fixture(params=["cpu", "gpu"])
+def either_form(request):
+    if request.param == "gpu":
+        request.getfixturevalue("gpu_forms")
 
 
 @pytest.fixture

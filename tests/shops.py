@@ -3,6 +3,8 @@
 import random
 from pathlib import Path
 
+import numpy as np
+
 from nppls_jax.errors import InputError
 from nppls_jax.files.instance import parse_instance
 
@@ -67,3 +69,14 @@ def flow_shop(times, **order):
     orders = [{"name": f"O{n}", "type": f"T{n}", "quantity": 1} | order for n in range(len(times))]
     stages = [f"S{s}" for s in range(len(times[0]))]
     return parse_instance({"format": 1, "stages": stages, "lines": [line], "orders": orders})
+
+
+def awkward_positions(problem, seed, count=24):
+    """Uniform rows, rows full of ties and signed zeros, rows beyond the bounds, and one of equal values."""
+    rng = np.random.default_rng(seed)
+    positions = rng.uniform(-6, 6, (count, len(problem.lower))).astype(np.float32)
+    positions[:6] = rng.choice([-6, -2.5, 1.25, 6], positions[:6].shape)
+    positions[6:9] *= 1e6
+    positions[9] = 0.5
+    positions[10, : problem.n_jobs] = rng.choice([0.0, -0.0], problem.n_jobs)
+    return positions

@@ -1,1 +1,1 @@
-"""One module for each algorithm, and the operators that they share."""
+"""One module for each algorithm, written as docs/researchers.md teaches."""

@@ -1,38 +1,19 @@
-"""Algorithms by name, and their default sizes."""
+"""Algorithms by name: the built-in ones, and users' own."""
 
 import hashlib
 import importlib
 import inspect
 import sys
 import zlib
-from collections.abc import Callable
 from functools import lru_cache
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from nppls_jax.algorithms.anneal import anneal
-from nppls_jax.algorithms.interface import Algorithm
-from nppls_jax.algorithms.mogwo import mogwo
-from nppls_jax.algorithms.mogwod import mogwod
-from nppls_jax.algorithms.mopso import mopso
-from nppls_jax.algorithms.nsga2 import nsga2
+from nppls_jax.algorithms.interface import Algorithm, Factory, Traits
+from nppls_jax.algorithms.names import ALGORITHMS
 from nppls_jax.algorithms.options import require_count
-from nppls_jax.algorithms.random_search import random_search
 from nppls_jax.errors import InputError, unknown
-
-Factory = Callable[..., Algorithm]
-
-ALGORITHMS: dict[str, Factory] = {
-    "anneal": anneal,
-    "mogwod": mogwod,
-    "nsga2": nsga2,
-    "mogwo": mogwo,
-    "mopso": mopso,
-    "random": random_search,
-}
-STANDARD_SIZES = (100, 250)
-"""Population and generations on a problem that is not a shop (Deb et al. 2002)."""
 
 
 def make_algorithm(name: str, population: int, **options: Any) -> Algorithm:
@@ -64,7 +45,7 @@ def _build(name: str, factory: Factory, population: int, /, **options: Any) -> A
 def find_algorithm(name: str) -> Factory:
     """The function that makes an algorithm from its population size and options."""
     if name in ALGORITHMS:
-        return ALGORITHMS[name]
+        return getattr(importlib.import_module(f"{__package__}.{ALGORITHMS[name]}"), ALGORITHMS[name])
     source, _, function = name.rpartition(":")
     if not source:
         raise InputError(unknown("algorithm", name, ALGORITHMS))
@@ -88,9 +69,10 @@ def _run_file(path: str, code: bytes) -> ModuleType:
     return module
 
 
-def searches_plans(name: str) -> bool:
-    """Whether the algorithm works on plans, and so needs a shop and no decoder."""
-    return name == "anneal" or bool(getattr(find_algorithm(name), "searches_plans", False))
+def traits_of(name: str) -> Traits:
+    factory = find_algorithm(name)
+    declared = {trait: getattr(factory, trait) for trait in Traits._fields if hasattr(factory, trait)}
+    return Traits(name.rpartition(":")[2])._replace(**declared)
 
 
 def source_digest(name: str) -> str | None:
@@ -100,17 +82,3 @@ def source_digest(name: str) -> str | None:
         return None
     file = place if place.endswith(".py") else getattr(sys.modules[place], "__file__", None)
     return hashlib.sha256(Path(file).read_bytes().replace(b"\r\n", b"\n")).hexdigest()[:16] if file else None
-
-
-def table5(jobs: int) -> tuple[int, int]:
-    """The paper's population and generations: the next larger row of its Table 5, or the last."""
-    rows = [(40, 60, 300), (80, 100, 500), (160, 240, 800)]
-    return next(((size, generations) for most, size, generations in rows if jobs <= most), (300, 1000))
-
-
-def default_sizes(name: str, jobs: int, stages: int) -> tuple[int, int]:
-    """The population and the generations of a run that names neither."""
-    if name != "anneal":
-        return table5(jobs)
-    # Enough for a small shop to settle, and a few seconds' work for a large one.
-    return 32, max(20, min(20 * jobs, 1000, 600_000 // (jobs * stages)))

@@ -1,7 +1,7 @@
 """What an algorithm is."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 from jax import Array
 
@@ -21,3 +21,42 @@ class Algorithm(NamedTuple):
     """The evaluations that `init` spends."""
     evaluations: int
     """The evaluations that each `step` spends."""
+
+
+Factory = Callable[..., Algorithm]
+"""Makes an algorithm from its population size and its options."""
+
+STANDARD_SIZES = (100, 250)
+"""Population and generations on a problem that is not a shop (Deb et al. 2002)."""
+
+
+def paper_sizes(jobs: int) -> tuple[int, int]:
+    """The population and the generations of Xu et al. 2021: the next larger row of their Table 5, or the last."""
+    rows = [(40, 60, 300), (80, 100, 500), (160, 240, 800)]
+    return next(((size, generations) for most, size, generations in rows if jobs <= most), (300, 1000))
+
+
+class Traits(NamedTuple):
+    """What an algorithm declares about itself. Each is an attribute of its factory, and may be left out."""
+
+    title: str
+    """Its name in a study's tables."""
+    searches_plans: bool = False
+    """Whether it works on `Plans`, and so needs a shop and no decoder."""
+    default_sizes: Callable[[int, int], tuple[int, int]] | None = None
+    """Its population and generations, from a shop's jobs and stages. Without it they are the `paper_sizes`."""
+    gpu_population: int = 0
+    """The population that keeps a GPU busy, which is its default there."""
+
+
+SomeFactory = TypeVar("SomeFactory", bound=Factory)
+
+
+def declares(**traits: Any) -> Callable[[SomeFactory], SomeFactory]:
+    """Set some `Traits` on a factory."""
+
+    def declare(factory: SomeFactory) -> SomeFactory:
+        vars(factory).update(Traits(**traits)._asdict())
+        return factory
+
+    return declare

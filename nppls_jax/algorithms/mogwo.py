@@ -1,21 +1,19 @@
 """MOGWO (Mirjalili et al. 2016): wolves follow three leaders from the emptier cells of an archive."""
 
-from functools import partial
 from typing import NamedTuple
 
-import jax.numpy as jnp
-import optax
+import jax
 from jax import Array
 
-from nppls_jax.algorithms import wolves
-from nppls_jax.algorithms.interface import Algorithm
-from nppls_jax.algorithms.options import archive_capacity, as_schedule, require_count, require_number
-from nppls_jax.algorithms.population import random_population
-from nppls_jax.arrays.draws import streams
-from nppls_jax.arrays.tiles import map_tiles, stored, take, tile_rows
-from nppls_jax.evaluator.space import Searchable
+from nppls_jax.algorithms.interface import Algorithm, declares
+from nppls_jax.algorithms.options import Schedule, archive_capacity, as_schedule, require_count, require_number
+from nppls_jax.driver.tiles import for_each
+from nppls_jax.operators.population import Population, random_population, scored
+from nppls_jax.operators.wolves import falling_a, hunt
 from nppls_jax.pareto.archive import Front, admit, first_archive
-from nppls_jax.pareto.grid import Grid, draw_leaders
+from nppls_jax.pareto.grid import Grid, spin
+from nppls_jax.pareto.selection import take
+from nppls_jax.problems.space import Searchable
 
 
 class State(NamedTuple):
@@ -23,13 +21,14 @@ class State(NamedTuple):
     archive: Front
 
 
+@declares(title="MOGWO", gpu_population=16_384)
 def mogwo(
     population: int,
     divisions: int = 10,
     inflation: float = 0.1,
     leader_pressure: float = 4,
     deletion_pressure: float = 2,
-    a: optax.ScalarOrSchedule = wolves.FALLING_A,
+    a: Schedule = falling_a,
     capacity: int | None = None,
     vectors: int = 1,
 ) -> Algorithm:
@@ -46,39 +45,20 @@ def mogwo(
     a_at = as_schedule("a", a)
 
     def init(key: Array, problem: Searchable, start: Array | None = None) -> State:
-        positions, objectives = random_population(key, problem, population, start)
-        return State(positions, first_archive(positions, objectives, capacity, grid.thinning(key, deletion_pressure)))
+        drawing, deleting = jax.random.split(key)
+        pack = random_population(drawing, problem, population, start)
+        return State(pack.positions, first_archive(*pack, capacity, grid.thinning(deleting, deletion_pressure)))
 
     def step(key: Array, state: State, problem: Searchable, progress: Array) -> State:
-        shared = (
-            key,
-            problem,
-            state.archive.solutions,
-            grid.tickets(state.archive, leader_pressure),
-            a_at(progress),
-        )
-        positions, objectives = map_tiles(
-            partial(_move, vectors),
-            shared,
-            (jnp.arange(population), state.positions),
-            tile_rows(len(problem.lower)),
-        )
-        return State(positions, admit(state.archive, positions, objectives, grid.thinning(key, deletion_pressure)))
+        roulette = grid.roulette(state.archive, leader_pressure)
+
+        def move(key: Array, wolf: Array) -> Population:
+            choosing, hunting = jax.random.split(key)
+            leaders = take(state.archive.solutions, spin(choosing, roulette, 3))
+            return scored(problem, hunt(hunting, problem, wolf, leaders, a_at(progress), vectors))
+
+        moving, deleting = jax.random.split(key)
+        positions, objectives = for_each(move, moving, state.positions)
+        return State(positions, admit(state.archive, positions, objectives, grid.thinning(deleting, deletion_pressure)))
 
     return Algorithm(init, step, lambda state: state.archive, population, population)
-
-
-def _move(
-    vectors: int,
-    key: Array,
-    problem: Searchable,
-    members: Array,
-    tickets: Array,
-    a: Array,
-    indices: Array,
-    positions: Array,
-) -> tuple[Array, Array]:
-    draws = streams(key, indices)
-    leaders = stored(take(members, stored(jnp.stack(draw_leaders(tickets, draws, wolves.PURPOSES, 3)))))
-    positions = wolves.hunt(problem, draws, positions, [leaders[0], leaders[1], leaders[2]], a, vectors)
-    return positions, problem.evaluate(positions)

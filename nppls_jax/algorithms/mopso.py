@@ -2,22 +2,20 @@
 
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
-import optax
 from jax import Array
 
-from nppls_jax.algorithms.interface import Algorithm
-from nppls_jax.algorithms.options import archive_capacity, as_schedule, require_count, require_number
-from nppls_jax.algorithms.population import random_population
-from nppls_jax.arrays.draws import Streams, streams
-from nppls_jax.arrays.selection import where_rows
-from nppls_jax.arrays.tiles import map_tiles, stored, take, tile_rows
-from nppls_jax.evaluator.space import Searchable
+from nppls_jax.algorithms.interface import Algorithm, declares
+from nppls_jax.algorithms.options import Schedule, archive_capacity, as_schedule, require_count, require_number
+from nppls_jax.driver.streams import halves
+from nppls_jax.driver.tiles import for_each
+from nppls_jax.operators.population import random_population, scored
 from nppls_jax.pareto.archive import Front, admit, first_archive
-from nppls_jax.pareto.grid import Grid, draw_leaders
+from nppls_jax.pareto.grid import Grid, spin
 from nppls_jax.pareto.ranking import dominates
-
-_PULLS, _LEADER, _COIN, _MUTATES, _COORDINATE, _VALUE = range(6)
+from nppls_jax.pareto.selection import take, where_rows
+from nppls_jax.problems.space import Searchable
 
 
 class Swarm(NamedTuple):
@@ -32,9 +30,10 @@ class State(NamedTuple):
     archive: Front
 
 
+@declares(title="MOPSO", gpu_population=16_384)
 def mopso(
     population: int,
-    inertia: optax.ScalarOrSchedule = 0.4,
+    inertia: Schedule = 0.4,
     c1: float = 2.0,
     c2: float = 2.0,
     divisions: int = 30,
@@ -49,49 +48,40 @@ def mopso(
     decay = 5 / require_number("mutation_rate", mutation_rate, least=0.001)
 
     def init(key: Array, problem: Searchable, start: Array | None = None) -> State:
-        positions, objectives = random_population(key, problem, population, start)
+        drawing, deleting = jax.random.split(key)
+        positions, objectives = random_population(drawing, problem, population, start)
         swarm = Swarm(positions, jnp.zeros_like(positions), positions, objectives)
-        return State(swarm, first_archive(positions, objectives, capacity, grid.thinning(key, None)))
-
-    def fly(
-        key: Array,
-        problem: Searchable,
-        members: Array,
-        tickets: Array,
-        progress: Array,
-        indices: Array,
-        swarm: Swarm,
-    ) -> tuple[Swarm, Array]:
-        draws, here = streams(key, indices), swarm.positions
-        leaders = stored(take(members, draw_leaders(tickets, draws, _LEADER, 1)[0]))
-        r1, r2 = draws.uniform_pairs(_PULLS, here.shape[1])
-        pulls = c1 * r1 * (swarm.bests - here) + c2 * r2 * (leaders - here)
-        velocities = stored(inertia_at(progress) * swarm.velocities + pulls)
-        positions = jnp.clip(here + velocities, problem.lower, problem.upper)
-        velocities = jnp.where(positions == here + velocities, velocities, -velocities)
-        positions = _mutate(problem, draws, positions, strength=jnp.float32(1 - progress) ** decay)
-
-        objectives = problem.evaluate(positions)
-        lucky = ~dominates(swarm.best_objectives, objectives) & (draws.uniform(_COIN) < 0.5)
-        better = dominates(objectives, swarm.best_objectives) | lucky
-        bests = where_rows(better, (positions, objectives), (swarm.bests, swarm.best_objectives))
-        return Swarm(positions, velocities, *bests), objectives
+        return State(swarm, first_archive(positions, objectives, capacity, grid.thinning(deleting, None)))
 
     def step(key: Array, state: State, problem: Searchable, progress: Array) -> State:
-        tickets = grid.tickets(state.archive, pressure=1)  # cells weighted 10 / count
-        shared = (key, problem, state.archive.solutions, tickets, progress)
-        swarm, objectives = map_tiles(fly, shared, (jnp.arange(population), state.swarm), tile_rows(len(problem.lower)))
-        return State(swarm, admit(state.archive, swarm.positions, objectives, grid.thinning(key, None)))
+        roulette = grid.roulette(state.archive, pressure=1)  # cells weighted 10 / count
+
+        def fly(key: Array, particle: Swarm) -> tuple[Swarm, Array]:
+            choosing, pulling, mutating, tossing = jax.random.split(key, 4)
+            here, velocity, best, best_objectives = particle
+            leader = take(state.archive.solutions, spin(choosing, roulette, 1)[0])
+            r1, r2 = halves(jax.random.bits(pulling, here.shape, jnp.uint32))
+            velocity = inertia_at(progress) * velocity + c1 * r1 * (best - here) + c2 * r2 * (leader - here)
+            there = jnp.clip(here + velocity, problem.lower, problem.upper)
+            velocity = jnp.where((problem.lower < there) & (there < problem.upper), velocity, -velocity)
+            there, objectives = scored(problem, _mutate(mutating, problem, there, jnp.float32(1 - progress) ** decay))
+
+            lucky = ~dominates(best_objectives, objectives) & jax.random.bernoulli(tossing)
+            better = dominates(objectives, best_objectives) | lucky
+            return Swarm(there, velocity, *where_rows(better, (there, objectives), (best, best_objectives))), objectives
+
+        flying, deleting = jax.random.split(key)
+        swarm, objectives = for_each(fly, flying, state.swarm)
+        return State(swarm, admit(state.archive, swarm.positions, objectives, grid.thinning(deleting, None)))
 
     return Algorithm(init, step, lambda state: state.archive, population, population)
 
 
-def _mutate(problem: Searchable, draws: Streams, positions: Array, strength: Array) -> Array:
+def _mutate(key: Array, problem: Searchable, position: Array, strength: Array) -> Array:
     """With the chance `strength`, redraw one coordinate within that share of its range on either side."""
-    rows, columns = jnp.arange(len(positions)), draws.below(_COORDINATE, positions.shape[1])
-    positions = stored(positions)
-    old, lower, upper = positions[rows, columns], problem.lower[columns], problem.upper[columns]
+    chance, which, value = jax.random.uniform(key, (3,), jnp.float32)
+    place = (which * len(position)).astype(jnp.int32)
+    old, lower, upper = take((position, problem.lower, problem.upper), place)
     reach = strength * (upper - lower)
     low, high = jnp.maximum(old - reach, lower), jnp.minimum(old + reach, upper)
-    new = jnp.where(draws.uniform(_MUTATES) < strength, low + draws.uniform(_VALUE) * (high - low), old)
-    return positions.at[rows, columns].set(new, unique_indices=True)
+    return position.at[place].set(jnp.where(chance < strength, low + value * (high - low), old))

@@ -2,12 +2,15 @@
 
 import numbers
 from collections.abc import Callable
+from typing import Any
 
 import jax.numpy as jnp
-import optax
 from jax import Array
 
 from nppls_jax.errors import InputError
+
+Schedule = float | Callable[[Array], Any]
+"""A number, or a function of the run's progress from 0 to 1, such as an optax schedule with one transition step."""
 
 DEFAULT_CAPACITY = 1000
 """An archive holds as many points as the population has members, but by default no more than this."""
@@ -30,7 +33,7 @@ def require_number(name: str, value: float, least: float = 0, most: float = 1000
     return value
 
 
-def as_schedule(name: str, value: optax.ScalarOrSchedule) -> Callable[[Array], Array]:
-    """An optax schedule over `progress`, so with one transition step, or else a constant."""
-    schedule = value if callable(value) else optax.constant_schedule(require_number(name, value))  # type: ignore[arg-type]
-    return lambda progress: jnp.asarray(schedule(progress), jnp.float32)
+def as_schedule(name: str, value: Schedule) -> Callable[[Array], Array]:
+    if not callable(value):
+        require_number(name, value)
+    return lambda progress: jnp.asarray(value(progress) if callable(value) else value, jnp.float32)

@@ -2,22 +2,23 @@
 
 from jax import Array
 
-from nppls_jax.algorithms.interface import Algorithm
+from nppls_jax.algorithms.interface import Algorithm, declares
 from nppls_jax.algorithms.options import archive_capacity
-from nppls_jax.algorithms.population import random_population
-from nppls_jax.evaluator.space import Searchable
+from nppls_jax.operators.population import random_population
 from nppls_jax.pareto.archive import Front, admit, first_archive
-from nppls_jax.pareto.neighbours import isolation
+from nppls_jax.pareto.neighbours import Isolation
+from nppls_jax.problems.space import Searchable
 
 
+@declares(title="Random", gpu_population=16_384)
 def random_search(population: int, capacity: int | None = None) -> Algorithm:
     """Draw `population` uniform positions in each generation, and keep the best. The state is the archive."""
     capacity = archive_capacity(capacity, population)
 
     def init(key: Array, problem: Searchable, start: Array | None = None) -> Front:
-        return first_archive(*random_population(key, problem, population, start), capacity, isolation)
+        return first_archive(*random_population(key, problem, population, start), capacity, Isolation())
 
     def step(key: Array, archive: Front, problem: Searchable, progress: Array) -> Front:
-        return admit(archive, *random_population(key, problem, population), isolation)
+        return admit(archive, *random_population(key, problem, population), Isolation())
 
     return Algorithm(init, step, lambda archive: archive, population, population)

@@ -1,5 +1,7 @@
 """The `nppls` command. Each subcommand parses, calls and prints, and imports what it needs when it runs."""
 
+import atexit
+import gc
 import os
 import signal
 import sys
@@ -40,6 +42,9 @@ def _options(
 def main(arguments: list[str] | None = None) -> None:
     """Run the command and exit: 0 done, 1 a broken rule, 2 bad input or usage, 130 interrupted."""
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # a scheduler's stop counts as Ctrl-C
+    if arguments is None:  # the process is ours
+        gc.set_threshold(100_000)  # loading JAX and tracing make many objects, and little garbage
+        atexit.register(gc.freeze)  # nor need Python take them all apart on leaving
     with warnings.catch_warnings():
         warnings.simplefilter("default", InputWarning)
         warnings.showwarning = lambda message, *_, **__: print(f"note: {message}", file=sys.stderr)
@@ -60,8 +65,8 @@ def main(arguments: list[str] | None = None) -> None:
 
 
 def _leave_now() -> None:
-    """After an interrupt, do not wait for a compilation, which cannot be stopped."""
-    if isinstance(leaving := sys.exception(), SystemExit) and leaving.code == 130:
+    """After an interrupt or a time limit, do not wait for a compilation, which cannot be stopped."""
+    if isinstance(leaving := sys.exception(), SystemExit) and leaving.code in (0, 130):
         sys.stdout.flush()
         sys.stderr.flush()
-        os._exit(130)
+        os._exit(leaving.code)

@@ -10,7 +10,7 @@ _PANEL = "Devices and hosts"
 
 Devices = Annotated[
     int | None,
-    typer.Option(min=1, help="Devices of each host. On a CPU: one for each core.", rich_help_panel=_PANEL),
+    typer.Option(min=1, help="Devices of each host. On a CPU: up to one for each core.", rich_help_panel=_PANEL),
 ]
 Coordinator = Annotated[
     str | None, typer.Option(metavar="HOST:PORT", help="Where host 0 listens.", rich_help_panel=_PANEL)
@@ -19,12 +19,17 @@ Hosts = Annotated[int | None, typer.Option(min=1, help="How many hosts take part
 Host = Annotated[int | None, typer.Option(min=0, help="This host's number, from 0.", rich_help_panel=_PANEL)]
 
 
+def is_alone(coordinator: str | None, hosts: int | None, host: int | None) -> bool:
+    """Whether nothing speaks of other hosts."""
+    return (coordinator, hosts, host) == (None, None, None) and os.environ.get("SLURM_STEP_NUM_TASKS", "1") == "1"
+
+
 def prepare(devices: int | None, coordinator: str | None, hosts: int | None, host: int | None) -> None:
     """Use every core and the user's own compilation cache, and join the other hosts. Call it before JAX runs."""
     import jax
     from platformdirs import user_cache_path
 
-    from nppls_jax.arrays.devices import use_cpu_cores
+    from nppls_jax.driver.devices import use_cpu_cores
     from nppls_jax.run.hosts import join
 
     use_cpu_cores(devices)

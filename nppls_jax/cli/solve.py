@@ -8,10 +8,11 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from nppls_jax.cli.machine import Coordinator, Devices, Host, Hosts, prepare
+from nppls_jax.cli.machine import Coordinator, Devices, Host, Hosts, is_alone, prepare
 
 if TYPE_CHECKING:
-    from nppls_jax.run.checkpoint import Tally
+    from nppls_jax.run.record import Progress
+    from nppls_jax.run.solve import Run
 
 
 def _option(metavar: str, text: str, panel: str) -> typer.models.OptionInfo:
@@ -19,6 +20,8 @@ def _option(metavar: str, text: str, panel: str) -> typer.models.OptionInfo:
 
 
 _SEARCH, _BUDGET, _FILES = "Search", "Budget", "Files"
+_SECONDS_TO_LOAD = 1.2
+"""With less time left, JAX is not even loaded: no search could begin, and loading it cannot be interrupted."""
 
 
 def solve(
@@ -45,6 +48,9 @@ def solve(
         bool,
         typer.Option("--idle", help="Let orders start later, to end in their windows.", rich_help_panel=_SEARCH),
     ] = False,
+    backend: Annotated[
+        str | None, _option("NAME", "auto (the default), or jax: the same results without the fused kernel.", _SEARCH)
+    ] = None,
     seed: Annotated[int | None, _option("S", "Repeats a run exactly; 0 by default.", _SEARCH)] = None,
     population: Annotated[int | None, _option("N", "The population's size.", _SEARCH)] = None,
     generations: Annotated[int | None, _option("G", "Stop after so many generations.", _BUDGET)] = None,
@@ -58,10 +64,14 @@ def solve(
     """Search for the schedules that best trade makespan against due dates."""
     flags = locals() | {"idle": idle or None}
     started = time.monotonic()
+    from nppls_jax.algorithms.names import ALGORITHMS
     from nppls_jax.cli import terminal
     from nppls_jax.errors import InputError
+    from nppls_jax.files.folder import CHECKPOINT
     from nppls_jax.files.instance import read_instance
-    from nppls_jax.files.results import claim_folder
+    from nppls_jax.files.results import claim_folder, write_result
+    from nppls_jax.report.page import write_report
+    from nppls_jax.run.deadline import by_deadline, seconds_to_write, unsearched_result
     from nppls_jax.run.settings import CHECKPOINT_SECONDS, Settings, gather_settings
 
     checkpoint_every = CHECKPOINT_SECONDS if checkpoint_every is None else checkpoint_every
@@ -70,13 +80,30 @@ def solve(
     settings = gather_settings({name: flags.get(name) for name in Settings.model_fields}, config)
     shop = read_instance(instance, orders)
     claim_folder(out, overwrite or resume)
-    prepare(settings.devices, coordinator, hosts, host)
+
+    def load() -> "Run":
+        prepare(settings.devices, coordinator, hosts, host)
+        from nppls_jax.run.solve import Run
+
+        return Run(shop, settings, start_from)
+
+    # A limit may end while JAX loads, unless earlier work, other hosts or unchecked settings need the run.
+    plain = settings.algorithm in (None, *ALGORITHMS) and not (settings.options or start_from or resume)
+    deadline = None
+    if settings.time_limit and plain and is_alone(coordinator, hosts, host):
+        deadline = started + settings.time_limit - seconds_to_write(shop, 1)
+    run = None if deadline and deadline < time.monotonic() + _SECONDS_TO_LOAD else by_deadline(deadline, load)
+    if run is None:
+        result = unsearched_result(shop, settings)
+        write_result(result, out, overwrite=True)
+        write_report(result, out)
+        (out / CHECKPOINT).unlink(missing_ok=True)
+        terminal.print_result(result, out)
+        return
 
     from nppls_jax.run.folder import run_in_folder
     from nppls_jax.run.hosts import is_writer
-    from nppls_jax.run.solve import Run
 
-    run = Run(shop, settings, start_from)
     with _progress(f"{shop.name}: {terminal.describe(shop)}", quiet=not is_writer()) as watch:
         result = run_in_folder(run, out, resume, started, checkpoint_every, watch)
     if is_writer():
@@ -87,21 +114,22 @@ def solve(
 
 
 @contextmanager
-def _progress(title: str, quiet: bool) -> Iterator[Callable[[float, "Tally"], None]]:
+def _progress(title: str, quiet: bool) -> Iterator[Callable[[float, "Progress"], None]]:
     """A bar on a terminal, and in a log a line for each tenth of the run."""
-    from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
+    from rich.progress import BarColumn, TaskProgressColumn, TextColumn, TimeElapsedColumn
+    from rich.progress import Progress as Bar
 
     from nppls_jax.cli.terminal import err, say
 
     if not quiet:
         say(title, err)
     columns = (BarColumn(20), TaskProgressColumn(), TimeElapsedColumn(), TextColumn("{task.description}"))
-    with Progress(*columns, console=err, disable=quiet or not err.is_terminal, refresh_per_second=4) as bar:
+    with Bar(*columns, console=err, disable=quiet or not err.is_terminal, refresh_per_second=4) as bar:
         task, tenths = bar.add_task("compiling", total=1), -1
 
-        def watch(share: float, tally: "Tally") -> None:
+        def watch(share: float, progress: "Progress") -> None:
             nonlocal tenths
-            generation, _, (makespan, penalty), _ = tally.history[-1]
+            generation, _, (makespan, penalty), _ = progress.history[-1]
             text = f"generation {generation:,}: makespan {makespan:.7g}, penalty {penalty:.4g}"
             bar.update(task, completed=share, description=text)
             if not (quiet or err.is_terminal) and int(10 * share) > tenths:

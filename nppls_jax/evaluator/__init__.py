@@ -1,1 +1,1 @@
-"""Positions to plans to times to objectives, in batch."""
+"""The rules in the plainest JAX, for one candidate. `kernels` gives the same results faster."""

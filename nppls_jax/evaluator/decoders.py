@@ -1,47 +1,62 @@
-"""Positions to plans. Arrays hold one candidate in each column, so that every operation runs across a tile."""
+"""From a position to a plan."""
 
 from collections.abc import Callable
+from typing import Any
 
 import jax.numpy as jnp
-from jax import Array, lax
+import numpy as np
+from jax import Array
 
-from nppls_jax.arrays.sorting import argsort_columns, scatter_in_columns, sorted_by
-from nppls_jax.arrays.tiles import take
 from nppls_jax.evaluator.tables import Tables
 from nppls_jax.shop.reference import BOUND
 
 
 def decode_keys(tables: Tables, first: Array, second: Array) -> tuple[Array, Array]:
-    """The job and the kind in each slot, from the two halves (jobs, tile) of the positions."""
-    counts = take(tables.option_counts, tables.job_orders)[:, None]
-    shares = (jnp.clip(second, -BOUND, BOUND) + BOUND) * (counts / jnp.float32(2 * BOUND))
-    options = jnp.clip(shares.astype(jnp.int32), 0, counts - 1)
-    jobs = lax.broadcasted_iota(jnp.int32, first.shape, 0)
-    return sorted_by(first, (jobs, tables.job_orders[:, None] << tables.option_bits | options))
+    """The job in each slot and its option, from the two halves of a position."""
+    jobs = ascending(first)
+    return jobs, option_for(jnp, second, tables.option_counts[tables.job_orders])[jobs]
 
 
 def decode_rov(tables: Tables, first: Array, second: Array) -> tuple[Array, Array]:
-    """As `decode_keys`, by the paper's ranked-order values."""
-    first, second = lax.map(argsort_columns, jnp.stack([first, second]))
-    numbers = jnp.arange(len(first), dtype=jnp.int32)
-    # A job takes its order and its count of options along to its slot, which spares looking them up there.
-    facts = scatter_in_columns(tables.job_orders << 8 | take(tables.option_counts, tables.job_orders), first)
-    options = _remainder(scatter_in_columns(numbers + 1, second), facts & 255)
-    return scatter_in_columns(numbers, first), facts >> 8 << tables.option_bits | options
+    """The same by the paper's ranked-order values, whose ranks start at 1."""
+    jobs = ranks(first)
+    return jobs, (ranks(second) + 1) % tables.option_counts[tables.job_orders[jobs]]
+
+
+DECODERS: dict[str, Callable[[Tables, Array, Array], tuple[Array, Array]]] = {"keys": decode_keys, "rov": decode_rov}
 
 
 def decode_holds(tables: Tables, values: Array) -> Array:
-    """The tick before which each order does not start, from the idle values (orders, tile)."""
+    """The tick before which each order does not start, from its idle value."""
     return jnp.ceil(jnp.clip(values, 0, BOUND) * tables.longest_hold / BOUND).astype(jnp.int32)
 
 
-def _remainder(numbers: Array, divisors: Array) -> Array:
-    """`numbers % divisors` for numbers below 2 ** 21. Float division vectorises; integer division does not."""
-    quotients = (numbers.astype(jnp.float32) + 0.5) / divisors.astype(jnp.float32)
-    return numbers - quotients.astype(jnp.int32) * divisors
+def ascending(values: Array) -> Array:
+    """The indices that sort `values`. Ties go left to right."""
+    return jnp.argsort(ordered_bits(jnp, values), stable=True).astype(jnp.int32)
 
 
-DECODERS: dict[str, Callable[[Tables, Array, Array], tuple[Array, Array]]] = {
-    "keys": decode_keys,
-    "rov": decode_rov,
-}
+def ranks(values: Array) -> Array:
+    places = jnp.arange(len(values), dtype=jnp.int32)
+    return jnp.zeros_like(places).at[ascending(values)].set(places, unique_indices=True)
+
+
+# Kernels share the formulas below: `xp` is `jax.numpy` or `lanes`.
+
+
+def option_for(xp: Any, value: Any, count: Any) -> Any:
+    """`floor((value + 6) / 12 * count)`, clipped, for up to 255 options.
+
+    Floats would round across the edges between options, so this is in fixed point: 19 bits of fraction, and 10 more.
+    """
+    scaled = xp.clip(value, -BOUND, BOUND) * 2**19
+    coarse = scaled.astype(np.int32)
+    fine = ((scaled - coarse.astype(np.float32)) * 2**10).astype(np.int32)
+    product = (coarse + (BOUND << 19)) * count + (fine * count >> 10)
+    return xp.minimum((product >> 19) // (2 * BOUND), count - 1)
+
+
+def ordered_bits(xp: Any, value: Any) -> Any:
+    """A float32 as an int32 in the same order, with -0.0 equal to 0.0. Unlike tiny floats, these are never flushed."""
+    bits = value.view(np.int32)
+    return xp.where(bits < 0, -(bits & (2**31 - 1)), bits)

@@ -1,44 +1,81 @@
-"""Plans to objectives."""
+"""From the orders' completions to objectives.
+
+Kernels share these formulas: `xp` is `jax.numpy` or `lanes`. They neither divide nor add to a bare product, which
+compilers round in different ways, so every form gives the same bits.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
-from jax import Array
+import numpy as np
+from jax import Array, lax
 
-from nppls_jax.arrays.tiles import flat_places, stored, take, take_in_columns
-from nppls_jax.evaluator.tables import Slope, Tables, bits_for
-from nppls_jax.evaluator.wavefront import job_ends
-
-
-def score(tables: Tables, kinds: Array, holds: Array | None) -> Array:
-    """Makespan and penalty (tile, 2), from each slot's kind (jobs, tile) and any holds (orders, tile)."""
-    kinds = stored(kinds)
-    orders = kinds >> tables.option_bits
-    if holds is None:
-        starts = stored(take(tables.releases, orders))
-    else:
-        starts = take_in_columns(stored(jnp.maximum(holds, tables.releases[:, None])), orders)
-    completions = _latest_by_order(job_ends(tables, kinds, starts), orders, len(tables.releases))
-    early = _cost(tables.early, tables.early.edge[:, None] - completions)
-    late = _cost(tables.late, completions - tables.late.edge[:, None])
-    makespans = completions.max(axis=0).astype(jnp.float32) / tables.ticks_per_unit
-    return jnp.stack([makespans, _pairwise_sum(early + late)], axis=1)
+from nppls_jax.evaluator.tables import EARLY, LATE, Tables
 
 
-def _latest_by_order(ends: Array, orders: Array, count: int) -> Array:
-    """(orders, tile). Indices repeat, but a maximum does not depend on the order in which they are met."""
-    tile = ends.shape[1]
-    latest = jnp.zeros(count * tile, jnp.int32).at[flat_places(orders)]
-    return latest.max(ends.ravel(), mode="promise_in_bounds", wrap_negative_indices=False).reshape(count, tile)
+class Objective(NamedTuple):
+    """A term for each order, which are summed or of which the largest counts."""
+
+    term: Callable[[Any, Tables, Any, Any], Any]
+    """`term(xp, tables, order, completion)`, a float32 that is not negative."""
+    is_sum: bool
+    is_time: bool
+    """Whether it counts ticks, and so must be converted to the shop's unit."""
 
 
-def _cost(slope: Slope, ticks_past_edge: Array) -> Array:
-    """One side of Eq. 4. A slope without width divides to infinity, which gives the full weight."""
-    miss = ticks_past_edge.astype(jnp.float32) + slope.remainder[:, None]
-    return jnp.where(miss > 0, slope.weight[:, None] * jnp.minimum(miss / slope.width[:, None], 1), 0)
+def _completion(xp: Any, tables: Tables, order: Any, completion: Any) -> Any:
+    return completion.astype(np.float32)
 
 
-def _pairwise_sum(values: Array) -> Array:
-    """`values.sum(axis=0)` in a fixed order, so that it rounds alike for every tile size and device."""
-    values = jnp.pad(values, ((0, 2 ** bits_for(len(values)) - len(values)), (0, 0)))
-    while len(values) > 1:
-        values = jnp.add(*jnp.split(values, 2))
-    return values[0]
+def _penalty(xp: Any, tables: Tables, order: Any, completion: Any) -> Any:
+    """Eq. 4: it rises evenly on either side of the window, up to that side's weight."""
+    edge, remainder, rate, weight = tables.due
+
+    def cost(side: int, ticks_past_edge: Any) -> Any:
+        miss = xp.maximum(ticks_past_edge.astype(np.float32) + remainder[order, side], 0)
+        return xp.minimum(miss * rate[order, side], weight[order, side])
+
+    return xp.maximum(cost(EARLY, edge[order, EARLY] - completion), cost(LATE, completion - edge[order, LATE]))
+
+
+OBJECTIVES = {
+    "makespan": Objective(_completion, is_sum=False, is_time=True),
+    "penalty": Objective(_penalty, is_sum=True, is_time=False),
+}
+
+
+def accumulate(xp: Any, objective: Objective, total: Any, error: Any, term: Any) -> tuple[Any, Any]:
+    """The total with one more term. A sum carries its rounding error along (Kahan 1965), for thousands of orders."""
+    if not objective.is_sum:
+        return xp.maximum(total, term), error
+    corrected = term - error
+    raised = total + corrected
+    return raised, (raised - total) - corrected
+
+
+def totals(tables: Tables, completions: Array) -> Array:
+    """Each of `OBJECTIVES`, with times still in ticks."""
+
+    def total(objective: Objective) -> Array:
+        terms = objective.term(jnp, tables, jnp.arange(len(completions)), completions)
+        zero = jnp.float32(0)
+        return lax.scan(lambda sums, term: (accumulate(jnp, objective, *sums, term), None), (zero, zero), terms)[0][0]
+
+    return jnp.stack([total(objective) for objective in OBJECTIVES.values()])
+
+
+def in_units(tables: Tables, totals: Array) -> Array:
+    """(..., objectives), with times in the shop's unit."""
+    # XLA would multiply by the reciprocal of a shared divisor, which rounds otherwise, but only in some batches.
+    return totals / _for_times(totals, jnp.where(totals > 0, tables.ticks_per_unit, 1), 1)
+
+
+def in_ticks(tables: Tables, objectives: Array) -> Array:
+    """The inverse of `in_units`."""
+    return _for_times(objectives, jnp.round(objectives * tables.ticks_per_unit), objectives)
+
+
+def _for_times(like: Array, chosen: Array, otherwise: Array | int) -> Array:
+    is_time = np.array([objective.is_time for objective in OBJECTIVES.values()])
+    return jnp.where(jnp.broadcast_to(is_time, like.shape), chosen, otherwise)

@@ -1,64 +1,67 @@
-"""The instance as the arrays that the evaluator reads. Their shapes alone decide what is compiled."""
+"""The instance as the arrays that the evaluator reads. Their shapes alone decide what JAX compiles."""
 
 from decimal import Decimal
 from typing import Any, NamedTuple
 
-import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from nppls_jax.shop.construction import balanced_options
 from nppls_jax.shop.instance import Instance, Order
 from nppls_jax.shop.ticks import MAX_TICKS, Ticks
 
+EARLY, LATE = 0, 1
 
-class Slope(NamedTuple):
-    """One side of each order's due window, as (orders,) arrays.
+
+class DueDates(NamedTuple):
+    """The `EARLY` and the `LATE` side of each order's due window, as (orders, 2) arrays.
 
     The window's edge is a whole tick plus a remainder, so that comparing it with a completion is exact.
     """
 
     edge: Array
     remainder: Array
-    width: Array
+    rate: Array
+    """The penalty for each tick beyond the edge..."""
     weight: Array
+    """...and the most that it comes to."""
 
 
 class Tables(NamedTuple):
-    """Times are in ticks. A job's *kind* is its order and its option, as `order << option_bits | option`."""
+    """Times are in ticks."""
 
     job_orders: Array
     """(jobs,)"""
+    job_options: Array
+    """(jobs,): options that keep the load even, for a search to start from."""
     option_counts: Array
     """(orders,)"""
     operations: Array
-    """(orders, 2 ** option_bits, stages): `time << line_bits | line`. Spare options repeat the last."""
+    """(orders, routes, stages) uint32: for `time_and_line`. Spare options repeat the last."""
     free: Array
-    """(machines, lines, stages): 0, or `MAX_TICKS` where there is no such machine."""
+    """(stages, lines, machines): when each machine is first free, or `MAX_TICKS` where there is no such machine."""
     releases: Array
     """(orders,)"""
     order_types: Array
     """(orders,)"""
     changeovers: Array | None
-    """(lines, stages, types + 1, types). The last type before stands for a machine not yet used."""
-    early: Slope
-    late: Slope
+    """(stages, lines, types + 1, types). The last type before stands for a machine not yet used."""
+    due: DueDates
     longest_hold: Array
     """(): the latest `d2`, or 0 without idle time."""
+    last_hold: Array
+    """(): the same, rounded up to a whole tick."""
     ticks_per_unit: Array
     """()"""
+    rough_makespan: Array
+    """(): the slowest stage's work over the fewest machines that a stage has."""
+    typical_steps: Array
+    """(2,): a mean operation's time in the shop's unit, and a mean order's full penalty."""
 
-    @property
-    def option_bits(self) -> int:
-        return bits_for(self.operations.shape[1])
-
-    @property
-    def last_hold(self) -> Array:
-        """`longest_hold` as a whole tick."""
-        return jnp.ceil(self.longest_hold).astype(jnp.int32)
-
-    @property
-    def line_bits(self) -> int:
-        return bits_for(self.free.shape[1])
+    def time_and_line(self, operation: Any) -> tuple[Any, Any]:
+        """Both share a word, so that one look-up fetches them. A skipped stage has the line after the last."""
+        bits = bits_for(self.free.shape[1] + 1)
+        return (operation >> bits).astype(np.int32), (operation & (2**bits - 1)).astype(np.int32)
 
 
 def bits_for(count: int) -> int:
@@ -70,32 +73,41 @@ def build_tables(instance: Instance, ticks: Ticks, idle: bool) -> Tables:
     """The tables, still on the host."""
     type_index = {name: index for index, name in enumerate(instance.types)}
     order_types = np.array([type_index[order.type] for order in instance.orders], np.int32)
-    options = [instance.options[name] for name in instance.types]
-    width = 2 ** bits_for(len(instance.routes))
+    options, width = [instance.options[name] for name in instance.types], len(instance.routes)
     lines = np.array(instance.routes, np.int32)[[row + row[-1:] * (width - len(row)) for row in options]]
-    times = np.take_along_axis(ticks.times, lines, axis=1)
+    times = np.take_along_axis(ticks.times, lines, axis=1).astype(np.uint32)
+    lines = np.where(times > 0, lines, len(instance.lines)).astype(np.uint32)
 
-    machines = np.array([line.machines for line in instance.lines])
-    absent = np.arange(machines.max())[:, None, None] >= machines
+    machines = np.array([line.machines for line in instance.lines]).T
+    absent = np.arange(machines.max()) >= machines[..., None]
     latest_d2 = max((order.due[1] for order in instance.orders if order.due and idle), default=Decimal(0))
+    longest_hold = np.array(ticks.count(latest_d2), np.float32)
     unused = ((0, 0), (0, 0), (0, 1), (0, 0))
+    due = _due_dates([(_early_side(order, ticks), _late_side(order, ticks)) for order in instance.orders])
+    work, quantities = times[order_types, 0].astype(float), [order.quantity for order in instance.orders]
     arrays: dict[str, Any] = {
         "job_orders": np.array(instance.job_orders, np.int32),
+        "job_options": balanced_options(instance, ticks),
         "option_counts": np.array([len(row) for row in options], np.int32)[order_types],
-        "operations": (times << bits_for(len(instance.lines)) | lines)[order_types],
+        "operations": (times << bits_for(len(instance.lines) + 1) | lines)[order_types],
         "free": np.where(absent, MAX_TICKS, 0).astype(np.int32),
         "releases": ticks.releases,
         "order_types": order_types,
-        "changeovers": None if ticks.changeovers is None else np.pad(ticks.changeovers, unused),
-        "early": _slope([_early_side(order, ticks) for order in instance.orders]),
-        "late": _slope([_late_side(order, ticks) for order in instance.orders]),
-        "longest_hold": np.array(ticks.count(latest_d2), np.float32),
+        "changeovers": None if ticks.changeovers is None else np.pad(ticks.changeovers.swapaxes(0, 1), unused),
+        "due": due,
+        "longest_hold": longest_hold,
+        "last_hold": np.array(np.ceil(longest_hold), np.int32),
         "ticks_per_unit": np.array(10.0**ticks.digits, np.float32),
+        "rough_makespan": np.array(work.max(axis=1) @ quantities / machines.sum(axis=1).min(), np.float32),
+        "typical_steps": np.array(
+            [work[work > 0].mean() / 10**ticks.digits, due.weight.max(axis=1).mean()], np.float32
+        ),
     }
     return Tables(**arrays)
 
 
 _Side = tuple[int, Decimal | int, Decimal | int, Decimal | int]
+"""The edge, the remainder, the slope's width and the weight."""
 
 
 def _early_side(order: Order, ticks: Ticks) -> _Side:
@@ -114,7 +126,10 @@ def _late_side(order: Order, ticks: Ticks) -> _Side:
     return edge, edge - d3, d4 - d3, order.tardiness
 
 
-def _slope(sides: list[_Side]) -> Slope:
-    edges, *rest = zip(*sides, strict=True)
-    arrays: list[Any] = [np.array(edges, np.int32), *(np.array(column, np.float32) for column in rest)]
-    return Slope(*arrays)
+def _due_dates(sides: list[tuple[_Side, _Side]]) -> DueDates:
+    """A slope without width has the largest rate, which gives the full weight for any miss."""
+    edge, remainder, width, weight = np.moveaxis(np.array(sides, float), -1, 0)
+    limits = np.finfo(np.float32)
+    rate = np.divide(weight, width, out=np.full_like(weight, np.inf), where=width > 0).clip(limits.tiny, limits.max)
+    arrays: list[Any] = [edge.astype(np.int32), *(x.astype(np.float32) for x in (remainder, rate, weight))]
+    return DueDates(*arrays)

@@ -23,7 +23,7 @@ class Question(NamedTuple):
     objective: Literal["makespan", "cost"]
     limit: float
     start: Point
-    stake: float
+    gain: float
     """The area that the answer could add to the front. Infinite at the front's two ends."""
 
 

@@ -44,7 +44,7 @@ class ShopModel:
         self._visits: dict[tuple[int, int], list[_Visit]] = defaultdict(list)
         self._spans: dict[int, list[cp_model.IntervalVar]] = defaultdict(list)
         self._arcs: dict[tuple[int, int], dict[tuple[int, int], Any]] = {}
-        types = {kind: index for index, kind in enumerate(instance.types)}
+        types = {job_type: index for index, job_type in enumerate(instance.types)}
         self._types = [types[instance.orders[order].type] for order in instance.job_orders]
 
         completions = []

@@ -26,11 +26,11 @@ def search(shop: ShopModel, front: KnownFront, keep: Callable[[Timetable], None]
     tries: Counter[tuple[str, float]] = Counter()
     spent = {"ends": 0.0, "gaps": 0.0}
     while time.monotonic() < deadline and (questions := list(front.questions())):
-        ends = [question for question in questions if question.stake == math.inf]
-        gaps = [question for question in questions if question.stake < math.inf]
+        ends = [question for question in questions if question.gain == math.inf]
+        gaps = [question for question in questions if question.gain < math.inf]
         opening = bool(ends) and spent["ends"] < 12 * unit and not all(tries[end[:2]] for end in ends)
         part = "ends" if opening or not gaps or (ends and spent["ends"] < spent["gaps"]) else "gaps"
-        question = min(ends if part == "ends" else gaps, key=lambda q: (tries[q[:2]], -q.stake))
+        question = min(ends if part == "ends" else gaps, key=lambda q: (tries[q[:2]], -q.gain))
         seconds = unit * 2 ** tries[question[:2]] * (3 if part == "ends" else 1)
         if not shop.costs.slopes:  # the makespan is the only question
             seconds = math.inf

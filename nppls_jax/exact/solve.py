@@ -14,10 +14,9 @@ from nppls_jax.errors import InputError
 from nppls_jax.exact.front import KnownFront, Point
 from nppls_jax.exact.penalty import to_costs
 from nppls_jax.exact.timetable import Timetable, plain_timetables, to_schedule
-from nppls_jax.result import Result
+from nppls_jax.result import Result, shop_result
 from nppls_jax.shop.bounds import makespan_bound
 from nppls_jax.shop.instance import Instance
-from nppls_jax.shop.schedule import undominated
 from nppls_jax.shop.ticks import Ticks, to_ticks
 
 MAX_OPERATIONS = 50_000
@@ -65,7 +64,7 @@ def solve_exact(instance: Instance, time_limit: float | None = None) -> Result:
 
     exact_times = _is_exact(instance, ticks)
     # After rounding, points that differed for the solver may not differ in truth.
-    schedules = undominated(to_schedule(instance, ticks, point.timetable) for point in front.points)
+    schedules = [to_schedule(instance, ticks, point.timetable) for point in front.points]
     run = {
         "settings": {"algorithm": "exact", "time_limit": time_limit},
         **dict.fromkeys(("seed", "devices", "evaluations", "compile_seconds")),  # a search's keys, with no values
@@ -75,8 +74,7 @@ def solve_exact(instance: Instance, time_limit: float | None = None) -> Result:
         "proven": stopped == "done" and exact_times and costs.exact,
         "lower_bound": float(ticks.time(int(front.bound))) if exact_times else bound,
     }
-    points = np.array([(schedule.makespan, schedule.penalty) for schedule in schedules])
-    return Result(points, schedules, instance=instance, run=run)
+    return shop_result(instance, schedules, run)
 
 
 def _ticks_within_limits(instance: Instance) -> Ticks:
@@ -88,11 +86,11 @@ def _ticks_within_limits(instance: Instance) -> Ticks:
             )
 
     jobs = Counter(instance.orders[order].type for order in instance.job_orders)
-    operations = sum(jobs[kind] * len(instance.options[kind]) for kind in jobs) * len(instance.stages)
+    operations = sum(jobs[job_type] * len(instance.options[job_type]) for job_type in jobs) * len(instance.stages)
     refuse(operations, "possible operations (jobs x options x stages)", MAX_OPERATIONS)
     ticks = to_ticks(instance, idle=True)
     if ticks.changeovers is not None:
-        visitors = np.tensordot([jobs[kind] for kind in instance.types], ticks.times > 0, 1)
+        visitors = np.tensordot([jobs[job_type] for job_type in instance.types], ticks.times > 0, 1)
         pairs = (visitors * (visitors - 1))[ticks.changeovers.any(axis=(2, 3))].sum()
         refuse(pairs, "pairs of jobs that may share a machine with changeovers", MAX_PAIRS)
     return ticks
@@ -100,7 +98,7 @@ def _ticks_within_limits(instance: Instance) -> Ticks:
 
 def _is_exact(instance: Instance, ticks: Ticks) -> bool:
     """Whether every time is a whole number of ticks."""
-    times = {time for line in instance.lines for kind in instance.types for time in line.times.get(kind, ())}
+    times = {time for line in instance.lines for job_type in instance.types for time in line.times.get(job_type, ())}
     times |= {order.release for order in instance.orders} | {rule.time for rule in instance.changeovers}
     counts = (ticks.count(time) for time in times if isinstance(time, Decimal))
     return all(count == round(count) for count in counts)

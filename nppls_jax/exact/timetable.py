@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nppls_jax.shop.bounds import balanced_load
+from nppls_jax.shop.construction import first_plan
 from nppls_jax.shop.instance import Instance
-from nppls_jax.shop.reference import build_schedule
-from nppls_jax.shop.schedule import EXACT, Operation, Plan, Schedule, assess
+from nppls_jax.shop.reference import Workshop, build_schedule
+from nppls_jax.shop.schedule import Plan, Schedule, assess
 from nppls_jax.shop.ticks import Ticks
 
 
@@ -39,25 +39,17 @@ class Timetable(NamedTuple):
 
 def to_schedule(instance: Instance, ticks: Ticks, timetable: Timetable) -> Schedule:
     """Time the operations exactly. Where ticks were rounded down, some must start a little later."""
-    orders = [instance.orders[index] for index in instance.job_orders]
-    clocks = [order.release for order in orders]
-    operations = []
+    workshop, clocks = Workshop(instance), [instance.orders[index].release for index in instance.job_orders]
     for (stage, line, machine), jobs in timetable.queues(instance).items():
-        free, last_type = Decimal(0), None
         for job in jobs:
-            order = orders[job]
-            ready = EXACT.add(free, instance.changeover(line, stage, last_type, order.type))
-            start = max(ready, clocks[job], ticks.time(timetable.starts[job, stage]))
-            free = clocks[job] = EXACT.add(start, Decimal(instance.lines[line].times[order.type][stage]))
-            last_type = order.type
-            place = (instance.stages[stage], instance.lines[line].name, machine + 1)
-            operations.append(Operation(job + 1, order.name, order.type, *place, start, free))
-    return assess(instance, sorted(operations, key=lambda operation: operation.job))
+            not_before = max(clocks[job], ticks.time(timetable.starts[job, stage]))
+            clocks[job] = workshop.run(job, stage, line, not_before, machine)
+    return assess(instance, sorted(workshop.operations, key=lambda operation: operation.job))
 
 
 def plain_timetables(instance: Instance, ticks: Ticks) -> Iterator[Timetable]:
     """Somewhere to start: orders by due date on balanced routes, and the same with early orders held back."""
-    plan = _plain_plan(instance)
+    plan = first_plan(instance, ticks)
     schedule = build_schedule(instance, plan)
     yield _to_timetable(instance, ticks, plan, schedule)
 
@@ -65,22 +57,6 @@ def plain_timetables(instance: Instance, ticks: Ticks) -> Iterator[Timetable]:
         begun = {operation.order: operation.start for operation in reversed(schedule.operations)}
         holds = tuple(begun[due.order] + due.early if due.early else Decimal(0) for due in schedule.deliveries)
         yield _to_timetable(instance, ticks, plan, build_schedule(instance, plan._replace(holds=holds)))
-
-
-def _plain_plan(instance: Instance) -> Plan:
-    orders = [instance.orders[index] for index in instance.job_orders]
-    urgency = [order.due[2] if order.due else Decimal("inf") for order in orders]
-    _, shares = balanced_load(instance)
-    owed, queues = np.zeros(len(instance.routes)), defaultdict(list)
-    for job in sorted(range(instance.n_jobs), key=urgency.__getitem__):
-        options = list(instance.options[orders[job].type])
-        owed[options] += shares[orders[job].type]
-        route = options[owed[options].argmax()]
-        owed[route] -= 1
-        queues[route].append(job)
-    # Routes that share machines have to advance together, or one waits behind the other.
-    slots = sorted((k / len(jobs), job, route) for route, jobs in queues.items() for k, job in enumerate(jobs))
-    return Plan(tuple(job for _, job, _ in slots), tuple(route for *_, route in slots))
 
 
 def _to_timetable(instance: Instance, ticks: Ticks, plan: Plan, schedule: Schedule) -> Timetable:

@@ -67,7 +67,7 @@ def _shop(times: list[list[int]], machines: list[int] | None = None, lines: int 
         "format": FORMAT,
         "stages": [f"S{stage}" for stage in stages],
         "lines": [{"name": f"L{index}"} | line for index in range(1, lines + 1)],
-        "orders": [{"name": kind, "type": kind, "quantity": 1} for kind in by_type],
+        "orders": [{"name": job_type, "type": job_type, "quantity": 1} for job_type in by_type],
     }
 
 

@@ -62,7 +62,7 @@ def _fault(plan: Plan, instance: Instance) -> str | None:
     if len(plan.holds) not in (0, len(instance.orders)):
         return f"holds: needs one for each of the {len(instance.orders)} orders, but has {len(plan.holds)}"
     for job, route in zip(plan.jobs, plan.routes, strict=True):
-        kind = instance.orders[instance.job_orders[job]].type
-        if route not in instance.options[kind]:
-            return f"routes: job {job + 1}, of type {kind!r}, cannot take route {route + 1}"
+        job_type = instance.orders[instance.job_orders[job]].type
+        if route not in instance.options[job_type]:
+            return f"routes: job {job + 1}, of type {job_type!r}, cannot take route {route + 1}"
     return None

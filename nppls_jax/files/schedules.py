@@ -27,8 +27,8 @@ def schedule_text(operations: Iterable[Operation]) -> str:
     """The content of a schedule file."""
     name, time = cache(guard), cache(number)
     rows = (
-        (job, name(order), name(kind), name(stage), name(line), machine, time(start), time(end))
-        for job, order, kind, stage, line, machine, start, end in operations
+        (job, name(order), name(job_type), name(stage), name(line), machine, time(start), time(end))
+        for job, order, job_type, stage, line, machine, start, end in operations
     )
     return csv_text(Operation._fields, rows)
 

@@ -53,8 +53,8 @@ def check_format(data: Any, newest: int, source: str) -> None:
         raise InputError(
             f"{source}: format: {shown(found)} is newer than this version reads ({newest}); upgrade nppls-jax"
         )
-    if isinstance(found, bool) or found != newest:
-        raise InputError(f"{source}: format: must be {newest}, not {shown(found)}")
+    if isinstance(found, bool) or found not in range(1, newest + 1):
+        raise InputError(f"{source}: format: must be {' or '.join(map(str, range(1, newest + 1)))}, not {shown(found)}")
 
 
 def shown(value: object) -> str:

@@ -1,22 +1,23 @@
 """The best solutions so far, in arrays of fixed size."""
 
 from collections.abc import Callable
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from nppls_jax.arrays.devices import everywhere, kept_whole
-from nppls_jax.arrays.selection import indices_of, largest, take_from_both
-from nppls_jax.arrays.tiles import take
+from nppls_jax.kernels import archive as fast
+from nppls_jax.kernels.dispatch import Operation
+from nppls_jax.pareto.neighbours import Isolation
 from nppls_jax.pareto.ranking import first_front
+from nppls_jax.pareto.selection import indices_of, largest, take, take_from_both
 
 Thinning = Callable[[Array, Array, int], Array]
 """From objectives in lexicographic order, a mask and a capacity: a score, of which the highest stay."""
 
 
-@kept_whole
 class Front(NamedTuple):
     """Solutions of which none dominates or repeats another, in the rows where `mask` holds."""
 
@@ -34,31 +35,44 @@ class Front(NamedTuple):
         return Front(solutions, objectives, jnp.zeros_like(best).at[order].set(best, unique_indices=True))
 
 
-def first_archive(solutions: Any, objectives: Array, capacity: int, thinning: Thinning) -> Front:
+def first_archive(solutions: Any, objectives: Array, capacity: int, thinning: Thinning | Isolation) -> Front:
     """An archive with room for `capacity` rows like these, and the best of them in it."""
     blank = jax.tree.map(lambda x: jnp.zeros((capacity, *x.shape[1:]), x.dtype), solutions)
     empty = Front(blank, jnp.full((capacity, objectives.shape[1]), jnp.inf, jnp.float32), jnp.zeros(capacity, bool))
     return admit(empty, solutions, objectives, thinning)
 
 
-def admit(archive: Front, solutions: Any, objectives: Array, thinning: Thinning) -> Front:
+def admit(archive: Front, solutions: Any, objectives: Array, thinning: Thinning | Isolation) -> Front:
     """The archive with the undominated newcomers, by rising first objective. An equal newcomer stays out."""
-    capacity = len(archive.mask)
-    pool = jnp.concatenate([archive.objectives, everywhere(objectives)])
+    capacity, pool = len(archive.mask), jnp.concatenate([archive.objectives, objectives])
+    if isinstance(thinning, Isolation) and pool.shape[1] == 2:
+        places, count = surviving(capacity, thinning)((), (pool.astype(jnp.float32),), axes=0)
+    else:
+        places, count = survivors(capacity, thinning, pool)
+    mask = jnp.arange(capacity) < count
+    members = take_from_both(archive.solutions, solutions, places)
+    return Front(members, jnp.where(mask[:, None], take(pool, places), jnp.inf), mask)
+
+
+def survivors(capacity: int, thinning: Thinning | Isolation, pool: Array) -> tuple[Array, Array]:
+    """The indices of the points that stay, padded with zeros, and how many they are."""
     order, best = first_front(pool)
-    pool = take(pool, order)
 
     def thin() -> Array:
-        return largest(jnp.where(best, thinning(pool, best, capacity), -jnp.inf), capacity)
+        return largest(jnp.where(best, thinning(pool[order], best, capacity), -jnp.inf), capacity)
 
     kept = lax.cond(best.sum() > capacity, thin, lambda: best)
-    places, mask = indices_of(kept, capacity), jnp.arange(capacity) < kept.sum()
-    members = take_from_both(archive.solutions, solutions, take(order, places))
-    return everywhere(Front(members, jnp.where(mask[:, None], take(pool, places), jnp.inf), mask))
+    count = kept.sum(dtype=jnp.int32)
+    return jnp.where(jnp.arange(capacity) < count, order[indices_of(kept, capacity)], 0), count
 
 
-def extent(objectives: Array, mask: Array) -> tuple[Array, Array]:
-    """The least of each objective where `mask` holds, and its range. A range of zero counts as 1."""
-    low = jnp.where(mask[:, None], objectives, jnp.inf).min(axis=0)
-    span = jnp.where(mask[:, None], objectives, -jnp.inf).max(axis=0) - low
-    return jnp.where(mask.any(), low, 0), jnp.where(span > 0, span, 1)
+@cache
+def surviving(capacity: int, isolation: Isolation) -> Operation:
+    """`survivors` for two objectives, with its kernel. That spares a CPU forty small steps and their compilation."""
+
+    def kernel(pool: Any, result: Any) -> None:
+        fast.survivors(*isolation.sample_and_k(len(pool), capacity), pool, result)
+
+    shapes = jax.ShapeDtypeStruct((capacity,), jnp.int32), jax.ShapeDtypeStruct((), jnp.int32)
+    plain = partial(survivors, capacity, isolation)
+    return Operation("fills an archive", plain, kernel, lambda _: shapes, example=None, in_lanes=False)

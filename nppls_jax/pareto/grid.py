@@ -2,12 +2,14 @@
 
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 
-from nppls_jax.arrays.draws import Streams, streams
-from nppls_jax.arrays.tiles import take
-from nppls_jax.pareto.archive import Front, Thinning, extent
+from nppls_jax.driver.streams import member_key
+from nppls_jax.pareto.archive import Front, Thinning
+from nppls_jax.pareto.neighbours import extent
+from nppls_jax.pareto.selection import stable_order
 
 
 class Grid(NamedTuple):
@@ -23,10 +25,10 @@ class Grid(NamedTuple):
         places = jnp.clip(shares * self.divisions, 0, self.divisions - 1).astype(jnp.int32)
         spare = self.divisions ** objectives.shape[1]
         cells = jnp.where(mask, sum(place * self.divisions**m for m, place in enumerate(places.T)), spare)
-        return cells, take(jnp.zeros(spare + 1, jnp.int32).at[cells].add(1), cells)
+        return cells, jnp.zeros(spare + 1, jnp.int32).at[cells].add(1)[cells]
 
-    def tickets(self, archive: Front, pressure: float) -> Array:
-        """Whole-number chances of being a leader: a cell weighs `count ** -pressure`, shared by its members."""
+    def roulette(self, archive: Front, pressure: float) -> Array:
+        """A roulette wheel for leaders, in whole numbers: a cell weighs `count ** -pressure`, shared by its members."""
         _, counts = self.cells(archive.objectives, archive.mask)
         fewest = jnp.where(archive.mask, counts, len(counts)).min()
         weights = (fewest / counts) ** (pressure + 1) * (2**30 // len(counts))
@@ -42,34 +44,29 @@ class Grid(NamedTuple):
         then follow the same law, and all are drawn at once. Without a pressure, the fullest cell loses one.
         """
         cells, counts = self.cells(objectives, mask)
-        draws = streams(key, -1 - jnp.arange(len(mask)))  # apart from the streams of the candidates
-        order = jnp.lexsort((draws.uniform(0), cells))
-        cells = take(cells, order)
-        first = jnp.searchsorted(cells, cells)
-        remaining = (take(counts, order) - (jnp.arange(len(mask)) - first)).astype(jnp.float32)
+        shuffle, luck = jax.random.uniform(member_key(key, 0), (2, len(mask)), jnp.float32)
+        order, places = stable_order(cells, shuffle), jnp.arange(len(mask))
+        first = jax.lax.cummax(jnp.where(jnp.diff(cells[order], prepend=-1) > 0, places, 0))  # of each one's cell
+        remaining = (counts[order] - (places - first)).astype(jnp.float32)
         if pressure is None:
-            times = draws.uniform(1) - remaining
+            times = luck - remaining
         else:
-            waits = -jnp.log1p(-draws.uniform(1)) / remaining**pressure
+            waits = -jnp.log1p(-luck) / remaining**pressure
             elapsed = jnp.cumsum(waits)
-            times = elapsed - take(elapsed - waits, first)
+            times = elapsed - (elapsed - waits)[first]
         return jnp.zeros_like(times).at[order].set(times, unique_indices=True)
 
 
-def draw_leaders(tickets: Array, draws: Streams, purpose: int, count: int) -> list[Array]:
-    """`count` members for each stream, by their tickets, and distinct while the archive has any left."""
-    ends = jnp.cumsum(tickets)
+def spin(key: Array, roulette: Array, count: int) -> Array:
+    """`count` members, each by its share of the wheel, and distinct while the archive has any left."""
+    ends, members = jnp.cumsum(roulette), (roulette > 0).sum()
     leaders: list[Array] = []
-    for turn in range(count):
-        distinct = (tickets > 0).sum() > turn
-        taken = [jnp.where(distinct, take(tickets, leader), 0) for leader in leaders]
-        ticket = draws.below(purpose + turn, jnp.maximum(ends[-1] - sum(taken), 1))
-        # Step over the tickets of those already drawn. A step may carry the draw past another of them.
-        drawn = ticket
+    for turn, word in enumerate(jax.random.bits(key, (count,), jnp.uint32)):
+        taken = [jnp.where(members > turn, roulette[leader], 0) for leader in leaders]
+        ball = landed = (word % jnp.maximum(ends[-1] - sum(taken), 1).astype(jnp.uint32)).astype(jnp.int32)
+        # Step over the shares of those already drawn. A step may carry the ball past another of them.
         for _ in leaders:
-            drawn = ticket + sum(
-                jnp.where(drawn >= take(ends, leader) - held, held, 0)
-                for leader, held in zip(leaders, taken, strict=True)
-            )
-        leaders.append(jnp.minimum(jnp.searchsorted(ends, drawn, side="right"), len(ends) - 1))
-    return leaders
+            passed = (jnp.where(landed >= ends[i] - share, share, 0) for i, share in zip(leaders, taken, strict=True))
+            landed = ball + sum(passed)
+        leaders.append(jnp.minimum((ends <= landed).sum(dtype=jnp.int32), len(ends) - 1))
+    return jnp.stack(leaders)

@@ -70,7 +70,7 @@ def plot_convergence(result: Result, objective: int = 0, ax: Axes | None = None)
     """The best value of one objective against the evaluations. For a shop, 0 is makespan and 1 is penalty."""
     names = _objective_names(result)
     if not result.history:
-        raise InputError("this result has no history to draw; an exact solve keeps none")
+        raise InputError("this result has no history to draw: it is exact, or its time limit left no time to search")
     if objective not in range(len(names)):
         raise InputError(f"objective must be from 0 to {len(names) - 1}, not {objective}")
     ax = ax or _new_axes(6, 3.6)

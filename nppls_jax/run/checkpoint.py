@@ -2,7 +2,6 @@
 
 import json
 import zipfile
-from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -13,36 +12,21 @@ from nppls_jax.errors import InputError
 from nppls_jax.files.atomic import replacing
 from nppls_jax.files.schema import check_format
 from nppls_jax.result import Snapshot
+from nppls_jax.run.record import Progress, require_same_run
 
-FORMAT = 1
-DIGESTS = ("instance", "start", "source")
-"""The parts of a run's identity that are not settings."""
-
-
-@dataclass
-class Tally:
-    """How far a run has come."""
-
-    history: list[Snapshot] = field(default_factory=list)
-    progress: float = 0.0
-    """The share of the time limit's schedule that has passed."""
-    compile_seconds: float = 0.0
-    search_seconds: float = 0.0
-    wall_seconds: float = 0.0
-
-    @property
-    def generation(self) -> int:
-        return self.history[-1].generation if self.history else 0
+FORMAT = 2
+_RENAMED_SINCE_1 = {"state.ranking.": "state.standing."}
+"""The beginnings of the names of NSGA-II's arrays, now and in format 1."""
 
 
-def write_checkpoint(path: Path, identity: dict[str, Any], tally: Tally, state: Any) -> None:
+def write_checkpoint(path: Path, identity: dict[str, Any], progress: Progress, state: Any) -> None:
     """Replace the checkpoint. Whatever goes wrong, the last one stays whole."""
-    figures = {name: value for name, value in vars(tally).items() if name != "history"}
-    header = json.dumps({"format": FORMAT, "identity": identity, "tally": figures})
+    figures = {name: value for name, value in vars(progress).items() if name != "history"}
+    header = json.dumps({"format": FORMAT, "identity": identity, "progress": figures})
     arrays: dict[str, Any] = {
         "header": np.frombuffer(header.encode(), np.uint8),
-        "history.counts": np.array([(s.generation, s.evaluations, s.points) for s in tally.history], np.int64),
-        "history.best": np.array([snapshot.best for snapshot in tally.history], np.float64),
+        "history.counts": np.array([(s.generation, s.evaluations, s.points) for s in progress.history], np.int64),
+        "history.best": np.array([snapshot.best for snapshot in progress.history], np.float64),
     }
     with replacing(path) as file:
         np.savez(file, allow_pickle=False, **arrays, **_by_name(state))
@@ -52,14 +36,18 @@ class Checkpoint:
     """A checkpoint whose header has been read, and found to belong to this run."""
 
     def __init__(self, path: Path, identity: dict[str, Any]) -> None:
-        self._path = path
+        self.path = path
         try:
             header = json.loads(self._read("header").tobytes())
             check_format({"format": header["format"]}, FORMAT, str(path))
+            self._renamed = (
+                _RENAMED_SINCE_1 if header["format"] == 1 and header["identity"]["algorithm"] == "nsga2" else {}
+            )
+            header = _from_format_1(header) if header["format"] == 1 else header
             require_same_run(header["identity"], identity, path)
             rows = zip(self._read("history.counts").tolist(), self._read("history.best").tolist(), strict=True)
             history = [Snapshot(number, spent, tuple(best), points) for (number, spent, points), best in rows]
-            self.tally = Tally(history, **header["tally"])
+            self.progress = Progress(history, **header["progress"])
         except InputError:
             raise
         except (ValueError, KeyError, TypeError, AttributeError) as error:
@@ -69,6 +57,8 @@ class Checkpoint:
         """The state, which must have these shapes."""
         arrays = []
         for name, shape in _by_name(shapes).items():
+            for now, then in self._renamed.items():
+                name = name.replace(now, then)
             arrays.append(array := self._read(name))
             if (array.shape, array.dtype) != (shape.shape, shape.dtype):
                 raise self._damaged(f"{name} is {array.dtype}{list(array.shape)}, not {shape.dtype}{list(shape.shape)}")
@@ -76,7 +66,7 @@ class Checkpoint:
 
     def _read(self, name: str) -> np.ndarray:
         try:
-            with zipfile.ZipFile(self._path) as archive, archive.open(f"{name}.npy") as member:
+            with zipfile.ZipFile(self.path) as archive, archive.open(f"{name}.npy") as member:
                 array = np.lib.format.read_array(member, allow_pickle=False)
                 if member.read(1):  # only at a member's end is its checksum compared
                     raise ValueError(f"{name} is longer than its shape")
@@ -86,15 +76,12 @@ class Checkpoint:
 
     def _damaged(self, cause: str) -> InputError:
         advice = "to start again, delete it, or replace --resume with --overwrite"
-        return InputError(f"{self._path}: the checkpoint is damaged ({cause[:200]}); {advice}")
+        return InputError(f"{self.path}: the checkpoint is damaged ({cause[:200]}); {advice}")
 
 
-def require_same_run(stored: dict[str, Any], identity: dict[str, Any], path: Path) -> None:
-    for name, value in identity.items():
-        if stored.get(name) != value:
-            change = f"{name} was {stored.get(name)!r} and is now {value!r}"
-            change = f"the {name} has changed" if name in DIGESTS else change
-            raise InputError(f"{path}: this is from another run: {change}; --resume needs the original command")
+def _from_format_1(header: dict[str, Any]) -> dict[str, Any]:
+    figures = {"time_share" if name == "progress" else name: value for name, value in header["tally"].items()}
+    return {"identity": header["identity"], "progress": figures}
 
 
 def _by_name(state: Any) -> dict[str, Any]:

@@ -7,7 +7,7 @@ from decimal import Decimal
 import numpy as np
 
 from nppls_jax.errors import InputError
-from nppls_jax.evaluator.problem import Plans, Problem, tables_of
+from nppls_jax.problems.shop import Plans, Problem, tables_of
 from nppls_jax.result import Result
 from nppls_jax.shop.instance import Instance
 from nppls_jax.shop.reference import BOUND
@@ -74,10 +74,10 @@ def _adapt(problem: Problem, old: Instance, schedule: Schedule) -> tuple[list[in
 
 def _closest_option(instance: Instance, order: int, used: set[tuple[str, str]]) -> int:
     """The option that does just the operations in `used`, or else most nearly."""
-    kind = instance.orders[order].type
+    job_type = instance.orders[order].type
 
     def difference(route: int) -> int:
-        steps = zip(instance.stages, instance.routes[route], instance.route_times(kind, route), strict=True)
+        steps = zip(instance.stages, instance.routes[route], instance.route_times(job_type, route), strict=True)
         return len(used ^ {(stage, instance.lines[line].name) for stage, line, time in steps if time})
 
-    return int(np.argmin([difference(route) for route in instance.options[kind]]))
+    return int(np.argmin([difference(route) for route in instance.options[job_type]]))

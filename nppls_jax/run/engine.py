@@ -1,6 +1,9 @@
 """A run's compiled programs and its state, laid out over its devices."""
 
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from functools import lru_cache, partial
+from operator import itemgetter
 from typing import Any
 
 import jax
@@ -8,71 +11,124 @@ import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from nppls_jax.algorithms.interface import Algorithm
-from nppls_jax.arrays.devices import state_layout
+from nppls_jax.driver.devices import AXIS
 from nppls_jax.pareto.archive import Front
-from nppls_jax.run import programs
+from nppls_jax.result import Snapshot
+from nppls_jax.run import chunks
 from nppls_jax.run.background import in_background
+from nppls_jax.run.chunks import Chunk, Log
 from nppls_jax.run.hosts import to_host
+from nppls_jax.run.layout import state_layout
 from nppls_jax.run.memory import require_room
-from nppls_jax.run.programs import Chunk, Log
-from nppls_jax.run.setup import Setup
+from nppls_jax.run.setup import Setup, is_jit_disabled
 
 
 class Engine:
-    """Compiles on creation. Then `begin` or `restore` gives it a state, and `advance` moves that on."""
+    """Compiles on creation. Then `begin` or `restore` gives it a state, and `advance` moves that on.
+
+    Its devices share the population of one run, or with `setup.side_by_side` each has a run of its own.
+    """
 
     def __init__(self, setup: Setup, start: Any = None) -> None:
-        self._mesh, algorithm = setup.mesh, setup.algorithm
+        self._setup, self._mesh, self._apart = setup, setup.mesh, setup.side_by_side
+        self.runs = self._mesh.size if self._apart else 1
         require_room(setup)
-        inputs = jax.device_get((setup.problem, np.uint32(setup.settings.seed), start))
-        *self._inputs, self._start = _place(inputs, NamedSharding(self._mesh, PartitionSpec()))
-        with jax.set_mesh(self._mesh):
-            self.shapes = jax.eval_shape(_traced_begin(algorithm), *self._inputs, self._start)
+        inputs = jax.device_get((setup.problem, start))
+        self._problem, self._start = _place(inputs, NamedSharding(self._mesh, PartitionSpec()))
+        self._set_seeds([setup.settings.seed])
+        with _as_written(self._mesh):
+            first = _beginning(setup.algorithm, self._mesh, self._apart)
+            self.shapes = jax.eval_shape(first, self._problem, self._seeds, self._start)
             require_room(setup, self.shapes)
-            self._layout = state_layout(self._mesh, algorithm.population, self.shapes)
+            self._layout = state_layout(self._mesh, setup.algorithm.population, self.shapes)
+            if self._apart:
+                self._layout = jax.tree.map(lambda _: self._seeds.sharding, self.shapes)
             layout, structure = jax.tree.flatten(self._layout)
-            begin, advance, front = _jitted(algorithm, self._mesh, tuple(layout), structure)
-            compiled_begin = in_background(begin.lower(*self._inputs, self._start).compile)
-            lowered = advance.lower(self.shapes, *self._inputs, Chunk(0, 0, 0).arrays())
-            compiled_advance = in_background(lowered.compile)
-            self._front = front.lower(self.shapes).compile()
-        self._begin, self._advance = compiled_begin.result(), compiled_advance.result()
+            begin, advance, front = _programs(setup.algorithm, self._mesh, self._apart, tuple(layout), structure)
+            compiling = [  # the longest first
+                _compile(advance, self.shapes, self._problem, self._seeds, Chunk(0, 0, 0).arrays()),
+                _compile(begin, self._problem, self._seeds, self._start),
+                _compile(front, self.shapes),
+            ]
+        self._advance, self._begin, self._front = (finish() for finish in compiling)
 
-    def begin(self) -> None:
-        self._state = jax.block_until_ready(self._begin(*self._inputs, self._start))
+    def begin(self, seeds: Sequence[int]) -> list[Snapshot]:
+        """Start a run for each seed, and describe its first front. Devices that are left over repeat some."""
+        self._state = None  # an earlier run's
+        self._set_seeds(seeds)
+        self._state = self._begin(self._problem, self._seeds, self._start)
+        fronts = self._of_each_run(self._front(self._state)[1:])[: len(seeds)]
+        return [chunks.snapshot(self._setup, 0, *chunks.summary(np, *front)) for front in fronts]
 
     def restore(self, state: Any) -> None:
         self._state = jax.tree.map(_place, state, self._layout)
 
-    def advance(self, chunk: Chunk) -> Log:
-        self._state, log = self._advance(self._state, *self._inputs, chunk.arrays())
-        return to_host(log)
+    def advance(self, chunk: Chunk) -> list[Log]:
+        self._state, logs = self._advance(self._state, self._problem, self._seeds, chunk.arrays())
+        return self._of_each_run(logs)
 
     def state(self) -> Any:
         return to_host(self._state)
 
-    def front(self) -> Front:
-        return to_host(self._front(self._state))
+    def fronts(self) -> list[Front]:
+        return self._of_each_run(self._front(self._state))
+
+    def _set_seeds(self, seeds: Sequence[int]) -> None:
+        values = np.resize(np.array(seeds, np.uint32), self.runs if self._apart else ())
+        self._seeds = _place(values, NamedSharding(self._mesh, _of_runs(self._apart)))
+
+    def _of_each_run(self, tree: Any) -> list[Any]:
+        tree = to_host(tree)
+        return [jax.tree.map(itemgetter(run), tree) for run in range(self.runs)] if self._apart else [tree]
+
+
+@contextmanager
+def _as_written(mesh: Mesh) -> Iterator[None]:
+    """Algorithms are written for JAX's usual promotion of types and ranks, whatever the caller has chosen."""
+    with jax.set_mesh(mesh), jax.numpy_rank_promotion("allow"), jax.numpy_dtype_promotion("standard"):
+        yield
+
+
+def _compile(program: Any, *arguments: Any) -> Callable[[], Any]:
+    """Start compiling beside the main thread, and give what waits for it. Under `disable_jit`, nothing is compiled."""
+    if is_jit_disabled():
+        return lambda: program
+    return in_background(program.lower(*arguments).compile).result
+
+
+def _of_runs(apart: bool) -> PartitionSpec:
+    return PartitionSpec(AXIS) if apart else PartitionSpec()
+
+
+def _for_each_run(program: Callable[..., Any], mesh: Mesh, apart: bool, own: Sequence[bool]) -> Callable[..., Any]:
+    """Side by side, results and the arguments that are a run's `own` have a first axis with a row for each device."""
+
+    def on_device(*arguments: Any) -> Any:
+        pairs = zip(arguments, own, strict=True)
+        results = program(*(jax.tree.map(itemgetter(0), tree) if is_own else tree for tree, is_own in pairs))
+        return jax.tree.map(lambda x: x[None], results)
+
+    specs: Any = {"in_specs": tuple(map(_of_runs, own)), "out_specs": _of_runs(True)}
+    return jax.shard_map(on_device, mesh=mesh, check_vma=False, **specs) if apart else program
 
 
 @lru_cache(maxsize=16)
-def _traced_begin(algorithm: Algorithm) -> Any:
+def _beginning(algorithm: Algorithm, mesh: Mesh, apart: bool) -> Any:
     """Tracing takes a good part of a short run, and JAX reuses a trace only for the same function."""
-    return jax.jit(partial(programs.begin, algorithm))
+    return jax.jit(_for_each_run(partial(chunks.begin, algorithm), mesh, apart, (False, True, False)))
 
 
 @lru_cache(maxsize=16)
-def _jitted(algorithm: Algorithm, mesh: Mesh, layout: tuple[NamedSharding, ...], structure: Any) -> tuple[Any, ...]:
-    state, whole = jax.tree.unflatten(structure, layout), NamedSharding(mesh, PartitionSpec())
+def _programs(
+    algorithm: Algorithm, mesh: Mesh, apart: bool, layout: tuple[Any, ...], structure: Any
+) -> tuple[Any, ...]:
+    state = jax.tree.unflatten(structure, layout)
+    whole, each = NamedSharding(mesh, PartitionSpec()), NamedSharding(mesh, _of_runs(apart))
+    advance = _for_each_run(partial(chunks.advance, algorithm), mesh, apart, (True, False, True, False))
     return (
-        jax.jit(_traced_begin(algorithm), in_shardings=whole, out_shardings=state),
-        jax.jit(
-            partial(programs.advance, algorithm),
-            in_shardings=(state, whole, whole, whole),
-            out_shardings=(state, whole),
-            donate_argnums=0,
-        ),
-        jax.jit(algorithm.front, in_shardings=(state,), out_shardings=whole),
+        jax.jit(_beginning(algorithm, mesh, apart), in_shardings=(whole, each, whole), out_shardings=state),
+        jax.jit(advance, in_shardings=(state, whole, each, whole), out_shardings=(state, each), donate_argnums=0),
+        jax.jit(_for_each_run(algorithm.front, mesh, apart, (True,)), in_shardings=(state,), out_shardings=each),
     )
 
 

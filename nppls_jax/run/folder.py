@@ -7,9 +7,9 @@ from nppls_jax.files.folder import CHECKPOINT, RUN
 from nppls_jax.files.results import read_result, write_result
 from nppls_jax.report.page import write_report
 from nppls_jax.result import Result
-from nppls_jax.run.checkpoint import Tally, require_same_run
 from nppls_jax.run.hosts import is_writer
-from nppls_jax.run.solve import Run
+from nppls_jax.run.record import Progress, require_same_run
+from nppls_jax.run.solve import Run, instance_digest
 
 
 def run_in_folder(
@@ -18,7 +18,7 @@ def run_in_folder(
     resume: bool,
     started: float,
     save_every: float,
-    watch: Callable[[float, Tally], None],
+    watch: Callable[[float, Progress], None],
 ) -> Result:
     """Search and write the result. `resume` goes on from the checkpoint, or without one from the start."""
     checkpoint, result = folder / CHECKPOINT, None
@@ -30,6 +30,9 @@ def run_in_folder(
         # Only a finished run leaves a result and no checkpoint. Another run's result must not be replaced.
         result = read_result(folder)
         stored = result.run.get("settings", {}) | dict(result.run.get("inputs", {}))
+        if result.run.get("evaluations") == 0 and result.instance:  # its time was up before it had settled its defaults
+            given = {name: value for name, value in stored.items() if value is not None}
+            stored = run.identity | given | {"instance": instance_digest(result.instance)}
         require_same_run(stored, run.identity, folder / RUN)
     if result is None or result.run.get("stopped") == "interrupt":
         result = run.search(started, checkpoint, resume and checkpoint.exists(), save_every, watch)

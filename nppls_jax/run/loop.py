@@ -4,15 +4,17 @@ import math
 import signal
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future
 from contextlib import contextmanager
+from typing import Any
 
-from nppls_jax.evaluator.problem import Problem
-from nppls_jax.run.checkpoint import Tally
+from nppls_jax.problems.shop import Problem
+from nppls_jax.run.chunks import LONGEST_CHUNK, Chunk
+from nppls_jax.run.deadline import seconds_to_write
 from nppls_jax.run.engine import Engine
 from nppls_jax.run.hosts import share
-from nppls_jax.run.programs import LONGEST_CHUNK, Chunk
+from nppls_jax.run.record import Progress
 from nppls_jax.run.settings import MOST_GENERATIONS
 from nppls_jax.run.setup import Setup
 
@@ -23,69 +25,81 @@ CHUNK_SECONDS = 0.4
 def drive(
     setup: Setup,
     engine: Engine,
-    tally: Tally,
+    runs: Sequence[Progress],
     started: float,
-    watch: Callable[[float, Tally], None],
-    save: Callable[[], None] | None,
-    save_every: float,
-    bound: Future[float] | None,
+    watch: Callable[[float, Progress], None] = lambda share, progress: None,
+    save: Callable[[], None] | None = None,
+    save_every: float = math.inf,
+    bound: Future[float] | None = None,
 ) -> str:
-    """Advance until the run ends, and say why: `budget`, `time limit`, `optimal` or `interrupt`.
+    """Advance the engine's runs until they end, and say why: `budget`, `time limit`, `optimal` or `interrupt`.
 
-    `started` is when this part of the run began, by `time.monotonic`. `watch` hears the share that is done.
+    `started` is when this part of them began, by `time.monotonic`. `watch` hears the share that is done.
     """
     total = MOST_GENERATIONS if setup.settings.generations is None else setup.settings.generations
-    origin = started - tally.wall_seconds
+    progress = runs[0]  # they keep step
+    origin = started - progress.wall_seconds
     next_save = time.monotonic() + save_every
-    seconds_each, count = 0.0, 0
+    seconds_each, count = _first_guess(setup, progress), 0
 
     with _interrupts() as interrupted:
         while True:
             now = time.monotonic()
-            tally.wall_seconds = now - origin
-            left = _seconds_left(setup, tally)
-            count = chunk_length(seconds_each, count, total - tally.generation, left)
-            pace = (1 - tally.progress) * seconds_each / left if left > 0 else 0.0
-            stop = _reason_to_stop(setup, tally, count, bound) or ("interrupt" if interrupted.is_set() else None)
+            progress.wall_seconds = now - origin
+            left = _seconds_left(setup, progress)
+            count = chunk_length(seconds_each, count, total - progress.generation, left)
+            pace = (1 - progress.time_share) * seconds_each / left if left > 0 else 0.0
+            stop = _reason_to_stop(setup, progress, count, bound) or ("interrupt" if interrupted.is_set() else None)
             # Hosts must agree on every step: the first decides, but any may interrupt.
-            votes = share([stop, count, pace, now >= next_save])
+            vote: list[Any] = [stop, count, pace, now >= next_save]
+            votes = [vote] if setup.side_by_side else share(vote)
             stop, count, pace, save_now = votes[0]
             stop = stop or next((vote[0] for vote in votes if vote[0] == "interrupt"), None)
-            if tally.history and save and (stop == "interrupt" or (save_now and not stop)):
+            if save and (stop == "interrupt" or (save_now and not stop)):
                 save()
                 next_save = time.monotonic() + save_every
-            if tally.history and stop:
+            if stop:
                 return stop
 
-            chunk = Chunk(tally.generation, count, total, tally.progress, pace)
+            chunk = Chunk(progress.generation, count, total, progress.time_share, pace)
             before = time.monotonic()
-            tally.history[-1:] = engine.advance(chunk).snapshots(setup, chunk)
+            logs = engine.advance(chunk)
             seconds = time.monotonic() - before
-            seconds_each = seconds / max(count, 1)
-            tally.search_seconds += seconds
-            tally.progress = min(tally.progress + pace * count, 1.0)
-            watch(max(tally.generation / max(total, 1), tally.progress), tally)
+            seconds_each = seconds / count
+            for run, log in zip(runs, logs, strict=False):
+                log.extend(run.history, setup, chunk)
+                run.search_seconds += seconds / len(runs)
+            progress.time_share = min(progress.time_share + pace * count, 1.0)
+            watch(max(progress.generation / max(total, 1), progress.time_share), progress)
 
 
-def _reason_to_stop(setup: Setup, tally: Tally, count: int, bound: Future[float] | None) -> str | None:
+def _first_guess(setup: Setup, progress: Progress) -> float:
+    """Of a generation's seconds, from the evaluations so far, so that none begins which would far outlast the limit.
+
+    The first population costs more for each evaluation than later ones, so a tenth of that figure is taken.
+    """
+    spent = setup.evaluations(progress.generation)
+    return progress.search_seconds * setup.algorithm.evaluations / spent / (1 if progress.generation else 10)
+
+
+def _reason_to_stop(setup: Setup, progress: Progress, count: int, bound: Future[float] | None) -> str | None:
     if count == 0:
-        return "budget" if tally.generation == setup.settings.generations else "time limit"
+        return "budget" if progress.generation == setup.settings.generations else "time limit"
     # Only a run that the clock ends anyway may end early: any other must repeat exactly.
-    if setup.settings.time_limit and bound and bound.done() and tally.history:
-        makespan, penalty = tally.history[-1].best
-        if tally.history[-1].points == 1 and penalty == 0 and makespan <= bound.result():
+    if setup.settings.time_limit and bound and bound.done():
+        makespan, penalty = progress.history[-1].best
+        if progress.history[-1].points == 1 and penalty == 0 and makespan <= bound.result():
             return "optimal"
     return None
 
 
-def _seconds_left(setup: Setup, tally: Tally) -> float:
+def _seconds_left(setup: Setup, progress: Progress) -> float:
     """The time left for searching, once enough is set aside to build and write the front's schedules."""
     if setup.settings.time_limit is None:
         return math.inf
-    rows = 0
-    if isinstance(setup.problem, Problem) and tally.history:
-        rows = tally.history[-1].points * setup.problem.n_jobs * len(setup.problem.instance.stages)
-    return setup.settings.time_limit - tally.wall_seconds - 0.15 - 1e-5 * (rows + len(tally.history))
+    points = progress.history[-1].points
+    writing = seconds_to_write(setup.problem.instance, points) if isinstance(setup.problem, Problem) else 0.15
+    return setup.settings.time_limit - progress.wall_seconds - writing - 1e-5 * len(progress.history)
 
 
 def chunk_length(seconds_each: float, last: int, generations_left: int, seconds_left: float = math.inf) -> int:

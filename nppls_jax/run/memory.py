@@ -2,13 +2,18 @@
 
 import math
 from contextlib import suppress
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import jax
+import numpy as np
 import psutil
 
+from nppls_jax.driver.devices import population_mesh
 from nppls_jax.errors import InputError
+from nppls_jax.run.chunks import begin
 from nppls_jax.run.setup import Setup
 
 _BOOKKEEPING = 500
@@ -21,7 +26,7 @@ def bytes_needed(setup: Setup, state: Any = None) -> int:
     positions = members * len(setup.problem.lower) * 4
     size = sum(math.prod(x.shape) * x.dtype.itemsize for x in jax.tree.leaves(state))
     if state is None:
-        return positions
+        return positions * (devices if setup.side_by_side else 1)
     # The old and the new state, and on each device the few whole populations that it draws from.
     return 2 * size + devices * (3 * positions + members * _BOOKKEEPING)
 
@@ -45,3 +50,14 @@ def require_room(setup: Setup, state: Any = None) -> None:
             f"population: a run of {setup.algorithm.population:,} needs {'at least' if state is None else 'about'} "
             f"{needed / 1e9:,.1f} GB, but {available / 1e9:,.1f} GB are free; lower the population{fewer_devices}"
         )
+
+
+def with_devices_that_fit(setup: Setup, runs: int) -> Setup:
+    """For runs side by side: no more devices than there are runs, nor than there is memory for."""
+
+    def on_first(count: int) -> Setup:
+        return replace(setup, mesh=population_mesh(setup.mesh.local_devices[:count]))
+
+    require_room(on_first(1))
+    state = jax.eval_shape(partial(begin, setup.algorithm), setup.problem, np.uint32(0))
+    return on_first(max(min(runs, bytes_available(setup) // bytes_needed(on_first(1), state)), 1))

@@ -25,6 +25,7 @@ class Settings(BaseModel):
     algorithm: str | None = Field(None, min_length=1)
     decoder: Literal["keys", "rov"] = "keys"
     idle: bool = Field(False, strict=True)
+    backend: Literal["auto", "jax"] = "auto"
     seed: Whole = Field(0, ge=0, lt=2**32)
     population: Whole | None = Field(None, ge=1, le=2**27)
     generations: Whole | None = Field(None, ge=0, le=MOST_GENERATIONS)

@@ -7,14 +7,20 @@ from typing import Any
 import jax
 from jax.sharding import Mesh
 
-from nppls_jax.algorithms.catalogue import STANDARD_SIZES, default_sizes, make_algorithm, searches_plans
-from nppls_jax.algorithms.interface import Algorithm
-from nppls_jax.arrays.devices import population_mesh
+from nppls_jax.algorithms.catalogue import make_algorithm, traits_of
+from nppls_jax.algorithms.interface import STANDARD_SIZES, Algorithm, Traits, paper_sizes
+from nppls_jax.algorithms.names import DEFAULT_FOR_FUNCTIONS, DEFAULT_FOR_SHOPS
+from nppls_jax.driver.devices import population_mesh
 from nppls_jax.errors import InputError, InputWarning
-from nppls_jax.evaluator.problem import Problem
-from nppls_jax.evaluator.space import Searchable
+from nppls_jax.problems.shop import Problem
+from nppls_jax.problems.space import Searchable
 from nppls_jax.run.settings import MOST_GENERATIONS, Settings
 from nppls_jax.shop.instance import Instance
+
+_GPU_VALUES = 2**25
+"""A default population on a GPU has no more values in all its positions, so that it fits a small one."""
+_MEMBERS_FOR_A_CPU_DEVICE = 128
+"""With fewer, waiting for each other costs devices more than they gain. A shop's kernels use every core anyway."""
 
 
 @dataclass(frozen=True)
@@ -24,24 +30,32 @@ class Setup:
     settings: Settings
     """With every default filled in. `generations` stays `None` where a time limit is the whole budget."""
     mesh: Mesh
+    side_by_side: bool = False
+    """Whether each device has a run of its own, as in a study, and no other host takes part."""
 
     def evaluations(self, generations: int) -> int:
         return self.algorithm.population + generations * self.algorithm.evaluations
 
 
-def set_up(target: Instance | Searchable, settings: Settings, local: bool = False) -> Setup:
-    """`local` keeps the run on this host's devices."""
+def set_up(target: Instance | Searchable, settings: Settings, side_by_side: bool = False) -> Setup:
     problem = _problem(target, settings)
-    name = settings.algorithm or ("anneal" if isinstance(problem, Problem) else "mogwod")
+    name = settings.algorithm or (DEFAULT_FOR_SHOPS if isinstance(problem, Problem) else DEFAULT_FOR_FUNCTIONS)
+    traits, mesh = traits_of(name), _mesh(settings.devices, side_by_side)
     filled: dict[str, Any] = {"algorithm": name, "evaluations": None}
     if isinstance(problem, Problem):
-        population, generations = default_sizes(name, problem.n_jobs, len(problem.instance.stages))
+        population, generations = default_sizes(traits, problem.instance)
         filled |= {"decoder": problem.decoder, "idle": problem.idle}
-    elif searches_plans(name):
+    elif traits.searches_plans:
         raise InputError(f"algorithm: {name} searches plans, so it is for shops only")
     else:
         population, generations = STANDARD_SIZES
+    if mesh.devices[0].platform == "gpu" and settings.evaluations is None:
+        population = max(population, min(traits.gpu_population, _GPU_VALUES // len(problem.lower)) * mesh.size)
     filled["population"] = settings.population or population
+    in_kernels = isinstance(problem, Problem) and problem.backend == "auto"
+    if in_kernels and mesh.devices[0].platform == "cpu" and settings.devices is None and not side_by_side:
+        fed = max(filled["population"] // (_MEMBERS_FOR_A_CPU_DEVICE * jax.process_count()), 1)
+        mesh = _mesh(min(fed, jax.local_device_count()), local=False)
     if stray := sorted(settings.options.keys() & {"name", "population"}):
         raise InputError(f"options: {stray[0]!r} is not one of the algorithm's own options")
     algorithm = make_algorithm(name, filled["population"], **settings.options)
@@ -53,7 +67,14 @@ def set_up(target: Instance | Searchable, settings: Settings, local: bool = Fals
         filled["generations"] = min(spare // algorithm.evaluations, MOST_GENERATIONS)
     elif settings.generations is None and settings.time_limit is None:
         filled["generations"] = generations
-    return Setup(problem, algorithm, settings.model_copy(update=filled), _mesh(settings.devices, local))
+    return Setup(problem, algorithm, settings.model_copy(update=filled), mesh, side_by_side)
+
+
+def default_sizes(traits: Traits, instance: Instance) -> tuple[int, int]:
+    """The population and the generations on a CPU."""
+    if traits.default_sizes is None:
+        return paper_sizes(instance.n_jobs)
+    return traits.default_sizes(instance.n_jobs, len(instance.stages))
 
 
 def note_unspent(setup: Setup, budget: int, spender: str) -> None:
@@ -65,13 +86,17 @@ def note_unspent(setup: Setup, budget: int, spender: str) -> None:
 
 def _problem(target: Instance | Searchable, settings: Settings) -> Searchable:
     if isinstance(target, Instance):
-        return Problem(target, settings.decoder, settings.idle)
+        return Problem(target, settings.decoder, settings.idle, backend=settings.backend)
     if not all(hasattr(target, name) for name in ("lower", "upper", "n_objectives", "evaluate")):
         raise InputError(f"expected an instance or a problem to solve, not {type(target).__name__}")
-    for name in sorted({"decoder", "idle"} & settings.model_fields_set):
+    for name in sorted({"decoder", "idle", "backend"} & settings.model_fields_set):
         if getattr(settings, name) != getattr(target, name, Settings.model_fields[name].default):
             raise InputError(f"{name}: this applies when solving an instance; a problem has settled it already")
     return target
+
+
+def is_jit_disabled() -> bool:
+    return jax.config.jax_disable_jit  # type: ignore[attr-defined]
 
 
 def _mesh(count: int | None, local: bool) -> Mesh:
@@ -79,5 +104,6 @@ def _mesh(count: int | None, local: bool) -> Mesh:
     if count is not None and count > jax.local_device_count():
         advice = "; call use_cpu_cores(N) before anything else" if jax.default_backend() == "cpu" else ""
         raise InputError(f"devices: {count} are asked for, but there are {jax.local_device_count()}{advice}")
+    count = 1 if is_jit_disabled() else count  # without a compiler, nothing divides the work
     hosts = [jax.process_index()] if local else range(jax.process_count())
     return population_mesh([device for host in hosts for device in jax.local_devices(host)[:count]])

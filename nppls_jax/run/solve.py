@@ -1,11 +1,12 @@
-"""One run, from an instance or a problem to a result."""
+"""From an instance or a problem to a result, for one seed or for many."""
 
 import hashlib
 import inspect
 import json
 import time
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -13,21 +14,24 @@ from typing import Any
 import jax
 import numpy as np
 
-from nppls_jax.algorithms.catalogue import searches_plans, source_digest
+from nppls_jax.algorithms.catalogue import source_digest, traits_of
 from nppls_jax.errors import InputError, InputWarning
-from nppls_jax.evaluator.problem import Problem, schedules
-from nppls_jax.evaluator.space import Searchable
 from nppls_jax.files.instance import instance_data
 from nppls_jax.files.results import read_result
 from nppls_jax.pareto.archive import Front
+from nppls_jax.problems.shop import Problem, schedules
+from nppls_jax.problems.space import Searchable
 from nppls_jax.result import Result
 from nppls_jax.run.background import in_background
-from nppls_jax.run.checkpoint import DIGESTS, Checkpoint, Tally, write_checkpoint
+from nppls_jax.run.checkpoint import Checkpoint, write_checkpoint
+from nppls_jax.run.deadline import by_deadline, result_by, seconds_to_write, unsearched_result
 from nppls_jax.run.earlier import earlier_plans, holds_orders_back, keys_positions
 from nppls_jax.run.engine import Engine
-from nppls_jax.run.finish import finish, recorded_settings
+from nppls_jax.run.finish import finish
 from nppls_jax.run.hosts import is_writer, require_same_on_all_hosts
 from nppls_jax.run.loop import drive
+from nppls_jax.run.memory import with_devices_that_fit
+from nppls_jax.run.record import DIGESTS, Progress, recorded_settings
 from nppls_jax.run.settings import CHECKPOINT_SECONDS, Settings, gather_settings
 from nppls_jax.run.setup import Setup, note_unspent, set_up
 from nppls_jax.shop.bounds import makespan_bound
@@ -49,6 +53,7 @@ def solve(
     *,
     decoder: str | None = None,
     idle: bool | None = None,
+    backend: str | None = None,
     seed: int = 0,
     population: int | None = None,
     generations: int | None = None,
@@ -77,6 +82,25 @@ def solve(
     return result
 
 
+def solve_seeds(target: Instance | Searchable, settings: Settings, seeds: Sequence[int]) -> list[Result]:
+    """What `solve` gives for each seed, with a run on each of this host's devices. Runs share their timings equally."""
+    setup, before = set_up(target, settings, side_by_side=True), time.monotonic()
+    setup = with_devices_that_fit(setup, len(seeds))
+    engine, results = Engine(setup), []
+    compile_seconds = (time.monotonic() - before) / len(seeds)
+    for done in range(0, len(seeds), engine.runs):
+        batch, started = seeds[done : done + engine.runs], time.monotonic()
+        firsts = engine.begin(batch)
+        seconds = (time.monotonic() - started) / len(batch)
+        runs = [Progress([first], compile_seconds=compile_seconds, search_seconds=seconds) for first in firsts]
+        if (stopped := drive(setup, engine, runs, started)) == "interrupt":
+            raise KeyboardInterrupt
+        for seed, front, progress in zip(batch, engine.fronts(), runs, strict=False):
+            alone = replace(setup, settings=setup.settings.model_copy(update={"seed": seed}))
+            results.append(finish(alone, front, progress, stopped))
+    return results
+
+
 class Run:
     """A search whose input and settings have been checked, and which has not compiled anything yet."""
 
@@ -92,19 +116,18 @@ class Run:
         problem, name = self.setup.problem, str(self.setup.settings.algorithm)
         if settings.evaluations:
             note_unspent(self.setup, settings.evaluations, name)
-        if settings.decoder != "keys" and searches_plans(name):
+        if settings.decoder != "keys" and traits_of(name).searches_plans:
             _note(f"{name} searches plans, so the decoder has no effect")
 
         self._start: Any = None
         self._earlier: list[Schedule] = []
         if earlier:
             self._start, self._earlier = _start_from(self.setup, earlier)
-        data = instance_data(problem.instance) | {"name": ""} if isinstance(problem, Problem) else None
         self.identity = {
-            "instance": _digest(data, None if data else problem),
+            "instance": instance_digest(problem.instance) if isinstance(problem, Problem) else _digest(None, problem),
             "start": _digest(None, self._start),
             "source": source_digest(name),
-        } | recorded_settings(self.setup)
+        } | recorded_settings(self.setup.settings)
 
     def search(
         self,
@@ -112,40 +135,55 @@ class Run:
         checkpoint: Path | None = None,
         resume: bool = False,
         save_every: float = CHECKPOINT_SECONDS,
-        watch: Callable[[float, Tally], None] = lambda share, tally: None,
+        watch: Callable[[float, Progress], None] = lambda share, progress: None,
     ) -> Result:
         """`started`, by `time.monotonic`, is when the time limit began to run."""
         require_same_on_all_hosts(self.identity)
         saved = Checkpoint(checkpoint, self.identity) if checkpoint and resume else None
-        tally = saved.tally if saved else Tally()
-        before = time.monotonic()
-        engine = Engine(self.setup, self._start)
-        compiled = time.monotonic()
-        if saved:
-            engine.restore(saved.state(engine.shapes))
-            if not _still_scores(self.setup.problem, engine.front()):
-                raise InputError(f"{checkpoint}: this is from another run: the problem's objectives have changed")
-        else:
-            engine.begin()
-            tally.search_seconds += time.monotonic() - compiled
-        tally.compile_seconds += compiled - before
+        progress = saved.progress if saved else Progress()
+        problem, limit = self.setup.problem, self.setup.settings.time_limit
+        shop = problem.instance if isinstance(problem, Problem) else None
+
+        # Only a shop has a schedule to fall back on, and neither a checkpoint nor other hosts may be left behind.
+        deadline = None
+        if shop and limit and not saved and jax.process_count() == 1:
+            deadline = started + limit - seconds_to_write(shop, 1)
+        engine = by_deadline(deadline, partial(self._ready_engine, saved, progress))
+        if engine is None:
+            assert shop
+            return unsearched_result(shop, self.setup.settings, self._earlier)
 
         def save() -> None:
             state = engine.state()
             if checkpoint and is_writer():
                 try:
-                    write_checkpoint(checkpoint, self.identity, tally, state)
+                    write_checkpoint(checkpoint, self.identity, progress, state)
                 except OSError as error:  # no reason to end a search that may still finish
                     _note(f"{checkpoint}: not saved: {error.strerror}")
 
-        problem = self.setup.problem
-        bound = in_background(partial(makespan_bound, problem.instance)) if isinstance(problem, Problem) else None
-        stopped = drive(self.setup, engine, tally, started, watch, save if checkpoint else None, save_every, bound)
-        result = finish(self.setup, engine.front(), tally, stopped, self._earlier)
+        bound = in_background(partial(makespan_bound, shop)) if shop else None
+        stopped = drive(self.setup, engine, [progress], started, watch, save if checkpoint else None, save_every, bound)
+        result = finish(self.setup, engine.fronts()[0], progress, stopped, self._earlier)
         result.run["inputs"] = {name: self.identity.get(name) for name in DIGESTS}
-        if bound:
-            result.run["lower_bound"] = bound.result()
+        if shop and bound:
+            found = result_by(started + limit, bound) if limit else bound.result()
+            result.run["lower_bound"] = found or makespan_bound(shop, quickly=True)
         return result
+
+    def _ready_engine(self, saved: Checkpoint | None, progress: Progress) -> Engine:
+        """Compiled, and with its first population or the checkpoint's state."""
+        before = time.monotonic()
+        engine = Engine(self.setup, self._start)
+        compiled = time.monotonic()
+        progress.compile_seconds += compiled - before
+        if saved is None:
+            progress.history += engine.begin([self.setup.settings.seed])
+            progress.search_seconds += time.monotonic() - compiled
+            return engine
+        engine.restore(saved.state(engine.shapes))
+        if not _still_scores(self.setup.problem, engine.fronts()[0]):
+            raise InputError(f"{saved.path}: this is from another run: the problem's objectives have changed")
+        return engine
 
 
 def _note(text: str) -> None:
@@ -163,7 +201,7 @@ def _start_from(setup: Setup, earlier: Result) -> tuple[Any, list[Schedule]]:
     except TypeError:
         _note(f"the init of {name} takes no start, so the earlier plans only compete for the front")
         return None, schedules(problem, plans)
-    return plans if searches_plans(name) else keys_positions(problem, plans), schedules(problem, plans)
+    return plans if traits_of(name).searches_plans else keys_positions(problem, plans), schedules(problem, plans)
 
 
 def _still_scores(problem: Searchable, front: Front) -> bool:
@@ -173,6 +211,10 @@ def _still_scores(problem: Searchable, front: Front) -> bool:
     stored = front.objectives[front.mask]
     scores = problem.evaluate(front.solutions[front.mask])
     return bool((abs(scores - stored) <= 1e-4 * abs(stored).max(axis=0)).all())
+
+
+def instance_digest(instance: Instance) -> str:
+    return _digest(instance_data(instance) | {"name": ""}, None)
 
 
 def _digest(data: object, arrays: Any) -> str:

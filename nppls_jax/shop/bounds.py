@@ -21,20 +21,21 @@ def balanced_load(instance: Instance) -> tuple[float, dict[str, np.ndarray]]:
     """
     shop = _Shop(instance)
     shares, _ = _balance(shop, np.zeros(shop.pool_sizes.shape))
-    by_type = {kind: row[options] for kind, row, options in zip(instance.types, shares, shop.can, strict=True)}
+    by_type = {job_type: row[options] for job_type, row, options in zip(instance.types, shares, shop.can, strict=True)}
     return float(shop.loads(shares).max()), by_type
 
 
-def makespan_bound(instance: Instance) -> float:
+def makespan_bound(instance: Instance, quickly: bool = False) -> float:
     """A time before which no schedule ends, even one with overtaking and idle time.
 
     A machine waits for its first job (a head), works, and its last job still has to finish (a tail). The
     bound is the largest that this gives for an order, for a stage, and for the best split over the routes.
+    `quickly` leaves the last out, which needs SciPy, and so gives a weaker bound.
     """
     shop = _Shop(instance)
     bound = max(_longest_order(shop), *_stage_bounds(shop))
     waits = None
-    for _ in range(3):  # a higher bound lets a machine that may go unused count for more
+    for _ in range(0 if quickly else 3):  # a higher bound lets a machine that may go unused count for more
         earlier, waits = waits, _waits(shop, bound)
         if earlier is not None and np.array_equal(earlier, waits):
             break
@@ -54,10 +55,10 @@ class _Shop:
     def __init__(self, instance: Instance) -> None:
         lines, stages = range(len(instance.lines)), range(len(instance.stages))
         cannot = ("-",) * len(stages)
-        rows = (line.times.get(kind, cannot) for kind in instance.types for line in instance.lines)
+        rows = (line.times.get(job_type, cannot) for job_type in instance.types for line in instance.lines)
         times = np.array([math.inf if isinstance(time, str) else float(time) for row in rows for time in row])
         times = times.reshape(-1, len(lines), len(stages))
-        index = {kind: i for i, kind in enumerate(instance.types)}
+        index = {job_type: i for i, job_type in enumerate(instance.types)}
 
         self.order_types = np.array([index[order.type] for order in instance.orders])
         self.order_sizes = np.array([order.quantity for order in instance.orders])
@@ -162,10 +163,10 @@ def _solve_programme(shop: _Shop, waits: np.ndarray) -> tuple[np.ndarray, np.nda
     from scipy import sparse
     from scipy.optimize import linprog
 
-    kinds, routes = np.nonzero(shop.can)
-    n, (pools, stages) = len(kinds), shop.pool_sizes.shape
+    types, routes = np.nonzero(shop.can)
+    n, (pools, stages) = len(types), shop.pool_sizes.shape
     stage = np.arange(stages)
-    work = shop.times[kinds[:, None], shop.routes[routes], stage] * shop.quantities[kinds, None]
+    work = shop.times[types[:, None], shop.routes[routes], stage] * shop.quantities[types, None]
     rows = np.hstack([shop.routes[routes] * stages + stage, np.tile((pools - 1) * stages + stage, (n, 1))])
     loads = np.hstack([work, work]) / shop.pool_sizes.ravel()[rows]
     unit = (shop.loads(shop.can / shop.can.sum(axis=1, keepdims=True)) + waits).max()
@@ -175,14 +176,14 @@ def _solve_programme(shop: _Shop, waits: np.ndarray) -> tuple[np.ndarray, np.nda
         np.append(np.zeros(n), 1),
         A_ub=sparse.hstack([matrix, np.full((waits.size, 1), -1)]),
         b_ub=-waits.ravel() / unit,
-        A_eq=sparse.coo_array((np.ones(n), (kinds, np.arange(n))), shape=(len(shop.can), n + 1)),
+        A_eq=sparse.coo_array((np.ones(n), (types, np.arange(n))), shape=(len(shop.can), n + 1)),
         b_eq=np.ones(len(shop.can)),
         method="highs-ds" if len(shop.can) < 200 else "highs-ipm",  # the simplex pivots once for each type
     )
     if not solution.success:  # times that differ by many orders of magnitude
         return _adjust_prices(shop, waits)
     shares = np.zeros(shop.can.shape)
-    shares[kinds, routes] = solution.x[:n].clip(min=0)
+    shares[types, routes] = solution.x[:n].clip(min=0)
     prices = (-solution.ineqlin.marginals).clip(min=0).reshape(waits.shape)
     return shares / shares.sum(axis=1, keepdims=True), prices / prices.sum()
 
@@ -210,7 +211,7 @@ def _adjust_prices(shop: _Shop, waits: np.ndarray) -> tuple[np.ndarray, np.ndarr
 
 def _time_grid(instance: Instance) -> Fraction:
     """The greatest common divisor of all times. The least makespan is a sum of them, so a multiple of it."""
-    rows = (line.times.get(kind, ()) for line in instance.lines for kind in instance.types)
+    rows = (line.times.get(job_type, ()) for line in instance.lines for job_type in instance.types)
     times = {time for row in rows for time in row}
     times |= {order.release for order in instance.orders} | {rule.time for rule in instance.changeovers}
     ratios = [time.as_integer_ratio() for time in times if isinstance(time, Decimal)]

@@ -117,7 +117,7 @@ class _Rules:
             if row.end >= last.end:  # a long operation may overlap several others
                 last = row
 
-    def _route_fault(self, kind: str, visits: tuple[tuple[int, str], ...]) -> str | None:
+    def _route_fault(self, job_type: str, visits: tuple[tuple[int, str], ...]) -> str | None:
         """Some route must pass through every visit, and skip each stage that has none."""
         fitting = [route for route in self.routes if all(route[stage] == line for stage, line in visits)]
         names, visited = list(self.stages), dict(visits)
@@ -125,14 +125,14 @@ class _Rules:
             legs = (f"line {line} from {names[next(leg)[0]]}" for line, leg in groupby(visits, lambda v: v[1]))
             return f"takes {', then '.join(legs)}, which is no route: a job may make one of the listed jumps"
         gaps = (
-            [names[s] for s, line in enumerate(route) if s not in visited and self._time(kind, line, s) != 0]
+            [names[s] for s, line in enumerate(route) if s not in visited and self._time(job_type, line, s) != 0]
             for route in fitting
         )
         missing = min(gaps, key=len)
         return f"is missing its operation at {', '.join(missing)}" if missing else None
 
-    def _time(self, kind: str, line: str, stage: int) -> Decimal | None:
-        row = self.lines[line].times.get(kind)
+    def _time(self, job_type: str, line: str, stage: int) -> Decimal | None:
+        row = self.lines[line].times.get(job_type)
         return time if row and isinstance(time := row[stage], Decimal) else None
 
     def _changeover(self, line: str, stage: str, before: str, after: str) -> Decimal:

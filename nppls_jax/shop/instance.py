@@ -104,7 +104,7 @@ class Instance:
     def options(self) -> dict[str, tuple[int, ...]]:
         """For each ordered type, the routes that can do all its operations."""
         routes = range(len(self.routes))
-        return {kind: tuple(r for r in routes if self.route_times(kind, r)) for kind in self.types}
+        return {job_type: tuple(r for r in routes if self.route_times(job_type, r)) for job_type in self.types}
 
     def route_times(self, job_type: str, route: int) -> tuple[Decimal, ...]:
         """A type's time at each stage of a route, or `()` if the route cannot make it."""

@@ -56,8 +56,8 @@ def _undated(name: str) -> Instance:
     lines = []
     for index, (line, machines) in enumerate(zip("AB", _MACHINES[scenario], strict=True)):
         times = {
-            kind: tuple(time if isinstance(time, str) else Decimal(time) for time in rows[index])
-            for kind, rows in _TIMES.items()
+            job_type: tuple(time if isinstance(time, str) else Decimal(time) for time in rows[index])
+            for job_type, rows in _TIMES.items()
         }
         lines.append(Line(line, (machines,) * len(_STAGES), times))
     return Instance(

@@ -1,6 +1,6 @@
 """The rules in plain Python: one position, one job and one machine at a time.
 
-Every schedule that the package writes comes from `build_schedule`, and the batched evaluator is tested
+Every schedule that the package writes is timed by a `Workshop`, and the batched evaluator is tested
 against this module.
 """
 
@@ -38,31 +38,41 @@ def decode_rov(instance: Instance, position: Sequence[float]) -> Plan:
     return Plan(tuple(jobs), tuple(routes))
 
 
+class Workshop:
+    """The machines as operations are given to them, one after another."""
+
+    def __init__(self, instance: Instance) -> None:
+        self._instance = instance
+        unused: tuple[Decimal, str | None] = (Decimal(0), None)
+        # When each machine's last operation ends, and its type, by line and stage.
+        self._last = [[[unused] * count for count in line.machines] for line in instance.lines]
+        self.operations: list[Operation] = []
+
+    def run(self, job: int, stage: int, line: int, not_before: Decimal, machine: int | None = None) -> Decimal:
+        """Do an operation on this machine, or else on the one that is ready soonest. Returns its end."""
+        instance, machines = self._instance, self._last[line][stage]
+        order = instance.orders[instance.job_orders[job]]
+        ready = [EXACT.add(end, instance.changeover(line, stage, last_type, order.type)) for end, last_type in machines]
+        machine = ready.index(min(ready)) if machine is None else machine
+        start = max(not_before, ready[machine])
+        end = EXACT.add(start, Decimal(instance.lines[line].times[order.type][stage]))
+        machines[machine] = (end, order.type)
+        place = (instance.stages[stage], instance.lines[line].name, machine + 1)
+        self.operations.append(Operation(job + 1, order.name, order.type, *place, start, end))
+        return end
+
+
 def build_schedule(instance: Instance, plan: Plan) -> Schedule:
-    """Take the jobs in sequence, each through its stages, on the machine that is ready soonest."""
-    idle: tuple[Decimal, str | None] = (Decimal(0), None)
-    # When each machine's last operation ends, and its type, by line and stage.
-    machines = [[[idle] * count for count in line.machines] for line in instance.lines]
-    operations = []
+    """Take the jobs in sequence, each through its stages."""
+    workshop = Workshop(instance)
     for job, route in zip(plan.jobs, plan.routes, strict=True):
         index = instance.job_orders[job]
         order = instance.orders[index]
         clock = max(order.release, plan.holds[index]) if plan.holds else order.release
-        steps = zip(instance.routes[route], instance.route_times(order.type, route), strict=True)
-        for stage, (line, time) in enumerate(steps):
-            if time == 0:
-                continue
-            ready = [
-                EXACT.add(end, instance.changeover(line, stage, last_type, order.type))
-                for end, last_type in machines[line][stage]
-            ]
-            machine = ready.index(min(ready))
-            start = max(clock, ready[machine])
-            clock = EXACT.add(start, time)
-            machines[line][stage][machine] = (clock, order.type)
-            place = (instance.stages[stage], instance.lines[line].name, machine + 1)
-            operations.append(Operation(job + 1, order.name, order.type, *place, start, clock))
-    return assess(instance, operations, plan)
+        for stage, line in enumerate(instance.routes[route]):
+            if instance.lines[line].times[order.type][stage] != 0:
+                clock = workshop.run(job, stage, line, clock)
+    return assess(instance, workshop.operations, plan)
 
 
 def _options(instance: Instance, job: int) -> tuple[int, ...]:

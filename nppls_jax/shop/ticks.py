@@ -42,7 +42,7 @@ def to_ticks(instance: Instance, idle: bool = False, longest: int = MAX_TICKS) -
 
     `idle` leaves room for orders that are held back until the latest `d2`. `longest` bounds one operation.
     """
-    rows = [line.times.get(kind, ()) for kind in instance.types for line in instance.lines]
+    rows = [line.times.get(job_type, ()) for job_type in instance.types for line in instance.lines]
     times = {time for row in rows for time in row if isinstance(time, Decimal)}
     releases = [order.release for order in instance.orders]
     changeovers = {rule.time for rule in instance.changeovers}
@@ -80,8 +80,8 @@ def to_ticks(instance: Instance, idle: bool = False, longest: int = MAX_TICKS) -
 def _most_work(instance: Instance, changeover: Decimal) -> Decimal:
     """The time to do every job alone on its slowest route, with a changeover before every operation."""
     slowest = {
-        kind: max(sum(instance.route_times(kind, route), Decimal(0)) for route in options)
-        for kind, options in instance.options.items()
+        job_type: max(sum(instance.route_times(job_type, route), Decimal(0)) for route in options)
+        for job_type, options in instance.options.items()
     }
     changeovers = changeover * len(instance.stages)
     return sum(((slowest[o.type] + changeovers) * o.quantity for o in instance.orders), Decimal(0))

@@ -39,7 +39,7 @@ def validate_instance(instance: Instance, source: str, order_places: Sequence[st
 
 def known_types(instance: Instance) -> dict[str, None]:
     """The types that some line has times for, ordered or not, as an ordered set."""
-    return dict.fromkeys(kind for line in instance.lines for kind in line.times)
+    return dict.fromkeys(job_type for line in instance.lines for job_type in line.times)
 
 
 def _size_faults(instance: Instance) -> Iterator[str]:
@@ -79,7 +79,7 @@ def _line_faults(instance: Instance) -> Iterator[str]:
         yield f"lines #{index + 1}: the name {name!r} is repeated"
     for index, line in enumerate(instance.lines, 1):
         place = f"lines #{index} {line.name!r}"
-        rows = {"machines": line.machines} | {f"times.{kind}": row for kind, row in line.times.items()}
+        rows = {"machines": line.machines} | {f"times.{job_type}": row for job_type, row in line.times.items()}
         for key, row in rows.items():
             if len(row) != stages:
                 yield f"{place}, {key}: needs one value for each of the {stages} stages, but has {len(row)}"
@@ -124,15 +124,15 @@ def _order_faults(instance: Instance) -> Iterator[tuple[int, str]]:
             yield from ((index, f"type: {fault}") for fault in _route_faults(instance, order.type))
 
 
-def _route_faults(instance: Instance, kind: str) -> Iterator[str]:
-    rows = {line.name: line.times[kind] for line in instance.lines if kind in line.times}
-    if not instance.options[kind]:
+def _route_faults(instance: Instance, job_type: str) -> Iterator[str]:
+    rows = {line.name: line.times[job_type] for line in instance.lines if job_type in line.times}
+    if not instance.options[job_type]:
         gaps = [f"line {name!r} cannot do {instance.stages[row.index(CANNOT)]!r}" for name, row in rows.items()]
-        yield f"{kind!r} has no possible route: {', '.join(gaps[:6])}, and no jump gets round that"
+        yield f"{job_type!r} has no possible route: {', '.join(gaps[:6])}, and no jump gets round that"
     if any(row[0] == 0 for row in rows.values()):
-        for route in instance.options[kind]:
-            if not any(instance.route_times(kind, route)):
-                yield f"{kind!r} would skip all stages on the route {instance.route_name(route)}"
+        for route in instance.options[job_type]:
+            if not any(instance.route_times(job_type, route)):
+                yield f"{job_type!r} would skip all stages on the route {instance.route_name(route)}"
 
 
 def _unknown_name(place: str, kind: str, name: str | None, known: Collection[str]) -> Iterator[str]:

@@ -12,27 +12,19 @@ from typing import Any
 
 import numpy as np
 
-from nppls_jax.algorithms.catalogue import STANDARD_SIZES, find_algorithm, searches_plans, source_digest, table5
+from nppls_jax.algorithms.catalogue import source_digest, traits_of
+from nppls_jax.algorithms.interface import STANDARD_SIZES, paper_sizes
 from nppls_jax.errors import InputError, InputWarning, unknown
-from nppls_jax.evaluator.function import FunctionProblem
-from nppls_jax.evaluator.standard import STANDARD_PROBLEMS, standard_problem, true_front
 from nppls_jax.files.instance import instance_data, name_after, read_instance
 from nppls_jax.files.schema import validate
+from nppls_jax.problems.function import FunctionProblem
+from nppls_jax.problems.standard import STANDARD_PROBLEMS, standard_problem, true_front
 from nppls_jax.run.memory import require_room
 from nppls_jax.run.settings import Settings, found_from
-from nppls_jax.run.setup import note_unspent, set_up
+from nppls_jax.run.setup import default_sizes, note_unspent, set_up
 from nppls_jax.shop.instance import Instance
 from nppls_jax.shop.paper import PAPER_INSTANCES, paper_instance
 from nppls_jax.study.config import AlgorithmEntry, Config, InstanceEntry, read_config
-
-_TITLES = {
-    "anneal": "Anneal",
-    "mogwod": "MOGWO/D",
-    "nsga2": "NSGA-II",
-    "mogwo": "MOGWO",
-    "mopso": "MOPSO",
-    "random": "Random",
-}
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,8 +81,8 @@ def read_design(path: Path, seeds: int | None = None) -> Design:
     identities = {}
     for number, entry in enumerate(config.algorithms, 1):
         with _place(f"{path}: algorithms #{number}"):
-            label = _unused(entry.label or _TITLES.get(entry.name, entry.name.rpartition(":")[2]), algorithms)
-            algorithms[label] = _locate(entry, config, path.parent)
+            located = _locate(entry, config, path.parent)
+            algorithms[label := _unused(entry.label or traits_of(located.name).title, algorithms)] = located
             source = source_digest(algorithms[label].name)
             identities[label] = entry.model_dump(exclude={"label"}) | {"source": source}
 
@@ -150,10 +142,10 @@ def _content(instance: Instance) -> str:
 def _locate(entry: AlgorithmEntry, config: Config, folder: Path) -> AlgorithmEntry:
     """The entry with a file's path from the config's folder, and the decoders that it runs with, if any."""
     name = found_from(folder, entry.name)
-    find_algorithm(name)
-    if searches_plans(name) and entry.decoders:
+    searches_plans = traits_of(name).searches_plans
+    if searches_plans and entry.decoders:
         raise InputError(f"{name} searches plans, so it takes no decoders")
-    decoders = [] if searches_plans(name) else entry.decoders or config.decoders
+    decoders = [] if searches_plans else entry.decoders or config.decoders
     return entry.model_copy(update={"name": name, "decoders": decoders})
 
 
@@ -162,14 +154,14 @@ def _cells(subject: Subject, algorithms: dict[str, AlgorithmEntry], config: Conf
     name_decoders = len({decoder for entry in algorithms.values() for decoder in entry.decoders or ()}) > 1
     cells: dict[str, Cell] = {}
     for label, entry in algorithms.items():
-        if not shop and searches_plans(entry.name):
+        if not shop and traits_of(entry.name).searches_plans:
             warnings.warn(f"{label} is for shops only, and sits out {subject.label}", InputWarning, stacklevel=2)
             continue
         for decoder in entry.decoders if shop and entry.decoders else [None]:
             contender = f"{label} ({decoder})" if decoder and name_decoders else label
             with _place(f"{contender} on {subject.label}"):
                 cell = Cell(subject, contender, label, decoder, _settings(subject, entry, decoder, config))
-                _rehearse(cell)
+                _check(cell)
             cells[_unused(contender, cells)] = cell
     if not cells:
         raise InputError(f"none of the algorithms can run on {subject.label}")
@@ -178,14 +170,15 @@ def _cells(subject: Subject, algorithms: dict[str, AlgorithmEntry], config: Conf
 
 def _settings(subject: Subject, entry: AlgorithmEntry, decoder: str | None, config: Config) -> Settings:
     target = subject.target
-    population, generations = table5(target.n_jobs) if isinstance(target, Instance) else STANDARD_SIZES
+    population, generations = paper_sizes(target.n_jobs) if isinstance(target, Instance) else STANDARD_SIZES
     population, generations = config.population or population, config.generations or generations
+    traits = traits_of(entry.name)  # an algorithm that declares its own sizes keeps its population, on any device
+    own_population = default_sizes(traits, target)[0] if traits.default_sizes and isinstance(target, Instance) else None
     values: dict[str, Any] = {
         "algorithm": entry.name,
         "options": entry.options,
         "idle": config.idle and isinstance(target, Instance),
-        # Table 5 sizes populations of positions. Annealing knows best how many chains it needs.
-        "population": entry.population or (None if entry.name == "anneal" else population),
+        "population": entry.population or own_population or population,
     }
     if decoder:
         values["decoder"] = decoder
@@ -196,9 +189,9 @@ def _settings(subject: Subject, entry: AlgorithmEntry, decoder: str | None, conf
     return validate(Settings, values, "")
 
 
-def _rehearse(cell: Cell) -> None:
+def _check(cell: Cell) -> None:
     """Set a cell up without running it, which checks its options, its size and its budget."""
-    setup = set_up(cell.subject.target, cell.settings, local=True)
+    setup = set_up(cell.subject.target, cell.settings.model_copy(update={"devices": 1}), side_by_side=True)
     require_room(setup)
     if budget := cell.settings.evaluations:
         if not setup.settings.generations:

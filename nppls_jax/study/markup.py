@@ -41,8 +41,8 @@ class Table:
             yield replace(part, title=f"{self.title}, continued", caption="") if start else part
 
 
-def markdown(tables: list[Table]) -> str:
-    lines = []
+def markdown(tables: list[Table], note: str | None = None) -> str:
+    lines = [_markdown_text(note), ""] if note else []
     for table in (part for whole in tables for part in whole.parts()):
         lines += [f"## {table.title}", ""] + ([_markdown_text(table.caption), ""] if table.caption else [])
         rows = [[_markdown_text(text) for text in (table.corner, *table.columns)]]

@@ -25,12 +25,13 @@ def compare(design: Design, folder: Path) -> list[Comparison]:
     return [Comparison.of(runs) for runs in by_subject.values()]
 
 
-def write_outputs(comparisons: list[Comparison], folder: Path) -> None:
+def write_outputs(comparisons: list[Comparison], folder: Path, note: str | None = None) -> None:
+    """`note` heads tables.md."""
     write_atomic(folder / "runs.csv", _csv([row for each in comparisons for row in each.run_rows()]))
     if tests := [row for each in comparisons for row in each.test_rows()]:
         write_atomic(folder / "tests.csv", _csv(tests))
     tables = [table for group in groups(comparisons) for table in all_tables(group)]
-    write_atomic(folder / "tables.md", markdown(tables))
+    write_atomic(folder / "tables.md", markdown(tables, note))
     write_atomic(folder / "tables.tex", latex(tables))
     for name, content in figure_files(groups(comparisons)):
         write_atomic(folder / name, content)

@@ -9,11 +9,11 @@ import jax
 
 from nppls_jax.errors import InputError
 from nppls_jax.run.hosts import share
-from nppls_jax.run.seeds import solve_seeds
+from nppls_jax.run.solve import solve_seeds
 from nppls_jax.study.comparison import Comparison
 from nppls_jax.study.design import Cell, Design, read_design
 from nppls_jax.study.outputs import compare, write_outputs
-from nppls_jax.study.store import Record, differences, open_folder, save_cell
+from nppls_jax.study.store import Record, differences, open_folder, save_cell, versions_note
 
 
 def run_study(config: str | Path, out: str | Path, *, seeds: int | None = None) -> list[dict[str, Any]]:
@@ -51,7 +51,7 @@ def conduct(config: Path, folder: Path, seeds: int | None, tell: Callable[[str],
         return []
     tell("writing tables and figures")
     comparisons = compare(design, folder)
-    write_outputs(comparisons, folder)
+    write_outputs(comparisons, folder, versions_note(folder, design))
     return comparisons
 
 

@@ -3,6 +3,8 @@
 import hashlib
 import json
 import re
+import warnings
+from collections import defaultdict
 from collections.abc import Iterator
 from importlib.metadata import version
 from pathlib import Path
@@ -11,7 +13,7 @@ from typing import Any, Literal
 import numpy as np
 from pydantic import BaseModel, Field, FiniteFloat
 
-from nppls_jax.errors import InputError
+from nppls_jax.errors import InputError, InputWarning
 from nppls_jax.files.schema import check_format, validate
 from nppls_jax.files.text import json_text, read_document, write_atomic
 from nppls_jax.result import Result
@@ -44,9 +46,11 @@ class Record(BaseModel):
 
 
 class _CellFile(BaseModel):
-    format: Literal[1]
+    format: Literal[1, 2]
     instance: str
     contender: str
+    versions: dict[str, str] | None = None
+    """Of the packages that ran it. A cell of format 1 has those of its study."""
     runs: list[Record]
 
 
@@ -59,25 +63,39 @@ class _StudyFile(BaseModel):
 def open_folder(folder: Path, design: Design) -> list[int]:
     """Claim a folder for a study, or check that it holds this one. Return the indices of the cells to run."""
     path = folder / "study.json"
-    versions = {package: version(package) for package in ("nppls-jax", "jax", "jaxlib")}
     if not path.exists():
         folder.mkdir(parents=True, exist_ok=True)
         if taken := sorted(entry.name for entry in folder.iterdir() if _OUTPUTS.fullmatch(entry.name)):
             raise InputError(f"{folder}: a study would overwrite {', '.join(taken)}; choose another folder")
-        write_atomic(path, json_text({"format": 1, "versions": versions, "config": design.description}))
+        write_atomic(path, json_text({"format": 1, "versions": _versions(), "config": design.description}))
 
     data = read_document(path)
     check_format(data, 1, str(path))
     stored = validate(_StudyFile, data, str(path))
     _refuse_changes(folder, stored.config, design.description)
     pending = [index for index, cell in enumerate(design.cells) if load_cell(folder, cell, design.seeds) is None]
-    if pending:  # Tables and figures of a finished study may be redrawn by any version.
-        _refuse_changes(folder, {"versions": stored.versions}, {"versions": versions})
+    if pending and (change := next(differences(stored.versions, _versions()), None)):
+        note = f"{folder} was begun with other versions ({change}); it goes on, and each cell records its own"
+        warnings.warn(note, InputWarning, stacklevel=2)
     return pending
 
 
+def versions_note(folder: Path, design: Design) -> str | None:
+    """Which versions ran which cells, if not all the same. A seed repeats a run only within one version."""
+    first, by_versions = read_document(folder / "study.json")["versions"], defaultdict(list)
+    for cell in design.cells:
+        versions = _read_cell(_cell_path(folder, cell)).versions or first
+        by_versions[", ".join(f"{package} {number}" for package, number in versions.items())].append(str(cell))
+    groups = (f"{versions} ran {'; '.join(cells)}." for versions, cells in by_versions.items())
+    return f"These runs come from several versions. {' '.join(groups)}" if len(by_versions) > 1 else None
+
+
+def _versions() -> dict[str, str]:
+    return {package: version(package) for package in ("nppls-jax", "jax", "jaxlib")}
+
+
 def save_cell(folder: Path, cell: Cell, runs: list[Record]) -> None:
-    stored = _CellFile(format=1, instance=cell.subject.label, contender=cell.contender, runs=runs)
+    stored = _CellFile(format=2, instance=cell.subject.label, contender=cell.contender, versions=_versions(), runs=runs)
     write_atomic(_cell_path(folder, cell), stored.model_dump_json() + "\n")
 
 
@@ -86,14 +104,18 @@ def load_cell(folder: Path, cell: Cell, seeds: list[int]) -> list[Record] | None
     path = _cell_path(folder, cell)
     if not path.exists():
         return None
-    try:
-        stored = _CellFile.model_validate_json(path.read_bytes())
-    except ValueError:
-        raise InputError(f"{path}: damaged, or of a later format; delete it to run this cell again") from None
+    stored = _read_cell(path)
     holds = (stored.instance, stored.contender, [run.seed for run in stored.runs])
     if holds != (cell.subject.label, cell.contender, seeds):
         raise InputError(f"{path}: holds other runs than its name says; delete it to run this cell again")
     return stored.runs
+
+
+def _read_cell(path: Path) -> _CellFile:
+    try:
+        return _CellFile.model_validate_json(path.read_bytes())
+    except ValueError:
+        raise InputError(f"{path}: damaged, or of a later format; delete it to run this cell again") from None
 
 
 def _cell_path(folder: Path, cell: Cell) -> Path:

@@ -1,24 +1,25 @@
 """What every algorithm promises."""
 
+import math
 import re
 from functools import partial
 from operator import itemgetter
 
 import jax
-import jax.extend
 import jax.numpy as jnp
 import moocore
 import numpy as np
 import pytest
 
 import nppls_jax as nj
-from nppls_jax.algorithms.catalogue import ALGORITHMS, searches_plans
-from nppls_jax.run import programs
+from nppls_jax.algorithms.catalogue import traits_of
+from nppls_jax.algorithms.names import ALGORITHMS
+from nppls_jax.run import chunks
 from tests.shops import flow_shop, random_instance
 
 pytestmark = pytest.mark.usefixtures("quick_compiles")
 
-GENERAL = [name for name in ALGORITHMS if not searches_plans(name)]
+GENERAL = [name for name in ALGORITHMS if not traits_of(name).searches_plans]
 ON_SHOPS = [(name, "keys") for name in ALGORITHMS] + [("nsga2", "rov")]
 SHOP = random_instance(7, changeovers=True)
 
@@ -68,49 +69,33 @@ def test_it_improves_a_sound_front_and_the_gpus_forms_find_the_same(name, decode
 
 
 @pytest.mark.parametrize(("name", "decoder"), ON_SHOPS)
-def test_it_lowers_for_cuda_without_callbacks_float64_or_racing_scatters(name, decoder, gpu_forms):
+def test_it_lowers_for_cuda_without_callbacks_float64_or_racing_scatters(name, decoder):
     problem, algorithm = nj.Problem(SHOP, decoder, idle=True), nj.make_algorithm(name, 5000)
-    state = jax.eval_shape(partial(programs.begin, algorithm), problem, np.uint32(0))
-    advance = jax.jit(partial(programs.advance, algorithm))
-    arguments = (state, problem, np.uint32(0), programs.Chunk(0, 1, 1).arrays())
+    state = jax.eval_shape(partial(chunks.begin, algorithm), problem, np.uint32(0))
+    advance = jax.jit(partial(chunks.advance, algorithm))
+    arguments = (state, problem, np.uint32(0), chunks.Chunk(0, 1, 1).arrays())
     flat, structure = jax.tree.flatten(arguments)
     on_leaves = jax.jit(lambda *leaves: jax.tree.leaves(advance(*jax.tree.unflatten(structure, leaves))))
-    text = jax.export.export(on_leaves, platforms=["cuda"])(*flat).mlir_module()
-    assert "stablehlo.while" in text
-    assert not re.search(r"custom_call @\w*callback", text)
+    text = on_leaves.trace(*flat).lower(lowering_platforms=("cuda",)).as_text()
+    assert "xla.gpu.ptx" in text
+    assert not re.search(r"custom_call @\w*(callback|nppls)", text)
     assert not re.search(r"[<x]f64>", text)
-
-    def scatters(jaxpr):
-        for equation in jaxpr.eqns:
-            if equation.primitive.name.startswith("scatter"):
-                yield (
-                    equation.primitive.name,
-                    equation.params["unique_indices"],
-                    equation.outvars[0].aval.dtype,
-                )
-            for inner in jax.extend.core.jaxprs_in_params(equation.params):
-                yield from scatters(inner)
-
-    found = list(scatters(advance.trace(*arguments).jaxpr.jaxpr))
-    assert found
-    for kind, unique, dtype in found:
-        assert unique or kind in ("scatter-min", "scatter-max") or (kind == "scatter-add" and dtype == np.int32)
+    scatters = re.findall(r'"stablehlo.scatter".*unique_indices = (\w+).*\n.*: tensor<(\w+)>\):\n\s*(.*)', text)
+    assert 0 < len(scatters) == text.count('"stablehlo.scatter"')
+    for unique, dtype, combination in scatters:
+        assert (
+            unique == "true" or re.search("minimum|maximum", combination) or ("add" in combination and dtype == "i32")
+        )
 
 
 @pytest.mark.parametrize("name", ALGORITHMS)
 def test_no_array_is_quadratic_in_the_population(name):
-    def largest(jaxpr):
-        inner = (largest(j) for e in jaxpr.eqns for j in jax.extend.core.jaxprs_in_params(e.params))
-        return max([0, *inner, *(v.aval.size for equation in jaxpr.eqns for v in equation.outvars)])
-
     population, problem = 100_000, nj.Problem(nj.paper_instance("1_2_10"))
     algorithm = nj.make_algorithm(name, population)
-
-    def start_and_step(key):
-        return algorithm.step(key, algorithm.init(key, problem), problem, 0.5)
-
+    program = jax.jit(lambda key: algorithm.step(key, algorithm.init(key, problem), problem, 0.5))
+    shapes = re.findall(r"tensor<((?:\d+x)+)", program.lower(jax.random.key(0)).as_text())
     # MOGWO/D's three leaders are the largest thing: its six candidates for each subproblem never all exist.
-    assert largest(jax.make_jaxpr(start_and_step)(jax.random.key(0)).jaxpr) <= 3 * population * 40
+    assert population <= max(math.prod(map(int, shape[:-1].split("x"))) for shape in shapes) <= 3 * population * 40
 
 
 @pytest.mark.parametrize("name", GENERAL)

@@ -9,7 +9,7 @@ import sys
 
 import pytest
 
-from nppls_jax.algorithms.catalogue import ALGORITHMS
+from nppls_jax.algorithms.names import ALGORITHMS
 from nppls_jax.cli import main
 from tests.shops import CASES, ROOT
 

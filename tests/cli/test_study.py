@@ -3,7 +3,7 @@ import csv
 import pytest
 
 from nppls_jax.cli import main
-from nppls_jax.evaluator.standard import standard_problem
+from nppls_jax.problems.standard import standard_problem
 from nppls_jax.run.solve import solve
 
 OWN = """

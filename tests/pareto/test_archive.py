@@ -10,11 +10,13 @@ import pytest
 from scipy import stats
 from scipy.spatial import KDTree
 
-from nppls_jax.arrays.draws import streams
-from nppls_jax.pareto.archive import Front, admit, first_archive
-from nppls_jax.pareto.grid import Grid, draw_leaders
-from nppls_jax.pareto.neighbours import isolation
+import nppls_jax as nj
+from nppls_jax.lanes.listing import Form
+from nppls_jax.pareto.archive import Front, admit, first_archive, surviving
+from nppls_jax.pareto.grid import Grid, spin
+from nppls_jax.pareto.neighbours import Isolation
 from nppls_jax.pareto.weights import weights_and_neighbours
+from tests.kernels.running import run
 
 
 def sphere(count, objectives, seed=0):
@@ -26,8 +28,8 @@ def sphere(count, objectives, seed=0):
 @pytest.mark.parametrize("objectives", [2, 3])
 def test_an_archive_with_room_holds_exactly_the_undominated(objectives):
     batches = np.random.default_rng(0).integers(0, 30, (5, 40, objectives)).astype(np.float32)
-    add = jax.jit(lambda archive, points: admit(archive, -points, points, isolation))
-    archive = jax.jit(lambda points: first_archive(-points, points, 60, isolation))(batches[0])
+    add = jax.jit(lambda archive, points: admit(archive, -points, points, Isolation()))
+    archive = jax.jit(lambda points: first_archive(-points, points, 60, Isolation()))(batches[0])
     for batch in batches[1:]:
         archive = add(archive, batch)
     seen = batches.reshape(-1, objectives)
@@ -39,7 +41,7 @@ def test_an_archive_with_room_holds_exactly_the_undominated(objectives):
 @pytest.mark.parametrize("objectives", [2, 3])
 def test_isolation_is_the_distance_to_the_kth_neighbour(objectives):
     points, mask = sphere(100, objectives), np.arange(100) % 5 > 0
-    scores = np.asarray(jax.jit(partial(isolation, capacity=50))(points, mask))[mask]
+    scores = np.asarray(jax.jit(partial(Isolation(), capacity=50))(points, mask))[mask]
     scaled = (points[mask] - points[mask].min(axis=0)) / np.ptp(points[mask], axis=0)
     expected = KDTree(scaled).query(scaled, k=[11])[0][:, 0] ** 2  # itself and isqrt(100) more
     expected[scaled.argmin(axis=0)] = np.inf
@@ -49,9 +51,20 @@ def test_isolation_is_the_distance_to_the_kth_neighbour(objectives):
 @pytest.mark.parametrize("objectives", [2, 3])
 def test_thinning_very_many_keeps_the_extremes(objectives):
     points = sphere(3000, objectives)
-    archive = jax.jit(lambda points: first_archive(points, points, 20, isolation))(points)
+    archive = jax.jit(lambda points: first_archive(points, points, 20, Isolation()))(points)
     assert archive.mask.all()
     np.testing.assert_array_equal(archive.objectives.min(axis=0), points.min(axis=0))
+
+
+@pytest.mark.parametrize(("capacity", "k"), [(1, None), (2, 2), (20, None), (100, 2), (400, None)])
+def test_the_archives_kernel_keeps_what_plain_jax_keeps(capacity, k):
+    rng = np.random.default_rng(capacity)
+    pools = np.array([rng.permutation(sphere(500, 2, seed)) for seed in range(8)])
+    pools[1], pools[2], pools[3] = pools[1].round(2), rng.random((500, 2)), np.inf
+    pools[4, ::7, 0], pools[5, ::3, 1], pools[6] = np.nan, -np.inf, 1
+    operation = surviving(capacity, Isolation(k))
+    expected = operation((), (pools,), backend="jax")
+    jax.tree.map(np.testing.assert_array_equal, run(operation.kernel, Form(1), (), (pools,), expected), expected)
 
 
 CLUSTERS = jnp.array([0.0, 0.01, 0.02, 0.03, 0.5, 0.51, 1.0])  # cells of four, two and one
@@ -59,24 +72,28 @@ CLUSTERED = Front(None, jnp.stack([CLUSTERS, 1 - CLUSTERS], axis=1), jnp.ones(7,
 
 
 def test_cells_lead_by_a_power_of_their_count():
-    tickets = np.asarray(Grid(3, 0.1).tickets(CLUSTERED, pressure=4), float)
-    cells = np.add.reduceat(tickets, [0, 4, 6])
+    shares = np.asarray(Grid(3, 0.1).roulette(CLUSTERED, pressure=4), float)
+    cells = np.add.reduceat(shares, [0, 4, 6])
     np.testing.assert_allclose(cells / cells[-1], [4.0**-4, 2.0**-4, 1], rtol=1e-4)
 
 
+def spins(roulette, count):
+    return np.asarray(nj.for_each(lambda key, _: spin(key, roulette, 3), jax.random.key(0), jnp.arange(count)))
+
+
 def test_leaders_are_drawn_without_replacement():
-    tickets = jnp.array([1, 0, 4, 2, 3])
-    leaders = np.array(draw_leaders(tickets, streams(jax.random.key(0), jnp.arange(50_000)), 0, 3)).T
+    shares = jnp.array([1, 0, 4, 2, 3])
+    leaders = spins(shares, 50_000)
     seen, chances = Counter(map(tuple, leaders.tolist())), {}
     for triple in permutations([0, 2, 3, 4], 3):
-        a, b, c = (int(tickets[member]) for member in triple)
+        a, b, c = (int(shares[member]) for member in triple)
         chances[triple] = a / 10 * b / (10 - a) * c / (10 - a - b)
     assert seen.keys() == chances.keys()
     assert stats.chisquare([seen[t] for t in chances], 50_000 * np.array(list(chances.values()))).pvalue > 1e-3
 
 
 def test_a_small_archive_lends_its_members_again():
-    leaders = np.array(draw_leaders(jnp.array([5, 1, 0]), streams(jax.random.key(0), jnp.arange(200)), 0, 3))
+    leaders = spins(jnp.array([5, 1, 0]), 200).T
     assert (leaders[0] != leaders[1]).all()
     assert set(leaders[2]) == {0, 1}
 

@@ -49,7 +49,16 @@ def test_so_do_the_gpus_forms(gpu_forms, objectives):
     assert_agrees_with_peers(1100, objectives)
 
 
-def test_ranks_of_more_points_than_one_word_can_number():
+@pytest.mark.parametrize("count", [300, 20_000])
+def test_ranking_stops_with_the_front_that_brings_enough(count, either_form):
+    points = np.random.default_rng(0).integers(0, count // 3, (count, 2)).astype(np.float32)
+    ranks = np.asarray(jax.jit(rank_and_crowd, static_argnums=1)(points, count // 2).ranks)
+    expected = moocore.pareto_rank(points.astype(float))
+    expected -= expected.min()
+    np.testing.assert_array_equal(ranks, np.minimum(expected, np.sort(expected)[count // 2 - 1] + 1))
+
+
+def test_ranks_of_very_many_points():
     points = np.random.default_rng(0).integers(0, 3000, (70_000, 2)).astype(np.float32)
     ranks, crowding, _ = jax.device_get(jax.jit(rank_and_crowd)(points))
     expected = moocore.pareto_rank(points.astype(float))

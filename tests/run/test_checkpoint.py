@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 import nppls_jax as nj
-from nppls_jax.algorithms.catalogue import ALGORITHMS
-from nppls_jax.run import programs
+from nppls_jax.algorithms.names import ALGORITHMS
+from nppls_jax.run import chunks
 from nppls_jax.run.checkpoint import Checkpoint
 from nppls_jax.run.settings import Settings
 from nppls_jax.run.solve import Run
@@ -25,16 +25,25 @@ SETTINGS = {"population": 4, "generations": 20, "idle": True, "devices": 1}  # t
 def open_whole(path, name="mogwo", shop=SHOP, **changes):
     run = Run(shop, Settings(algorithm=name, **SETTINGS | changes), None)
     checkpoint = Checkpoint(path, run.identity)
-    shapes = jax.eval_shape(partial(programs.begin, run.setup.algorithm), run.setup.problem, np.uint32(0))
-    return run, checkpoint.tally, checkpoint.state(shapes)
+    shapes = jax.eval_shape(partial(chunks.begin, run.setup.algorithm), run.setup.problem, np.uint32(0))
+    return run, checkpoint.progress, checkpoint.state(shapes)
 
 
+@pytest.mark.parametrize("folder", [SAMPLES, SAMPLES / "format2"], ids=["format 1", "format 2"])
 @pytest.mark.parametrize("name", ALGORITHMS)
-def test_a_checkpoint_of_format_1_opens(name):
-    run, tally, state = open_whole(SAMPLES / f"{name}.npz", name)
-    front = run.setup.algorithm.front(jax.tree.map(jax.numpy.asarray, state))
-    assert tally.generation == 1
-    np.testing.assert_allclose(front.objectives[front.mask].min(axis=0), tally.history[-1].best, rtol=1e-6)
+def test_a_stored_checkpoint_opens_whole_and_goes_on(name, folder, tmp_path):
+    path = shutil.copy(folder / f"{name}.npz", tmp_path / "checkpoint.npz")
+    run, progress, state = open_whole(path, name)
+    with np.load(path) as stored:
+        arrays = [stored[key] for key in stored if key.startswith("state")]
+    for opened, array in zip(jax.tree.leaves(state), arrays, strict=True):
+        np.testing.assert_array_equal(opened, array)
+
+    result = run.search(time.monotonic(), path, resume=True)
+    assert [snapshot.generation for snapshot in result.history] == list(range(21))
+    assert result.history[:2] == tuple(progress.history[:2])
+    if name not in ("mogwo", "mopso"):  # whose grids may delete an extreme point
+        assert (result.front.min(axis=0) <= np.array(result.history[1].best) + 1e-5).all()
 
 
 def test_a_full_disk_leaves_the_last_checkpoint_whole_and_the_run_going(tmp_path, monkeypatch):
@@ -59,7 +68,7 @@ def test_damage_is_refused_by_name_or_does_no_harm(tmp_path):
         tmp_path / "checkpoint.npz",
         np.random.default_rng(0),
     )
-    run, tally, state = open_whole(SAMPLES / "mogwo.npz")
+    run, progress, state = open_whole(SAMPLES / "mogwo.npz")
     refusals = []
     for place in rng.integers(0, len(whole), 150):
         for damaged in (whole[:place], whole[:place] + bytes([whole[place] ^ 0x5A]) + whole[place + 1 :]):
@@ -67,7 +76,7 @@ def test_damage_is_refused_by_name_or_does_no_harm(tmp_path):
             try:
                 checkpoint = Checkpoint(path, run.identity)
                 jax.tree.map(np.testing.assert_array_equal, checkpoint.state(state), state)
-                assert checkpoint.tally == tally
+                assert checkpoint.progress == progress
             except nj.InputError as error:
                 refusals.append(str(error))
     assert len(refusals) > 250

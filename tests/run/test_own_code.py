@@ -8,7 +8,7 @@ import pytest
 
 import nppls_jax as nj
 from nppls_jax.run import solve
-from nppls_jax.run.programs import Chunk
+from nppls_jax.run.chunks import Chunk
 from nppls_jax.shop.checker import check_schedule
 from tests.shops import CASES
 
@@ -44,9 +44,9 @@ def file(tmp_path):
 
 
 def stopped_at_once(monkeypatch, *arguments, **settings):
-    def drive(setup, engine, tally, started, watch, save, *_):
+    def drive(setup, engine, runs, started, watch, save, *_):
         chunk = Chunk(0, 1, 3)
-        tally.history += engine.advance(chunk).snapshots(setup, chunk)
+        engine.advance(chunk)[0].extend(runs[0].history, setup, chunk)
         save()
         return "interrupt"
 

@@ -3,16 +3,14 @@
 import signal
 import time
 
-import jax
 import numpy as np
 import pytest
 
 import nppls_jax as nj
-from nppls_jax.algorithms.catalogue import ALGORITHMS
-from nppls_jax.evaluator.standard import standard_problem
-from nppls_jax.run.seeds import solve_seeds
+from nppls_jax.algorithms.names import ALGORITHMS
+from nppls_jax.problems.standard import standard_problem
 from nppls_jax.run.settings import Settings
-from nppls_jax.run.solve import Run
+from nppls_jax.run.solve import Run, solve_seeds
 from tests.shops import CASES
 
 SHOP = nj.read_instance(CASES / "exact" / "axle.toml")
@@ -59,10 +57,7 @@ def test_devices_stops_and_other_seeds_change_nothing(name, decoder, tmp_path):
     assert other.history != unbroken.history
 
 
-ROUNDS_BY_BATCH = pytest.mark.xfail(jax.__version_info__ >= (0, 12), reason="a last bit can differ: docs/large-runs.md")
-
-
-@pytest.mark.parametrize("name", ["mogwod", pytest.param("nsga2", marks=ROUNDS_BY_BATCH)])
+@pytest.mark.parametrize("name", ["mogwod", "nsga2"])
 def test_positions_agree_to_the_last_bit(name):
     problem, settings = standard_problem("dtlz2"), {"algorithm": name, "population": 40, "generations": 30}
     alone = nj.solve(problem, **settings, devices=1)

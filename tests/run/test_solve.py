@@ -1,5 +1,6 @@
 import json
 from dataclasses import replace
+from types import SimpleNamespace
 
 import moocore
 import numpy as np
@@ -7,7 +8,9 @@ import optax
 import pytest
 
 import nppls_jax as nj
-from nppls_jax.run.programs import Chunk, Log
+from nppls_jax.result import Snapshot
+from nppls_jax.run import setup
+from nppls_jax.run.chunks import Chunk, Log
 from nppls_jax.run.settings import Settings
 from nppls_jax.run.solve import Run
 from nppls_jax.shop.checker import check_schedule
@@ -98,6 +101,18 @@ def test_bad_settings_are_refused_before_compiling(arguments, message, compilati
     assert len(compilations) <= 1  # at most the copying of the bounds, and none of the search's three programs
 
 
+def test_a_gpu_gets_a_larger_default_population_unless_evaluations_are_counted(monkeypatch):
+    gpus = SimpleNamespace(devices=[SimpleNamespace(platform="gpu")], size=2)
+    monkeypatch.setattr(setup, "_mesh", lambda *_: gpus)
+    sizes = [{}, {"algorithm": "nsga2"}, {"population": 7}, {"evaluations": 10**5}]
+    assert [setup.set_up(SHOP, Settings(**given)).settings.population for given in sizes] == [8192, 16_384, 7, 32]
+
+
+def test_a_small_population_of_a_shop_takes_few_cpu_devices_unless_told():
+    cases = [{}, {"population": 300}, {"population": 5000}, {"devices": 3}, {"backend": "jax"}]
+    assert [setup.set_up(SHOP, Settings(**given)).mesh.size for given in cases] == [1, 2, 4, 3, 4]
+
+
 def test_a_decoder_is_never_ignored_in_silence():
     with pytest.raises(nj.InputError, match="decoder: this applies when solving an instance"):
         nj.solve(nj.Problem(SHOP, "rov"), "mogwod", decoder="keys")
@@ -106,13 +121,13 @@ def test_a_decoder_is_never_ignored_in_silence():
 
 
 def test_a_long_history_is_thinned_alike_whatever_the_chunks():
-    setup = Run(SHOP, Settings(), None).setup
+    prepared = Run(SHOP, Settings(), None).setup
     log = Log(np.zeros((1025, 2)), np.ones(1025, int))
 
     def generations(length):
-        history = []
+        history = [Snapshot(16_000, 0, (0, 0), 1)]
         for done in range(16_000, 34_001, length):
-            history[-1:] = log.snapshots(setup, Chunk(done, min(length, 34_001 - done), 34_001))
+            log.extend(history, prepared, Chunk(done, min(length, 34_001 - done), 34_001))
         return [snapshot.generation for snapshot in history]
 
     expected = [*range(16_000, 16_384), *range(16_384, 32_768, 2), *range(32_768, 34_001, 4), 34_001]

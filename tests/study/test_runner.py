@@ -1,12 +1,14 @@
+import json
 import shutil
 from concurrent.futures import ThreadPoolExecutor
+from importlib.metadata import version
 from pathlib import Path
 from threading import Barrier, local
 from unittest.mock import Mock
 
 import pytest
 
-from nppls_jax.errors import InputError
+from nppls_jax.errors import InputError, InputWarning
 from nppls_jax.study import runner, store
 from nppls_jax.study.runner import run_study
 
@@ -56,7 +58,7 @@ def test_a_changed_config_is_refused(config, searches, tmp_path, keys, message):
 
 def test_changed_files_are_refused_but_comments_and_order_are_free(config, searches, tmp_path):
     shop, source = Path(shutil.copy(TESTS / "cases/exact/axle.toml", tmp_path)), tmp_path / "own.py"
-    source.write_text("from nppls_jax.algorithms.catalogue import find_algorithm\nsearch = find_algorithm('random')\n")
+    source.write_text("import nppls_jax as nj\nsearch = lambda population: nj.make_algorithm('random', population)\n")
     run_study(config(instances=["axle.toml"], algorithms=["own.py:search", "nsga2"]), tmp_path / "out")
     shop.write_text(shop.read_text() + "\n# a comment\n")
     path = config(instances=["axle.toml"], algorithms=["nsga2", "own.py:search"])
@@ -69,13 +71,28 @@ def test_changed_files_are_refused_but_comments_and_order_are_free(config, searc
         run_study(path, tmp_path / "out")
 
 
-def test_another_version_redraws_a_study_but_adds_no_runs(config, searches, tmp_path, monkeypatch):
+def test_another_version_redraws_a_study_without_a_word(config, searches, tmp_path, monkeypatch, recwarn):
     rows = run_study(config(), tmp_path / "out")
+    before = contents(tmp_path / "out")
     monkeypatch.setattr(store, "version", lambda _: "99")
     assert run_study(config(), tmp_path / "out") == rows
-    next((tmp_path / "out/cells").iterdir()).unlink()
-    with pytest.raises(InputError, match="versions: jax: was"):
-        run_study(config(), tmp_path / "out")
+    assert (contents(tmp_path / "out"), recwarn.list) == (before, [])
+
+
+def test_an_unfinished_study_of_format_1_goes_on_and_notes_each_cells_version(tmp_path):
+    folder = Path(shutil.copytree(TESTS / "samples/study", tmp_path / "study"))
+    (missing,) = folder.glob("cells/zdt1-random-*")
+    missing.unlink()
+    kept = contents(folder / "cells")
+    with pytest.warns(InputWarning, match=r"begun with other versions \(nppls-jax: was \"0.1.0\""):
+        assert len(run_study(folder / "config.toml", folder)) == 8
+    assert kept.items() < contents(folder / "cells").items()
+    assert json.loads(missing.read_text())["versions"]["nppls-jax"] == version("nppls-jax")
+    note = (folder / "tables.md").read_text(encoding="utf-8").splitlines()[0]
+    assert (
+        "nppls-jax 0.1.0, jax 0.10.2, jaxlib 0.10.2 ran MOGWO/D on 1_2_10; Random on 1_2_10; MOGWO/D on ZDT1." in note
+    )
+    assert note.endswith("ran Random on ZDT1.")
 
 
 def test_other_files_are_never_overwritten(config, searches, tmp_path):
@@ -103,8 +120,9 @@ def test_a_bad_config_runs_and_writes_nothing(config, searches, tmp_path):
     assert not (tmp_path / "out").exists()
 
 
-def test_the_committed_sample_opens_and_gives_its_tables(searches, tmp_path):
-    folder = Path(shutil.copytree(TESTS / "samples/study", tmp_path / "study"))
+@pytest.mark.parametrize("sample", ["study", "study_format2"])
+def test_a_committed_sample_opens_and_gives_its_tables(sample, searches, tmp_path):
+    folder = Path(shutil.copytree(TESTS / "samples" / sample, tmp_path / "study"))
     expected = (folder / "tables.md").read_text(encoding="utf-8")
     (folder / "tables.md").unlink()
     assert len(run_study(folder / "config.toml", folder)) == 8

@@ -1,0 +1,115 @@
+"""A kernel and its plain twin as one operation, which takes the form that suits the platform."""
+
+import warnings
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from functools import cache, partial
+from typing import Any
+
+import jax
+import numpy as np
+
+from nppls_jax.driver.rows import Target, map_rows
+from nppls_jax.driver.tiles import in_tiles, tile_rows
+from nppls_jax.lanes import launch
+from nppls_jax.lanes.listing import Form
+
+BACKENDS = ("auto", "jax")
+
+
+@dataclass(frozen=True)
+class Operation:
+    """Two statements of one function of a row. They must give the same bits."""
+
+    name: str
+    plain: Callable[..., Any]
+    """`plain(*shared, *row)` in JAX."""
+    kernel: Callable[..., None]
+    """`kernel(*shared, *row, result)` in `lanes`."""
+    result: Callable[..., Any]
+    """`result(*shared, *row)` gives the result's shapes from those of the arguments."""
+    example: Callable[[], tuple[Any, Any]] | None
+    """Shared arguments and some rows, on which a GPU must prove the kernel. Without them it is for CPUs alone."""
+    in_lanes: bool = True
+    """Whether rows can keep step. If not, the kernel may branch on its data."""
+    passes: int = 1
+    """About how often the kernel works through its scratch memory, which tells whether more threads would pay."""
+
+    def __call__(self, shared: tuple[Any, ...], rows: tuple[Any, ...], axes: int = 1, backend: str = "auto") -> Any:
+        """The results for the rows along the first `axes` axes of `rows`."""
+        return map_rows(_Work(self, backend), shared, rows, self.shapes(shared, rows, axes), axes)
+
+    def shapes(self, shared: tuple[Any, ...], rows: tuple[Any, ...], axes: int = 1) -> Any:
+        return self.result(*shared, *jax.tree.map(lambda x: jax.ShapeDtypeStruct(x.shape[axes:], x.dtype), rows))
+
+    def on_gpu(self, shared: tuple[Any, ...], rows: tuple[Any, ...]) -> Any:
+        return launch.on_gpu(self.kernel, shared, rows, self.batch_shapes(shared, rows))
+
+    def on_cpu(self, cores: int, shared: tuple[Any, ...], rows: tuple[Any, ...]) -> Any:
+        form = launch.cpu_form(len(jax.tree.leaves(rows)[0]) // cores) if self.in_lanes else Form(lanes=1)
+        return launch.on_cpu(self.kernel, form, cores, self.passes, shared, rows, self.batch_shapes(shared, rows))
+
+    def in_plain_jax(self, target: Target, shared: tuple[Any, ...], rows: tuple[Any, ...]) -> Any:
+        width = max(x.size // len(x) for x in jax.tree.leaves(rows))
+        if len(jax.tree.leaves(rows)[0]) == 1:  # without `vmap`, a branch that is not taken costs nothing
+            return jax.tree.map(lambda x: x[None], self.plain(*shared, *jax.tree.map(lambda x: x[0], rows)))
+        return in_tiles(jax.vmap(partial(self.plain, *shared)), rows, tile_rows(target, width))
+
+    def batch_shapes(self, shared: tuple[Any, ...], rows: tuple[Any, ...]) -> Any:
+        count = len(jax.tree.leaves(rows)[0])
+        return jax.tree.map(lambda x: jax.ShapeDtypeStruct((count, *x.shape), x.dtype), self.shapes(shared, rows))
+
+
+@dataclass(frozen=True)
+class _Work:
+    operation: Operation
+    backend: str
+
+    def __call__(self, target: Target, shared: tuple[Any, ...], rows: tuple[Any, ...]) -> Any:
+        if self.backend == "auto" and target.platform == "cpu":
+            return self.operation.on_cpu(target.cores, shared, rows)
+        if self.backend == "auto" and target.platform == "cuda" and _is_fit_for_gpu(self.operation):
+            return self.operation.on_gpu(shared, rows)
+        return self.operation.in_plain_jax(target, shared, rows)
+
+
+def rounded(xp: Any, product: Any) -> Any:
+    """A product that is rounded before anything is added to it. Compilers would do both in one step, or not."""
+    return xp.minimum(product, np.finfo(np.float32).max)
+
+
+def gpus() -> list[Any]:
+    """This host's NVIDIA devices."""
+    try:
+        return jax.local_devices(backend="cuda")
+    except RuntimeError:
+        return []
+
+
+def gpu_fault(operation: Operation, device: Any) -> str | None:
+    """Run the kernel on its example, and say how it fails or differs from the plain form, if it does."""
+    assert operation.example
+    try:
+        with jax.default_device(device):
+            arguments = jax.device_put(operation.example(), device)
+            expected = jax.jit(partial(operation.in_plain_jax, Target("cuda")))(*arguments)
+            found = jax.device_get(jax.jit(operation.on_gpu)(*arguments))
+    except Exception as error:  # XLA, the driver and LLVM each have their own kinds
+        return f"{type(error).__name__}: {str(error)[:300]}"
+    return None if jax.tree.all(jax.tree.map(np.array_equal, found, expected)) else "its results differ"
+
+
+@cache
+def _is_fit_for_gpu(operation: Operation) -> bool:
+    """Checked once in a process, on each kind of GPU. Compiling ahead on a host without one, it is taken on trust."""
+    if operation.example is None:
+        return False
+    for device in {device.device_kind: device for device in gpus()}.values():
+        with ThreadPoolExecutor(1) as apart:  # from the caller's trace, mesh and settings, which belong to its thread
+            fault = apart.submit(gpu_fault, operation, device).result()
+        if fault:
+            note = f"the GPU kernel that {operation.name} failed its check on {device.device_kind} ({fault})"
+            warnings.warn(f"{note}; going on in plain JAX, which is slower", RuntimeWarning, stacklevel=2)
+            return False
+    return True

@@ -1,0 +1,52 @@
+"""A shop with every rule in it, on which a GPU's kernels are checked."""
+
+from decimal import Decimal
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from nppls_jax.evaluator.tables import Tables, build_tables
+from nppls_jax.shop.instance import Changeover, Instance, Jump, Line, Order
+from nppls_jax.shop.ticks import to_ticks
+
+ROWS = 150
+"""More than one block of a GPU's threads, and no whole number of them."""
+
+
+@cache
+def example_tables(changeovers: bool) -> Tables:
+    """Unequal lines, a jump, skipped stages, releases, due dates and idle time."""
+    rng, types, stages = np.random.default_rng(0), "XYZ", tuple("abcdefghi")
+
+    def line(name: str) -> Line:
+        times: dict[str, Any] = {
+            job_type: tuple(map(Decimal, rng.integers(0, 9, len(stages)).tolist())) for job_type in types
+        }
+        return Line(name, tuple(rng.integers(1, 4, len(stages)).tolist()), times)
+
+    def order(index: int) -> Order:
+        due = tuple(map(Decimal, sorted(rng.integers(0, 200, 4).tolist())))
+        return Order(str(index), types[index % len(types)], 3 + index, due, release=Decimal(3 * index))
+
+    rules = (Changeover(Decimal(2)), Changeover(Decimal(5), target="X")) if changeovers else ()
+    shop = Instance(
+        "example", stages, (line("A"), line("B")), tuple(map(order, range(7))), (Jump("A", "B", "c"),), rules
+    )
+    return build_tables(shop, to_ticks(shop, idle=True), idle=True)
+
+
+def example_plans(changeovers: bool) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Orders, options and holds."""
+    rng, tables = np.random.default_rng(0), example_tables(changeovers)
+    orders = rng.permuted(np.tile(tables.job_orders, (ROWS, 1)), axis=1)
+    options = rng.integers(0, np.asarray(tables.option_counts)[orders], dtype=np.int32)
+    return orders, options, rng.integers(0, 60, (ROWS, len(tables.releases)), np.int32)
+
+
+def example_positions(changeovers: bool) -> tuple[np.ndarray, np.ndarray]:
+    """Positions with ties, values beyond the bounds and a NaN, and their holds."""
+    orders, _, holds = example_plans(changeovers)
+    positions = np.random.default_rng(0).uniform(-7, 7, (ROWS, 2 * orders.shape[1] + holds.shape[1]))
+    positions[::3], positions[1, 5] = positions[::3].round(), np.nan
+    return positions.astype(np.float32), holds

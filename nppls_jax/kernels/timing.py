@@ -1,0 +1,192 @@
+"""From a plan to its objectives, as `evaluator.timing` and `evaluator.objectives` have it.
+
+A stage or two at a time is taken over all jobs, so that its machines stay in registers. Each rule of how machines
+take work is a class with a `run`.
+"""
+
+from functools import reduce
+from itertools import zip_longest
+from typing import Any
+
+import numpy as np
+
+from nppls_jax import lanes
+from nppls_jax.evaluator.objectives import OBJECTIVES, accumulate
+from nppls_jax.evaluator.tables import Tables
+from nppls_jax.lanes import (
+    Array,
+    ShortTable,
+    SmallArray,
+    Value,
+    Variable,
+    loop,
+    maximum,
+    minimum,
+    scratch,
+    size,
+    when,
+    where,
+)
+
+OPTION_BITS = 8
+"""A slot of a plan is one word: its job's order, above so many bits for its option."""
+
+_LOOKED_UP_AT_ONCE = 4
+"""The stages whose operations one load fetches for a lane."""
+_FEW_MACHINES = 16
+"""With no more at a stage on all lines together, two stages run at once, and each fills the other's waits."""
+_FEW_ORDERS, _ORDERS_AT_ONCE = 24, 8
+"""With no more orders, a pass over the jobs for every eight is quicker than one in which each lane goes to memory."""
+
+
+def pack(order: Any, option: Any) -> Any:
+    return order << OPTION_BITS | option
+
+
+def unpack(word: Any) -> tuple[Any, Any]:
+    return word >> OPTION_BITS, word & (2**OPTION_BITS - 1)
+
+
+def score(tables: Any, slots: Array, holds: Array | None) -> list[Value]:
+    """Each of `OBJECTIVES`, with times in ticks."""
+    clocks = _earliest_starts(tables, slots, holds)
+    stages, group = tables.free.shape[0], _LOOKED_UP_AT_ONCE
+    last_group = min(stages, group + stages % group)
+    if stages > last_group:
+        for first in loop(stages - last_group, step=group):
+            _run_stages(tables, slots, clocks, first, group)
+    _run_stages(tables, slots, clocks, size(stages - last_group), last_group)
+    return _totals(tables, _completions(len(tables.releases), slots, clocks))
+
+
+def _earliest_starts(tables: Any, slots: Array, holds: Array | None) -> Array:
+    """For each slot. Most shops have neither releases nor holds, and are spared the look-up."""
+    clocks, by_order, latest = scratch(len(slots)), scratch(len(tables.releases)), Variable(0, varies=False)
+    for order in loop(len(by_order)):
+        held = 0 if holds is None else minimum(holds[order], tables.last_hold[()])
+        by_order[order] = maximum(tables.releases[order], held)
+        latest.value |= tables.releases[order] if holds is None else 1
+    for slot in loop(len(slots)):
+        clocks[slot] = 0
+        with when(latest.value != 0):
+            clocks[slot] = by_order[unpack(slots[slot])[0]]
+    return clocks
+
+
+def _completions(orders: int, slots: Array, ends: Array) -> Array:
+    """The latest end in each order."""
+    latest = scratch(orders)
+    with when(size(orders) > _FEW_ORDERS):
+        for order in loop(orders):
+            latest[order] = 0
+        for slot in loop(len(slots)):
+            latest.update(unpack(slots[slot])[0], ends[slot], maximum)
+    for first in loop(orders if orders <= _FEW_ORDERS else 0, step=_ORDERS_AT_ONCE):
+        some = SmallArray(_ORDERS_AT_ONCE)
+        for slot in loop(len(slots)):
+            some.raise_to(unpack(slots[slot])[0] - first, ends[slot])
+        for order in loop(minimum(size(orders), first + _ORDERS_AT_ONCE), first):
+            latest[order] = some[order - first]
+    return latest
+
+
+def _operations(tables: Any, slots: Array, first: Value, count: int) -> Array:
+    """(count, slots): what each job does at `count` stages, from the `first` on."""
+    found, (orders, routes, _) = scratch(count, len(slots), dtype=np.uint32), tables.operations.shape
+    few, width = size(orders * routes) <= ShortTable.room(), size(routes)
+
+    def short_table(stage: Value) -> ShortTable:
+        return ShortTable(size(orders * routes), lambda index: tables.operations[index // width, index % width, stage])
+
+    with when(~few):
+        for slot in loop(len(slots)):
+            for stage, operation in enumerate(tables.operations.consecutive((*unpack(slots[slot]), first), count)):
+                found[stage, slot] = operation
+    if ShortTable.room():
+        with when(few):
+            by_stage = [short_table(first + stage) for stage in range(count)]
+            for slot in loop(len(slots)):
+                order, option = unpack(slots[slot])
+                for stage, table in enumerate(by_stage):
+                    found[stage, slot] = table[order * width + option]
+    return found
+
+
+def _run_stages(tables: Any, slots: Array, clocks: Array, first: Value, count: int) -> None:
+    """Take every job through `count` stages. `clocks` has when each is ready for them, and then when it leaves."""
+    operations = _operations(tables, slots, first, count)
+
+    def run_together(numbers: list[Any]) -> None:
+        rule = _Interchangeable if tables.changeovers is None else _WithChangeovers
+        stages = [rule(tables, first + number) for number in numbers]
+        for slot in loop(len(slots)):
+            clock = clocks[slot]
+            job_type = None if tables.changeovers is None else tables.order_types[unpack(slots[slot])[0]]
+            for number, stage in zip(numbers, stages, strict=True):
+                time, line = Tables.time_and_line(tables, operations[number, slot])
+                clock = stage.run(line, job_type, clock, time)
+            clocks[slot] = clock
+
+    _, lines, machines = tables.free.shape
+    together = min(count, 2 if lines * machines <= _FEW_MACHINES else 1)
+    for number in loop(count - count % together, step=together):
+        run_together([number + step for step in range(together)])
+    if count % together:
+        run_together([count - 1])
+
+
+class _Stage:
+    """The machines of one stage. `free[machine][line]` is when that machine's last operation ends."""
+
+    def __init__(self, tables: Any, stage: Value) -> None:
+        _, self.lines, machines = tables.free.shape
+        self.free = [SmallArray(self.lines) for _ in range(machines)]
+        for line in loop(self.lines):
+            for machine, free in enumerate(self.free):
+                free[line] = tables.free[stage, line, machine]
+
+    def run(self, line: Value, job_type: Value | None, arrival: Value, time: Value) -> Value:
+        """Give an operation to a machine of the line, and return its end. A skipped one ends on arrival."""
+        raise NotImplementedError
+
+
+class _Interchangeable(_Stage):
+    """Without changeovers it does not matter which machine is which, so a line's free times are kept sorted."""
+
+    def run(self, line: Value, job_type: Value | None, arrival: Value, time: Value) -> Value:
+        end = maximum(arrival, self.free[0][line]) + time
+        for free, later in zip_longest(self.free, self.free[1:]):  # the soonest time drops out, and `end` slots in
+            free.raise_to(line, end, later)
+        return end
+
+
+class _WithChangeovers(_Stage):
+    """Each machine remembers its last type, and is ready once the changeover from that has passed."""
+
+    def __init__(self, tables: Any, stage: Value) -> None:
+        super().__init__(tables, stage)
+        self._changeovers, self._stage = tables.changeovers, stage
+        self._last_types = [SmallArray(self.lines) for _ in self.free]
+        for line in loop(self.lines):
+            for last_type in self._last_types:
+                last_type[line] = size(tables.changeovers.shape[-1])
+
+    def run(self, line: Value, job_type: Value | None, arrival: Value, time: Value) -> Value:
+        machines = list(zip(self.free, self._last_types, strict=True))
+        readies = [free[line] + self._changeovers[self._stage, line, last[line], job_type] for free, last in machines]
+        soonest = reduce(minimum, readies)
+        end = maximum(arrival, where(line < self.lines, soonest, 0)) + time
+        for (free, last_type), ready in zip(machines, readies, strict=True):
+            # The first of the soonest takes the operation, and leaves none for the others.
+            taken, line = where(ready == soonest, line, self.lines), where(ready == soonest, self.lines, line)
+            free[taken], last_type[taken] = end, job_type
+        return end
+
+
+def _totals(tables: Any, completions: Array) -> list[Value]:
+    sums = [(Variable(np.float32(0)), Variable(np.float32(0))) for _ in OBJECTIVES]
+    for order in loop(len(tables.releases)):
+        for objective, (total, error) in zip(OBJECTIVES.values(), sums, strict=True):
+            term = objective.term(lanes, tables, order, completions[order])
+            total.value, error.value = accumulate(lanes, objective, total.value, error.value, term)
+    return [total.value for total, _ in sums]

@@ -1,0 +1,1 @@
+"""What algorithms search: a shop, or any JAX function."""

@@ -1,0 +1,246 @@
+"""A shop as a problem for algorithms: the evaluator's public face."""
+
+import pickle
+import zlib
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.sharding import NamedSharding, PartitionSpec
+from jax.typing import ArrayLike
+
+from nppls_jax.errors import InputError, unknown
+from nppls_jax.evaluator.decoders import DECODERS, decode_holds
+from nppls_jax.evaluator.objectives import OBJECTIVES, in_units
+from nppls_jax.evaluator.tables import Tables, bits_for, build_tables
+from nppls_jax.kernels.dispatch import BACKENDS
+from nppls_jax.kernels.operations import plan_scorer, position_scorer
+from nppls_jax.problems.space import as_positions, sample
+from nppls_jax.shop.instance import Instance
+from nppls_jax.shop.reference import BOUND, build_schedule
+from nppls_jax.shop.schedule import Plan, Schedule
+from nppls_jax.shop.ticks import Ticks, to_ticks
+
+_WORTH_SPREADING = 2**19
+"""Fewer values are scored in a millisecond or two, which the kernel's threads share better than devices do."""
+
+
+class Plans(NamedTuple):
+    """Plans as int32 arrays with any leading axes. The jobs of an order are alike, so a slot names its order."""
+
+    orders: Array
+    """(..., jobs): the order of the job in each slot. Each order appears as often as its quantity."""
+    options: Array
+    """(..., jobs): which of its type's options that job takes. One beyond the last counts as the last."""
+    holds: Array | None = None
+    """(..., orders): the tick before which each order does not start. Only with idle time."""
+
+
+@dataclass(frozen=True)
+class _Static:
+    """What JAX compiles for. The host's data rides along uncompared, so a like shape compiles nothing."""
+
+    decoder: str
+    idle: bool
+    backend: str
+    instance: Instance = field(compare=False)
+    ticks: Ticks = field(compare=False, repr=False)
+    checksum: int = field(compare=False)
+
+
+@jax.tree_util.register_pytree_node_class
+class Problem:
+    """An instance, ready to be scored in batch. It is a pytree: pass it through `jit`, `vmap` and `scan`.
+
+    A position has two values for each job, and with `idle` one more for each order.
+
+    Args:
+        instance: The shop and its orders.
+        decoder: How a position becomes a plan: `"keys"`, or the paper's `"rov"`.
+        idle: Whether orders may be held back.
+        backend: `"auto"` for the fused kernel on a CPU or an NVIDIA GPU, or `"jax"` for plain `vmap` and `scan`.
+            Both give the same results.
+    """
+
+    n_objectives = len(OBJECTIVES)
+
+    def __init__(self, instance: Instance, decoder: str = "keys", idle: bool = False, *, backend: str = "auto") -> None:
+        if backend not in BACKENDS:
+            raise InputError(unknown("backend", backend, BACKENDS))
+        if decoder not in DECODERS:
+            raise InputError(unknown("decoder", decoder, DECODERS))
+        ticks = to_ticks(instance, idle, longest=2 ** (31 - bits_for(len(instance.lines))))
+        tables = build_tables(instance, ticks, idle)
+        checksum = zlib.crc32(pickle.dumps([leaf.tobytes() for leaf in jax.tree.leaves(tables)]))
+        self._static = _Static(decoder, idle, backend, instance, ticks, checksum)
+        self._tables, self._checksum = jax.device_put((tables, np.uint32(checksum)))
+        self._copies: dict[Any, Problem] = {}
+
+    @property
+    def decoder(self) -> str:
+        return self._static.decoder
+
+    @property
+    def idle(self) -> bool:
+        return self._static.idle
+
+    @property
+    def backend(self) -> str:
+        return self._static.backend
+
+    @property
+    def permutations(self) -> tuple[int, ...]:
+        """The lengths of a position's first stretches, where only the ranks within each count."""
+        return (self.n_jobs, self.n_jobs) if self.decoder == "rov" else ()
+
+    @property
+    def instance(self) -> Instance:
+        if not np.array_equal(self._checksum, self._static.checksum):
+            raise InputError("this Problem came out of jit or a stack and has lost its instance: use the original")
+        return self._static.instance
+
+    @property
+    def n_jobs(self) -> int:
+        return self._tables.job_orders.shape[-1]
+
+    @property
+    def job_orders(self) -> Array:
+        """(jobs,): each job's order. Every permutation of it is a valid `Plans.orders`."""
+        return self._tables.job_orders
+
+    @property
+    def option_counts(self) -> Array:
+        """(orders,): how many routes each order's jobs may choose from."""
+        return self._tables.option_counts
+
+    @property
+    def lower(self) -> Array:
+        return jnp.asarray(np.full(self._variables, -BOUND, np.float32))
+
+    @property
+    def upper(self) -> Array:
+        return jnp.asarray(np.full(self._variables, BOUND, np.float32))
+
+    @property
+    def _variables(self) -> int:
+        return 2 * self.n_jobs + self.idle * self._tables.releases.shape[-1]
+
+    def sample(self, key: Array, count: int) -> Array:
+        """(count, variables), uniform within the bounds."""
+        return sample(self, key, count, _WORTH_SPREADING)
+
+    def evaluate(self, positions: ArrayLike) -> Array:
+        """(..., variables) to (..., 2): makespan and penalty. A position containing NaN scores `inf` twice."""
+        positions = as_positions(positions, self._variables)
+        return _evaluate(self._beside(positions), positions)
+
+    def evaluate_plans(self, plans: Plans) -> Array:
+        """As `evaluate`, without the cost of decoding."""
+        plans = self._as_plans(plans)
+        return _evaluate_plans(self._beside(plans.orders), plans)
+
+    def schedule(self, solution: ArrayLike | Plans) -> Schedule:
+        """The timed operations of one position or of `Plans` with one row, worked out exactly on the host."""
+        if isinstance(solution, Plan):
+            raise InputError("expected a position or Plans, not the plan of a schedule")
+        if isinstance(solution, Plans):
+            solution = self._as_plans(solution)
+            if solution.orders.ndim != 1:
+                raise InputError(f"plans: expected one plan, not the shape {solution.orders.shape}")
+        else:
+            solution = np.asarray(solution, np.float32)
+            if solution.shape != (self._variables,) or np.isnan(solution).any():
+                raise InputError(f"position: expected {self._variables} values, none of them NaN")
+        return schedules(self, jax.tree.map(lambda x: np.asarray(x)[None], solution))[0]
+
+    def _beside(self, array: Any) -> "Problem":
+        """This problem on the devices that an array is spread over. JAX would copy it there anew for each call."""
+        traced = isinstance(array, jax.core.Tracer) or isinstance(self._checksum, jax.core.Tracer)
+        if traced or not isinstance(sharding := getattr(array, "sharding", None), NamedSharding):
+            return self
+        if sharding.is_fully_addressable and sharding.mesh not in self._copies:
+            with jax.ensure_compile_time_eval():
+                self._copies = {sharding.mesh: jax.device_put(self, NamedSharding(sharding.mesh, PartitionSpec()))}
+        return self._copies.get(sharding.mesh, self)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return self.tree_unflatten, (self._static, (self._tables, self._checksum))
+
+    def _as_plans(self, plans: Plans) -> Plans:
+        plans = jax.tree.map(lambda x: jnp.asarray(x, jnp.int32), Plans(*plans), is_leaf=lambda x: type(x) is list)
+        slots = (*plans.orders.shape[:-1], *self._tables.job_orders.shape)
+        holds = (*slots[:-1], *self._tables.releases.shape) if self.idle else None
+        if tuple(x if x is None else x.shape for x in plans) != (slots, slots, holds):
+            raise InputError(f"plans: expected orders and options of the shape {slots}, and holds {holds}")
+        return plans
+
+    def tree_flatten(self) -> tuple[tuple[Tables, Array], _Static]:
+        return (self._tables, self._checksum), self._static
+
+    @classmethod
+    def tree_unflatten(cls, static: _Static, leaves: tuple[Tables, Array]) -> "Problem":
+        problem = object.__new__(cls)
+        problem._static, problem._copies = static, {}
+        problem._tables, problem._checksum = leaves
+        return problem
+
+
+def tables_of(problem: Problem) -> Tables:
+    """The evaluator's arrays, for the package's own algorithms."""
+    return problem._tables
+
+
+def ticks_of(problem: Problem) -> Ticks:
+    return problem._static.ticks
+
+
+def schedules(problem: Problem, solutions: np.ndarray | Plans) -> list[Schedule]:
+    """The exact schedules of a batch of positions or plans."""
+    instance, ticks = problem.instance, problem._static.ticks
+    if isinstance(solutions, Plans):
+        if (np.sort(solutions.orders) != instance.job_orders).any():
+            raise InputError("plans: each order must appear as often as its quantity")
+        jobs, plans = np.argsort(np.argsort(solutions.orders, kind="stable")), solutions
+        if plans.holds is not None:  # as `evaluate_plans` takes them
+            plans = plans._replace(holds=plans.holds.clip(0, int(problem._tables.last_hold)))
+    else:
+        jobs, plans = jax.device_get(_decode_rows(problem, solutions))
+    routes = [instance.options[order.type] for order in instance.orders]
+
+    def plan(row: int) -> Plan:
+        slots = zip(plans.orders[row].tolist(), plans.options[row].tolist(), strict=True)
+        chosen = (routes[order][min(max(option, 0), len(routes[order]) - 1)] for order, option in slots)
+        holds = () if plans.holds is None else map(ticks.time, plans.holds[row])
+        return Plan(tuple(jobs[row].tolist()), tuple(chosen), tuple(holds))
+
+    return [build_schedule(instance, plan(row)) for row in range(len(jobs))]
+
+
+def _holds(problem: Problem, positions: Array) -> Array | None:
+    return decode_holds(problem._tables, positions[..., 2 * problem.n_jobs :]) if problem.idle else None
+
+
+@jax.jit
+def _decode_rows(problem: Problem, positions: Array) -> tuple[Array, Plans]:
+    tables, count = problem._tables, problem.n_jobs
+    halves = positions[:, :count], positions[:, count : 2 * count]
+    jobs, options = jax.vmap(DECODERS[problem.decoder], (None, 0, 0))(tables, *halves)
+    return jobs, Plans(tables.job_orders[jobs], options, _holds(problem, positions))
+
+
+@jax.jit
+def _evaluate(problem: Problem, positions: Array) -> Array:
+    tables, positions = jax.lax.stop_gradient((problem._tables, positions))  # the objectives are step functions
+    scorer = position_scorer(problem.decoder, tables.changeovers is not None)
+    totals = scorer((tables,), (positions, _holds(problem, positions)), positions.ndim - 1, problem.backend)
+    return in_units(tables, totals)
+
+
+@jax.jit
+def _evaluate_plans(problem: Problem, plans: Plans) -> Array:
+    tables = jax.lax.stop_gradient(problem._tables)
+    scorer = plan_scorer(tables.changeovers is not None)
+    return in_units(tables, scorer((tables,), tuple(plans), plans.orders.ndim - 1, problem.backend))

@@ -1,0 +1,85 @@
+"""The two programs that a run compiles: one starts it, and one advances it by a chunk of generations."""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from nppls_jax.algorithms.interface import Algorithm
+from nppls_jax.result import Snapshot
+from nppls_jax.run.layout import in_layout
+from nppls_jax.run.setup import Setup
+
+LONGEST_CHUNK = 1024
+_FULL_HISTORY_BITS = 14
+"""A history has every generation below 2 ** 14, then every second below 2 ** 15, and so on, and the last."""
+
+
+class Chunk(NamedTuple):
+    """Generations `done + 1` to `done + count`. All are traced, so one program serves every chunk."""
+
+    done: Any
+    count: Any
+    total: Any
+    """The generations of the whole run, of which a generation's progress is its share..."""
+    clock: Any = 0.0
+    pace: Any = 0.0
+    """...or, if more, the share of the time limit: `clock` at first, and `pace` more for each generation."""
+
+    def arrays(self) -> "Chunk":
+        return Chunk(*map(np.int32, self[:3]), *map(np.float32, self[3:]))
+
+
+class Log(NamedTuple):
+    """The front after each generation of a chunk."""
+
+    best: Any  # (LONGEST_CHUNK, objectives)
+    points: Any  # (LONGEST_CHUNK,)
+
+    def extend(self, history: list[Snapshot], setup: Setup, chunk: Chunk) -> None:
+        rows = zip(np.asarray(self.best)[: chunk.count], np.asarray(self.points).tolist(), strict=False)
+        for generation, (best, points) in enumerate(rows, chunk.done + 1):
+            last = history[-1].generation
+            if last % (1 << max(last.bit_length() - _FULL_HISTORY_BITS, 0)):
+                history.pop()
+            history.append(snapshot(setup, generation, best, points))
+
+
+def snapshot(setup: Setup, generation: int, best: np.ndarray, points: int) -> Snapshot:
+    """With the shortest decimal that is each float32: 12.95, not 12.949999809265137."""
+    return Snapshot(generation, setup.evaluations(generation), tuple(float(str(x)) for x in best), int(points))
+
+
+def summary(xp: Any, objectives: Any, mask: Any) -> tuple[Any, Any]:
+    """A front's best of each objective, and its number of points. `xp` is `numpy` or `jax.numpy`."""
+    return xp.where(mask[:, None], objectives, np.inf).min(axis=0).astype(np.float32), mask.sum(dtype=np.int32)
+
+
+def begin(algorithm: Algorithm, problem: Any, seed: Array, start: Any = None) -> Any:
+    """The first state, and with `start` one that includes those solutions."""
+    arguments = () if start is None else (start,)
+    state = algorithm.init(_key(seed, 0), problem, *arguments)
+    return jax.tree.map(lambda x: jnp.asarray(x, jnp.result_type(x)), state)  # no weak types
+
+
+def advance(algorithm: Algorithm, state: Any, problem: Any, seed: Array, chunk: Chunk) -> tuple[Any, Log]:
+    def generation(index: Array, carried: tuple[Any, Log]) -> tuple[Any, Log]:
+        state, log = carried
+        done = chunk.done + index
+        progress = jnp.maximum(done / jnp.maximum(chunk.total - 1, 1), chunk.clock + chunk.pace * index)
+        state = in_layout(algorithm.population, state)
+        state = algorithm.step(_key(seed, done + 1), state, problem, jnp.minimum(progress, 1).astype(jnp.float32))
+        state = in_layout(algorithm.population, state)
+        best, points = summary(jnp, *algorithm.front(state)[1:])
+        return state, Log(log.best.at[index].set(best), log.points.at[index].set(points))
+
+    log = Log(jnp.zeros((LONGEST_CHUNK, problem.n_objectives), jnp.float32), jnp.zeros(LONGEST_CHUNK, jnp.int32))
+    return lax.fori_loop(0, chunk.count, generation, (state, log))
+
+
+def _key(seed: Array, generation: Array | int) -> Array:
+    """A key that depends on nothing else, so that a resumed run draws what an unbroken one would."""
+    words = jnp.stack([jnp.asarray(seed, jnp.uint32), jnp.asarray(generation).astype(jnp.uint32)])
+    return jax.random.wrap_key_data(words, impl="threefry2x32")

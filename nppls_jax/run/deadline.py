@@ -1,0 +1,46 @@
+"""Keeping a time limit that ends before the search can begin. Nothing here waits for JAX."""
+
+import time
+import warnings
+from collections.abc import Callable, Sequence
+from concurrent.futures import Future, wait
+from typing import TypeVar
+
+from nppls_jax.errors import InputWarning
+from nppls_jax.result import Result, shop_result
+from nppls_jax.run.background import in_background
+from nppls_jax.run.record import Progress, run_record
+from nppls_jax.run.settings import Settings
+from nppls_jax.shop.bounds import makespan_bound
+from nppls_jax.shop.construction import first_plan
+from nppls_jax.shop.instance import Instance
+from nppls_jax.shop.reference import build_schedule
+from nppls_jax.shop.schedule import Schedule
+from nppls_jax.shop.ticks import to_ticks
+
+Value = TypeVar("Value")
+
+
+def seconds_to_write(instance: Instance, points: int) -> float:
+    """About how long it takes to build so many schedules exactly and to write them."""
+    return 0.15 + 1e-5 * points * instance.n_jobs * len(instance.stages)
+
+
+def by_deadline(deadline: float | None, work: Callable[[], Value]) -> Value | None:
+    """What `work` gives, or `None` if `time.monotonic` reaches the deadline first. Then the work is left to run on."""
+    return work() if deadline is None else result_by(deadline, in_background(work))
+
+
+def result_by(deadline: float, future: Future[Value]) -> Value | None:
+    done, _ = wait([future], max(deadline - time.monotonic(), 0))
+    return future.result() if done else None
+
+
+def unsearched_result(instance: Instance, settings: Settings, earlier: Sequence[Schedule] = ()) -> Result:
+    """The schedule of `shop.construction`, and any `earlier` ones that it does not beat."""
+    note = "the time limit passed before the search could begin, so the only new schedule is one built by due dates"
+    warnings.warn(f"{note}; allow more time for better ones", InputWarning, stacklevel=2)
+    with warnings.catch_warnings(action="ignore"):  # of rounded ticks, which only choose its routes
+        built = build_schedule(instance, first_plan(instance, to_ticks(instance)))
+    run = run_record(settings, [], Progress(), "time limit") | {"lower_bound": makespan_bound(instance, quickly=True)}
+    return shop_result(instance, [built, *earlier], run)

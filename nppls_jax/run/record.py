@@ -1,0 +1,70 @@
+"""What is recorded of a run. Nothing here waits for JAX."""
+
+import platform
+from dataclasses import dataclass, field
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from nppls_jax.errors import InputError
+from nppls_jax.result import Snapshot
+from nppls_jax.run.settings import Settings
+
+DIGESTS = ("instance", "start", "source")
+"""The parts of a run's identity that are not settings."""
+
+
+@dataclass
+class Progress:
+    """How far a run has come."""
+
+    history: list[Snapshot] = field(default_factory=list)
+    time_share: float = 0.0
+    """The share of the time limit's schedule that has passed."""
+    compile_seconds: float = 0.0
+    search_seconds: float = 0.0
+    wall_seconds: float = 0.0
+
+    @property
+    def generation(self) -> int:
+        return self.history[-1].generation if self.history else 0
+
+
+def run_record(settings: Settings, devices: list[Any], progress: Progress, stopped: str) -> dict[str, Any]:
+    """`Result.run`, but for what only a shop has."""
+    return {
+        "settings": recorded_settings(settings),
+        "seed": settings.seed,
+        "versions": _versions(),
+        "devices": {"kind": devices[0].device_kind, "count": len(devices)} if devices else None,
+        "generations": progress.generation,
+        "evaluations": progress.history[-1].evaluations if progress.history else 0,
+        "stopped": stopped,
+        "compile_seconds": round(progress.compile_seconds, 3),
+        "search_seconds": round(progress.search_seconds, 3),
+    }
+
+
+def recorded_settings(settings: Settings) -> dict[str, Any]:
+    """Every setting that shapes the result, as JSON can hold it. A function is known by its name."""
+    plain = (bool, int, float, str, type(None))
+    options = {
+        name: value if isinstance(value, plain) else getattr(value, "__qualname__", str(value))
+        for name, value in settings.options.items()
+    }
+    return settings.model_dump(exclude={"backend", "devices", "evaluations", "options"}) | {"options": options}
+
+
+@cache
+def _versions() -> dict[str, str]:
+    packages = {name: version(name) for name in ("nppls-jax", "jax", "jaxlib", "numpy", "optax")}
+    return packages | {"python": platform.python_version()}
+
+
+def require_same_run(stored: dict[str, Any], identity: dict[str, Any], path: Path) -> None:
+    for name, value in identity.items():
+        if stored.get(name) != value:
+            change = f"{name} was {stored.get(name)!r} and is now {value!r}"
+            change = f"the {name} has changed" if name in DIGESTS else change
+            raise InputError(f"{path}: this is from another run: {change}; --resume needs the original command")

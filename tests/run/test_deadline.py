@@ -1,0 +1,51 @@
+"""A time limit that ends before the search can begin."""
+
+import subprocess
+import sys
+import threading
+
+import pytest
+
+import nppls_jax as nj
+from nppls_jax.run import solve
+from nppls_jax.run.deadline import unsearched_result
+from nppls_jax.run.folder import run_in_folder
+from nppls_jax.run.settings import Settings
+from nppls_jax.shop.checker import check_schedule
+from tests.shops import CASES
+
+AXLE = CASES / "exact" / "axle.toml"
+
+
+def test_a_compilation_that_outlasts_the_limit_is_not_waited_for(monkeypatch):
+    shop, released = nj.read_instance(AXLE), threading.Event()
+    monkeypatch.setattr(solve, "Engine", lambda *_: released.wait(60))
+    with pytest.warns(nj.InputWarning, match="built by due dates"):
+        result = nj.solve(shop, time_limit=0.3)
+    released.set()
+    assert (result.run["stopped"], result.run["evaluations"], result.history) == ("time limit", 0, ())
+    assert check_schedule(shop, result.schedules[0].operations) == []
+    assert 0 < result.run["lower_bound"] <= result.front[0, 0]
+
+
+def test_the_command_keeps_a_short_limit_without_loading_jax(tmp_path):
+    script = "import sys; sys.modules['jax'] = None; from nppls_jax.cli import main; main()"
+    flags = ["solve", AXLE, "--out", tmp_path, "--time-limit", "1"]
+    done = subprocess.run([sys.executable, "-c", script, *flags], capture_output=True, text=True, check=True)
+    assert "allow more time" in done.stderr
+    assert len(nj.read_result(tmp_path).schedules) == 1
+    assert (tmp_path / "report.html").exists()
+    again = subprocess.run([sys.executable, "-m", "nppls_jax", *flags, "--resume"], capture_output=True, text=True)
+    assert (again.returncode, again.stdout) == (0, done.stdout)
+
+
+@pytest.mark.parametrize(
+    ("shop", "limit", "change"),
+    [("changeovers", 0.01, "the instance has changed"), ("axle", 10, "time_limit was 0.01")],
+)
+def test_another_command_does_not_pass_for_the_one_that_had_no_time(shop, limit, change, tmp_path):
+    with pytest.warns(nj.InputWarning):
+        nj.write_result(unsearched_result(nj.read_instance(AXLE), Settings(time_limit=0.01)), tmp_path)
+    run = solve.Run(nj.read_instance(AXLE.with_stem(shop)), Settings(time_limit=limit), None)
+    with pytest.raises(nj.InputError, match=change):
+        run_in_folder(run, tmp_path, resume=True, started=0, save_every=30, watch=print)
