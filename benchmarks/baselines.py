@@ -22,11 +22,11 @@ from benchmarks.common import hardware, header, row
 from benchmarks.peers.numba_evaluator import numba_evaluator
 from benchmarks.peers.pymoo_runs import nsga2_front
 from benchmarks.peers.sequential_mogwod import sequential_mogwod
-from nppls_jax.algorithms.catalogue import table5
-from nppls_jax.evaluator.standard import standard_problem, true_front
+from nppls_jax.algorithms.interface import paper_sizes
 from nppls_jax.pareto.indicators import CORNER, hypervolume, mean_igd
-from nppls_jax.run.seeds import solve_seeds
+from nppls_jax.problems.standard import standard_problem, true_front
 from nppls_jax.run.settings import Settings
+from nppls_jax.run.solve import solve_seeds
 
 SHOPS = ("2_4_10", "3_4_10")
 
@@ -72,7 +72,7 @@ def against(ratio: float, limit: float) -> tuple[str, str]:
 
 def sequential_front(shop: str, decoder: str, jobs: int, seed: int) -> np.ndarray:
     numba.set_num_threads(1)  # the seeds are already spread over the cores
-    return sequential_mogwod(numba_evaluator(nj.paper_instance(shop), decoder), 2 * jobs, *table5(jobs), seed)
+    return sequential_mogwod(numba_evaluator(nj.paper_instance(shop), decoder), 2 * jobs, *paper_sizes(jobs), seed)
 
 
 def hypervolumes(fronts: Sequence[np.ndarray]) -> np.ndarray:

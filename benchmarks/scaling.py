@@ -39,7 +39,7 @@ def measure(shop: str, name: str, population: int) -> Measurement:
     import numpy as np
 
     import nppls_jax as nj
-    from nppls_jax.run import memory, programs
+    from nppls_jax.run import chunks, memory
     from nppls_jax.run.settings import Settings
     from nppls_jax.run.solve import Run
     from nppls_jax.shop.bounds import makespan_bound
@@ -52,11 +52,11 @@ def measure(shop: str, name: str, population: int) -> Measurement:
     marks: list[tuple[float, int]] = []
     result = run.search(
         time.monotonic(),
-        watch=lambda _, tally: marks.append((tally.search_seconds, tally.history[-1].evaluations)),
+        watch=lambda _, progress: marks.append((progress.search_seconds, progress.history[-1].evaluations)),
     )
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
     seconds, candidates = np.diff(marks, axis=0).T
-    state = jax.eval_shape(partial(programs.begin, run.setup.algorithm), run.setup.problem, np.uint32(0))
+    state = jax.eval_shape(partial(chunks.begin, run.setup.algorithm), run.setup.problem, np.uint32(0))
     figures = np.median(seconds / candidates) * 1e6, peak / 1e9, memory.bytes_needed(run.setup, state) / 1e9
     return Measurement(shop, name, population, *map(float, figures), result.run["compile_seconds"])
 

@@ -1,4 +1,4 @@
-"""What `nppls solve` takes besides searching, as a multiple of importing JAX, with a cold or warm cache."""
+"""What `nppls solve` takes besides searching, as a multiple of importing JAX, and how well it keeps a time limit."""
 
 import argparse
 import json
@@ -9,8 +9,11 @@ import sys
 import sysconfig
 import tempfile
 import time
+from collections import defaultdict
+from dataclasses import replace
 from pathlib import Path
 
+import nppls_jax as nj
 from benchmarks.common import ROOT, hardware, header, row
 
 NPPLS = Path(sysconfig.get_path("scripts")) / "nppls"
@@ -32,26 +35,57 @@ def solve(instance: Path, flags: list[str], cache: str) -> tuple[float, float, f
     return wall, run["search_seconds"], run["compile_seconds"]
 
 
+def changed(source: Path, folder: Path, jobs: int = 0, orders: int = 0) -> Path:
+    """A file of the instance with more jobs in its first order, and with copies of that order."""
+    shop = nj.read_instance(source)
+    first, *others = shop.orders
+    copies = (replace(first, name=f"copy {number}") for number in range(orders))
+    path = folder / f"{jobs}-{orders}.toml"
+    nj.write_instance(replace(shop, orders=(replace(first, quantity=first.quantity + jobs), *others, *copies)), path)
+    return path
+
+
+def starting(instance: Path, flags: list[str], rounds: int) -> None:
+    imports, runs = [], defaultdict(list)
+    with tempfile.TemporaryDirectory() as cache, tempfile.TemporaryDirectory() as folder:
+        runs["The first run on a machine (once)"].append(solve(instance, flags, cache))
+        for turn in range(1, rounds + 1):
+            cases = {
+                "The same shop again": instance,
+                "A new number of jobs": changed(instance, Path(folder), jobs=turn),
+                "A new number of orders": changed(instance, Path(folder), orders=turn),
+            }
+            for name, path in cases.items():
+                imports.append(wall_seconds(sys.executable, "-c", "import jax"))
+                runs[name].append(solve(path, flags, cache))
+
+    unit = statistics.median(imports)
+    print(f"{hardware()}. Median seconds for {instance.name}; `import jax` takes {unit:.2f}.")
+    header("Run", "Whole command", "Search", "The rest", "Of that, compiling or loading", "The rest / import")
+    for name, seconds in runs.items():
+        wall, search, compiling = map(statistics.median, zip(*seconds, strict=True))
+        rest = statistics.median(whole - searching for whole, searching, _ in seconds)
+        row(name, *(f"{figure:.2f}" for figure in (wall, search, rest, compiling)), f"{rest / unit:.1f}x")
+
+
+def keeping_limits(instance: Path, flags: list[str], limits: list[float]) -> None:
+    header("Time limit, with an empty cache", "Whole command", "Search")
+    for limit in limits:
+        with tempfile.TemporaryDirectory() as cache:
+            wall, search, _ = solve(instance, [*flags, "--time-limit", str(limit)], cache)
+        row(f"{limit:g}", f"{wall:.2f}", f"{search:.2f}")
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, epilog="Other flags go to `nppls solve`.")
     parser.add_argument("--instance", type=Path, default=ROOT / "configs" / "axle_housing.toml")
-    parser.add_argument("--rounds", type=int, default=5, help="turns with a warm cache")
+    parser.add_argument("--rounds", type=int, default=5, help="turns after the first run")
+    parser.add_argument("--limits", nargs="*", type=float, default=[0.1, 1, 2, 3, 4, 6, 10], help="in seconds")
     options, flags = parser.parse_known_args()
-
-    imports, warm = [], []
-    with tempfile.TemporaryDirectory() as cache:
-        cold = [solve(options.instance, flags, cache)]
-        for _ in range(options.rounds):
-            imports.append(wall_seconds(sys.executable, "-c", "import jax"))
-            warm.append(solve(options.instance, flags, cache))
-
-    unit = statistics.median(imports)
-    print(f"{hardware()}. Median seconds for {options.instance.name}; `import jax` takes {unit:.2f}.")
-    header("Cache", "Whole command", "Search", "The rest", "Of that, compiling or loading", "The rest / import")
-    for name, runs in {"warm": warm, "cold (one run)": cold}.items():
-        wall, search, compiling = map(statistics.median, zip(*runs, strict=True))
-        rest = statistics.median(whole - searching for whole, searching, _ in runs)
-        row(name, *(f"{seconds:.2f}" for seconds in (wall, search, rest, compiling)), f"{rest / unit:.1f}x")
+    if options.rounds:
+        starting(options.instance, flags, options.rounds)
+    if options.limits:
+        keeping_limits(options.instance, flags, options.limits)
 
 
 if __name__ == "__main__":

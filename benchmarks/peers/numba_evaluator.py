@@ -84,7 +84,7 @@ def _compile(rov: bool, with_changeovers: bool) -> Callable[..., np.ndarray]:
                 if rov:
                     option = np.uint32(ranks[slot] % np.uint32(count))
                 else:
-                    share = (positions[p, n + jobs[slot]] + np.float32(6)) * (np.float32(count) / np.float32(12))
+                    share = (positions[p, n + jobs[slot]] + 6.0) * count * (1 / 12)
                     option = np.uint32(min(max(int(share), 0), count - 1))
                 clock = shop.releases[order]
                 for stage in range(stages):

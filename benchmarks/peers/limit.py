@@ -1,0 +1,75 @@
+"""Timers of limit.cpp, which is built here for this CPU, and checked against the evaluator."""
+
+import ctypes
+import subprocess
+import tempfile
+from collections.abc import Iterator
+from functools import cache, partial
+from pathlib import Path
+
+import jax
+import numpy as np
+
+import nppls_jax as nj
+from benchmarks.timers import random_plans
+from benchmarks.turns import Timer, timer_of
+from nppls_jax.shop.ticks import to_ticks
+
+SHOP = "3_8_30"
+
+
+def score_keys(count: int) -> Timer:
+    problem, base, times = _shop()
+    positions, makespans = np.asarray(problem.sample(jax.random.key(0), count)), np.zeros(count, np.int32)
+    jobs = np.asarray(problem.job_orders)
+    network = np.array([pair for pair in _odd_even_sort(0, 256) if pair[1] < len(jobs)], np.int32)
+    arrays = positions, base[jobs], np.asarray(problem.option_counts)[jobs], len(network), network, times, makespans
+    timer = timer_of(partial(_library().score_keys, count, *map(_for_c, arrays)), count)
+    assert (makespans == problem.evaluate(positions)[:, 0]).mean() > 0.99  # all but the near ties
+    return timer
+
+
+def score_plans(count: int) -> Timer:
+    problem, base, times = _shop()
+    plans, makespans = random_plans(problem, count), np.zeros(count, np.int32)
+    slots = (base[plans.orders] + plans.options).reshape(-1, _library().lanes(), problem.n_jobs).swapaxes(1, 2).copy()
+    timer = timer_of(partial(_library().score_plans, count, *map(_for_c, (slots, times, makespans))), count)
+    np.testing.assert_array_equal(makespans, problem.evaluate_plans(plans)[:, 0])
+    return timer
+
+
+def _shop() -> tuple[nj.Problem, np.ndarray, np.ndarray]:
+    """The problem, each order's slot on its first route, and the times by stage, line and order."""
+    shop = nj.paper_instance(SHOP)
+    base = [4 * index + shop.options[order.type][0] for index, order in enumerate(shop.orders)]
+    times = to_ticks(shop).times[[shop.types.index(order.type) for order in shop.orders]]
+    return nj.Problem(shop), np.array(base, np.int32), times.T.astype(np.int32, order="C")
+
+
+def _odd_even_sort(start: int, count: int) -> Iterator[tuple[int, int]]:
+    """Batcher's network for a power of two, as the places that are exchanged."""
+
+    def merge(first: int, stride: int) -> Iterator[tuple[int, int]]:
+        if 2 * stride == count:
+            yield first, first + stride
+            return
+        yield from merge(first, 2 * stride)
+        yield from merge(first + stride, 2 * stride)
+        yield from ((low, low + stride) for low in range(first + stride, first + count - stride, 2 * stride))
+
+    if count > 1:
+        yield from _odd_even_sort(start, count // 2)
+        yield from _odd_even_sort(start + count // 2, count // 2)
+        yield from merge(start, 1)
+
+
+def _for_c(argument: np.ndarray | int) -> object:
+    return argument if isinstance(argument, int) else argument.ctypes.data_as(ctypes.c_void_p)
+
+
+@cache
+def _library() -> ctypes.CDLL:
+    with tempfile.TemporaryDirectory() as folder:
+        source, built = Path(__file__).with_suffix(".cpp"), f"{folder}/limit.so"
+        subprocess.run(["g++", "-O3", "-march=native", "-shared", "-fPIC", source, "-o", built], check=True)
+        return ctypes.CDLL(built)
