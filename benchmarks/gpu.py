@@ -39,7 +39,7 @@ def agreement(device: jax.Device) -> bool:
     return not any(faults)
 
 
-def speed(counts: tuple[int, ...] = (300, 4096, 65_536), seconds: float = 15) -> bool:
+def speed(counts: tuple[int, ...] = (300, 4096, 65_536), generations: int = 200) -> bool:
     shop, agreed = nj.paper_instance("3_8_30"), True
     header("3_8_30", "Positions", "Kernel (µs each)", "Plain JAX (µs each)", "Results")
     for decoder, count in product(("keys", "rov"), counts):
@@ -53,8 +53,8 @@ def speed(counts: tuple[int, ...] = (300, 4096, 65_536), seconds: float = 15) ->
 
     header("Algorithm", "Default population", "µs a candidate")
     for name in ALGORITHMS:
-        run = nj.solve(shop, name, time_limit=seconds).run
-        row(name, run["settings"]["population"], f"{run['search_seconds'] / max(run['evaluations'], 1) * 1e6:.3f}")
+        run = nj.solve(shop, name, generations=generations).run
+        row(name, run["settings"]["population"], f"{run['search_seconds'] / run['evaluations'] * 1e6:.3f}")
     return agreed
 
 
