@@ -193,10 +193,6 @@ def tables_of(problem: Problem) -> Tables:
     return problem._tables
 
 
-def ticks_of(problem: Problem) -> Ticks:
-    return problem._static.ticks
-
-
 def schedules(problem: Problem, solutions: np.ndarray | Plans) -> list[Schedule]:
     """The exact schedules of a batch of positions or plans."""
     instance, ticks = problem.instance, problem._static.ticks
