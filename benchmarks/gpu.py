@@ -16,14 +16,15 @@ from nppls_jax.kernels.operations import plan_scorer, position_scorer
 from nppls_jax.local_search.walk_kernel import walking
 from nppls_jax.operators.permutations import PMX
 from nppls_jax.pareto.ranking import RANKS
+from nppls_jax.shop.objectives import DEFAULT
 
 
 def gpu_operations(every_variant: bool = True) -> list[Operation]:
     """Those that have a kernel for GPUs."""
     either = (False, True) if every_variant else (True,)
     return [
-        *map(plan_scorer, either),
-        *(position_scorer(*variant) for variant in product(("keys", "rov"), either)),
+        *(plan_scorer(DEFAULT, changeovers) for changeovers in either),
+        *(position_scorer(DEFAULT, *variant) for variant in product(("keys", "rov"), either)),
         *(walking(2, 3, *variant) for variant in product(either, either)),
         RANKS,
         PMX,

@@ -7,7 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from nppls_jax.shop.instance import Instance
+from nppls_jax.shop.objectives import DEFAULT
 from nppls_jax.shop.schedule import Schedule, undominated
+
+_WORTH_TRADING = 0.1
+"""The compromise takes a range that is below this share of an objective's value for no larger than it is."""
 
 
 class Snapshot(NamedTuple):
@@ -39,16 +43,39 @@ class Result:
         return f"<Result: {len(self.front)} points, objectives {spans}>"
 
     @property
+    def objectives(self) -> tuple[str, ...]:
+        """The names of a shop's objectives, as the columns of `front`. Empty for a problem that is not a shop."""
+        return _objectives_of(self.run) if self.instance else ()
+
+    @property
     def compromise(self) -> int:
-        """The index of the point nearest the ideal, with each objective scaled by its range on the front."""
+        """The index of the point nearest the ideal, with each objective scaled by its range on the front.
+
+        In a shop, a range too small to matter is not blown up: such a trifle must not cost much of another objective.
+        """
         low, span = self.front.min(axis=0), np.ptp(self.front, axis=0)
+        if self.instance and self.schedules:
+            floors = _ranges_that_matter(self.instance, min(schedule.makespan for schedule in self.schedules))
+            span = np.max([span, _WORTH_TRADING * low, [floors.get(name, 0) for name in self.objectives]], axis=0)
         return int(np.linalg.norm((self.front - low) / np.where(span > 0, span, 1), axis=1).argmin())
 
 
 def shop_result(
     instance: Instance, schedules: Iterable[Schedule], run: dict[str, Any], history: tuple[Snapshot, ...] = ()
 ) -> Result:
-    """The result whose front is those of the schedules that no other beats."""
-    best = undominated(schedules)
-    front = np.array([(schedule.makespan, schedule.penalty) for schedule in best]).reshape(-1, 2)
+    """The result whose front is those of the schedules that no other beats, in the objectives of the run's settings."""
+    objectives = _objectives_of(run)
+    best = undominated(schedules, objectives)
+    front = np.array([schedule.values(objectives) for schedule in best]).reshape(-1, len(objectives))
     return Result(front, best, None, instance, history, run)
+
+
+def _objectives_of(run: dict[str, Any]) -> tuple[str, ...]:
+    return tuple(run.get("settings", {}).get("objectives") or DEFAULT)
+
+
+def _ranges_that_matter(instance: Instance, makespan: float) -> dict[str, float]:
+    """For the objectives whose best may be 0: one order missed, one late by a good while, and changeovers as long."""
+    weights = [float(order.tardiness) for order in instance.orders if order.due]
+    weight, time = float(np.median(weights)) if weights else 0.0, _WORTH_TRADING * makespan
+    return {"penalty": weight, "tardiness": weight * time, "changeover": time}

@@ -56,6 +56,8 @@ def anneal(
     def init(key: Array, problem: Problem, start: Plans | None = None) -> State:
         if not isinstance(problem, Problem):
             raise InputError("anneal searches plans, so it is for shops only")
+        if problem.objectives != ("makespan", "penalty"):
+            raise InputError("anneal trades makespan against penalty: choose another algorithm for other objectives")
         plans = for_each(lambda key, _: varied_plan(key, tables_of(problem), problem.idle), key, jnp.arange(population))
         chains = Chains(plans, problem.evaluate_plans(plans))
         archive = first_archive(*chains, capacity, _thinning)

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from nppls_jax.cli.machine import Coordinator, Devices, Host, Hosts, is_alone, prepare
+from nppls_jax.cli.objectives import OBJECTIVES_HELP
 
 if TYPE_CHECKING:
     from nppls_jax.run.record import Progress
@@ -48,6 +49,7 @@ def solve(
         bool,
         typer.Option("--idle", help="Let orders start later, to end in their windows.", rich_help_panel=_SEARCH),
     ] = False,
+    objectives: Annotated[str | None, _option("A,B", OBJECTIVES_HELP, _SEARCH)] = None,
     backend: Annotated[
         str | None, _option("NAME", "auto (the default), or jax: the same results without the fused kernel.", _SEARCH)
     ] = None,
@@ -61,7 +63,7 @@ def solve(
     hosts: Hosts = None,
     host: Host = None,
 ) -> None:
-    """Search for the schedules that best trade makespan against due dates."""
+    """Search for the schedules that best trade makespan against due dates, or other objectives."""
     flags = locals() | {"idle": idle or None}
     started = time.monotonic()
     from nppls_jax.algorithms.names import ALGORITHMS
@@ -104,7 +106,7 @@ def solve(
     from nppls_jax.run.folder import run_in_folder
     from nppls_jax.run.hosts import is_writer
 
-    with _progress(f"{shop.name}: {terminal.describe(shop)}", quiet=not is_writer()) as watch:
+    with _progress(f"{shop.name}: {terminal.describe(shop)}", settings.objectives, quiet=not is_writer()) as watch:
         result = run_in_folder(run, out, resume, started, checkpoint_every, watch)
     if is_writer():
         terminal.print_result(result, out)
@@ -114,7 +116,7 @@ def solve(
 
 
 @contextmanager
-def _progress(title: str, quiet: bool) -> Iterator[Callable[[float, "Progress"], None]]:
+def _progress(title: str, objectives: tuple[str, ...], quiet: bool) -> Iterator[Callable[[float, "Progress"], None]]:
     """A bar on a terminal, and in a log a line for each tenth of the run."""
     from rich.progress import BarColumn, TaskProgressColumn, TextColumn, TimeElapsedColumn
     from rich.progress import Progress as Bar
@@ -129,8 +131,10 @@ def _progress(title: str, quiet: bool) -> Iterator[Callable[[float, "Progress"],
 
         def watch(share: float, progress: "Progress") -> None:
             nonlocal tenths
-            generation, _, (makespan, penalty), _ = progress.history[-1]
-            text = f"generation {generation:,}: makespan {makespan:.7g}, penalty {penalty:.4g}"
+            generation, _, best, _ = progress.history[-1]
+            pairs = zip(objectives, best, strict=True)
+            figures = (f"{name} {value:.{4 if name == 'penalty' else 7}g}" for name, value in pairs)
+            text = f"generation {generation:,}: {', '.join(figures)}"
             bar.update(task, completed=share, description=text)
             if not (quiet or err.is_terminal) and int(10 * share) > tenths:
                 tenths = int(10 * share)

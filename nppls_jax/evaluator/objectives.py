@@ -4,7 +4,7 @@ Kernels share these formulas: `xp` is `jax.numpy` or `lanes`. They neither divid
 compilers round in different ways, so every form gives the same bits.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -20,8 +20,6 @@ class Objective(NamedTuple):
     term: Callable[[Any, Tables, Any, Any], Any]
     """`term(xp, tables, order, completion)`, a float32 that is not negative."""
     is_sum: bool
-    is_time: bool
-    """Whether it counts ticks, and so must be converted to the shop's unit."""
 
 
 def _completion(xp: Any, tables: Tables, order: Any, completion: Any) -> Any:
@@ -39,10 +37,28 @@ def _penalty(xp: Any, tables: Tables, order: Any, completion: Any) -> Any:
     return xp.maximum(cost(EARLY, edge[order, EARLY] - completion), cost(LATE, completion - edge[order, LATE]))
 
 
-OBJECTIVES = {
-    "makespan": Objective(_completion, is_sum=False, is_time=True),
-    "penalty": Objective(_penalty, is_sum=True, is_time=False),
+def _tardiness(xp: Any, tables: Tables, order: Any, completion: Any) -> Any:
+    edge, remainder, _, weight = tables.due
+    late = xp.maximum((completion - edge[order, LATE]).astype(np.float32) + remainder[order, LATE], 0)
+    return rounded(xp, late * weight[order, LATE])
+
+
+def _flow_time(xp: Any, tables: Tables, order: Any, completion: Any) -> Any:
+    return xp.maximum(completion - tables.releases[order], 0).astype(np.float32)
+
+
+OF_COMPLETIONS = {
+    "makespan": Objective(_completion, is_sum=False),
+    "penalty": Objective(_penalty, is_sum=True),
+    "tardiness": Objective(_tardiness, is_sum=True),
+    "flowtime": Objective(_flow_time, is_sum=True),
 }
+"""All objectives but `changeover`, which is counted while the jobs are timed."""
+
+
+def rounded(xp: Any, product: Any) -> Any:
+    """A product that is rounded before anything is added to it. Compilers would do both in one step, or not."""
+    return xp.minimum(product, np.finfo(np.float32).max)
 
 
 def accumulate(xp: Any, objective: Objective, total: Any, error: Any, term: Any) -> tuple[Any, Any]:
@@ -54,28 +70,30 @@ def accumulate(xp: Any, objective: Objective, total: Any, error: Any, term: Any)
     return raised, (raised - total) - corrected
 
 
-def totals(tables: Tables, completions: Array) -> Array:
-    """Each of `OBJECTIVES`, with times still in ticks."""
+def totals(names: Sequence[str], tables: Tables, completions: Array, changeover: Array) -> Array:
+    """The objectives of these names, with times still in ticks."""
 
     def total(objective: Objective) -> Array:
         terms = objective.term(jnp, tables, jnp.arange(len(completions)), completions)
         zero = jnp.float32(0)
         return lax.scan(lambda sums, term: (accumulate(jnp, objective, *sums, term), None), (zero, zero), terms)[0][0]
 
-    return jnp.stack([total(objective) for objective in OBJECTIVES.values()])
+    return jnp.stack(
+        [total(OF_COMPLETIONS[n]) if n in OF_COMPLETIONS else changeover.astype(np.float32) for n in names]
+    )
 
 
-def in_units(tables: Tables, totals: Array) -> Array:
+def in_units(names: Sequence[str], tables: Tables, totals: Array) -> Array:
     """(..., objectives), with times in the shop's unit."""
     # XLA would multiply by the reciprocal of a shared divisor, which rounds otherwise, but only in some batches.
-    return totals / _for_times(totals, jnp.where(totals > 0, tables.ticks_per_unit, 1), 1)
+    return totals / _for_times(names, totals, jnp.where(totals > 0, tables.ticks_per_unit, 1), 1)
 
 
-def in_ticks(tables: Tables, objectives: Array) -> Array:
+def in_ticks(names: Sequence[str], tables: Tables, objectives: Array) -> Array:
     """The inverse of `in_units`."""
-    return _for_times(objectives, jnp.round(objectives * tables.ticks_per_unit), objectives)
+    return _for_times(names, objectives, jnp.round(objectives * tables.ticks_per_unit), objectives)
 
 
-def _for_times(like: Array, chosen: Array, otherwise: Array | int) -> Array:
-    is_time = np.array([objective.is_time for objective in OBJECTIVES.values()])
+def _for_times(names: Sequence[str], like: Array, chosen: Array, otherwise: Array | int) -> Array:
+    is_time = np.array([name != "penalty" for name in names])
     return jnp.where(jnp.broadcast_to(is_time, like.shape), chosen, otherwise)

@@ -1,5 +1,7 @@
 """The whole way for one candidate: decoding, timing and objectives. A batch is a `vmap` of these."""
 
+from collections.abc import Sequence
+
 import jax.numpy as jnp
 from jax import Array
 
@@ -9,16 +11,18 @@ from nppls_jax.evaluator.tables import Tables
 from nppls_jax.evaluator.timing import completions
 
 
-def score_plan(tables: Tables, orders: Array, options: Array, holds: Array | None) -> Array:
-    """The objectives, with times in ticks. Whatever is out of range counts as the nearest that is not."""
+def score_plan(names: Sequence[str], tables: Tables, orders: Array, options: Array, holds: Array | None) -> Array:
+    """The named objectives, with times in ticks. Whatever is out of range counts as the nearest that is not."""
     order_count, option_count, _ = tables.operations.shape
     orders, options = jnp.clip(orders, 0, order_count - 1), jnp.clip(options, 0, option_count - 1)
     holds = None if holds is None else jnp.minimum(holds, tables.last_hold)
-    return totals(tables, completions(tables, orders, options, holds))
+    return totals(names, tables, *completions(tables, orders, options, holds))
 
 
-def score_position(decoder: str, tables: Tables, position: Array, holds: Array | None) -> Array:
+def score_position(names: Sequence[str], decoder: str, tables: Tables, position: Array, holds: Array | None) -> Array:
     """The same for a position and the holds of its idle values. With a NaN in it, all objectives are infinite."""
     count = len(tables.job_orders)
     jobs, options = DECODERS[decoder](tables, position[:count], position[count : 2 * count])
-    return jnp.where(jnp.isnan(position).any(), jnp.inf, score_plan(tables, tables.job_orders[jobs], options, holds))
+    return jnp.where(
+        jnp.isnan(position).any(), jnp.inf, score_plan(names, tables, tables.job_orders[jobs], options, holds)
+    )

@@ -9,14 +9,16 @@ from nppls_jax.evaluator.tables import Tables
 
 
 class _Machines(NamedTuple):
-    """Each (stages, lines, machines). Without changeovers, no machine needs its last type."""
+    """Arrays of (stages, lines, machines). Without changeovers, no machine needs its last type."""
 
     free: Array
     last_type: Array | None
+    changing: Array
+    """(): the time that they have spent on changeovers."""
 
 
-def completions(tables: Tables, orders: Array, options: Array, holds: Array | None) -> Array:
-    """When each order is complete, given the order and the option in each slot."""
+def completions(tables: Tables, orders: Array, options: Array, holds: Array | None) -> tuple[Array, Array]:
+    """When each order is complete, given the order and the option in each slot, and the time of all changeovers."""
     earliest = tables.releases if holds is None else jnp.maximum(tables.releases, holds)
 
     def run_job(machines: _Machines, slot: tuple[Array, Array]) -> tuple[_Machines, Array]:
@@ -24,18 +26,20 @@ def completions(tables: Tables, orders: Array, options: Array, holds: Array | No
         job_type = tables.order_types[order]
 
         def run_stage(state: tuple[_Machines, Array], stage: Array) -> tuple[tuple[_Machines, Array], None]:
-            (free, last_type), clock = state
+            (free, last_type, changing), clock = state
             time, line = tables.time_and_line(tables.operations[order, option, stage])
             ready = free[stage, line]
             if tables.changeovers is not None and last_type is not None:
-                ready += tables.changeovers[stage, line, last_type[stage, line], job_type]
+                changeovers = tables.changeovers[stage, line, last_type[stage, line], job_type]
+                ready += changeovers
+                changing += jnp.where(time > 0, changeovers[ready.argmin()], 0)
                 last_type = last_type.at[stage, line, ready.argmin()].set(job_type)
             end = jnp.where(time > 0, jnp.maximum(clock, ready.min()) + time, clock)
             # A skipped stage has no line, and JAX drops an update that is out of range.
-            return (_Machines(free.at[stage, line, ready.argmin()].set(end), last_type), end), None
+            return (_Machines(free.at[stage, line, ready.argmin()].set(end), last_type, changing), end), None
 
         return lax.scan(run_stage, (machines, earliest[order]), jnp.arange(len(tables.free)))[0]
 
-    unused = _Machines(tables.free, None if tables.changeovers is None else jnp.full_like(tables.free, -1))
-    _, ends = lax.scan(run_job, unused, (orders, options))
-    return jnp.zeros_like(earliest).at[orders].max(ends)
+    no_types = None if tables.changeovers is None else jnp.full_like(tables.free, -1)
+    machines, ends = lax.scan(run_job, _Machines(tables.free, no_types, jnp.int32(0)), (orders, options))
+    return jnp.zeros_like(earliest).at[orders].max(ends), machines.changing

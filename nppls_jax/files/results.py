@@ -20,11 +20,10 @@ from nppls_jax.files.text import MEGABYTE, json_text, number, read_document
 from nppls_jax.result import Result, Snapshot
 from nppls_jax.shop.checker import check_schedule
 from nppls_jax.shop.instance import Instance
+from nppls_jax.shop.objectives import DEFAULT, as_objectives
 from nppls_jax.shop.schedule import Plan, Schedule, assess
 
 FORMAT = 1
-_FRONT = ("point", "makespan", "penalty")
-_HISTORY = ("generation", "evaluations", "makespan", "penalty", "points")
 _MAX_BYTES = 200 * MEGABYTE
 _MAX_ROWS = 5_000_000
 
@@ -61,11 +60,12 @@ def _files(result: Result, instance: Instance) -> Iterator[tuple[str, str]]:
     front = []
     for point, schedule in enumerate(result.schedules, 1):
         makespan = max(delivery.completion for delivery in schedule.deliveries)  # in full, unlike the float
-        front.append((point, number(makespan), number(schedule.penalty)))
+        values = (makespan if name == "makespan" else getattr(schedule, name) for name in result.objectives)
+        front.append((point, *map(number, values)))
         yield layout.schedule_name(point), schedule_text(schedule.operations)
-    yield layout.FRONT, csv_text(_FRONT, front)
+    yield layout.FRONT, csv_text(("point", *result.objectives), front)
     history = ((s.generation, s.evaluations, *map(number, s.best), s.points) for s in result.history)
-    yield layout.HISTORY, csv_text(_HISTORY, history)
+    yield layout.HISTORY, csv_text(_history_columns(result.objectives), history)
     plans = [schedule.plan for schedule in result.schedules if schedule.plan]
     if plans and len(plans) == len(result.schedules):
         yield layout.PLANS, plans_text(plans)
@@ -84,24 +84,30 @@ def read_result(folder: str | Path) -> Result:
     _check_run(run, path)
     del run["format"]
     instance = parse_instance(run.pop("instance"), f"{path}: instance")
+    objectives = as_objectives(run.get("settings", {}).get("objectives", DEFAULT), f"{path}: settings, objectives: ")
 
-    front = _read_numbers(folder / layout.FRONT, _FRONT)
+    front = _read_numbers(folder / layout.FRONT, ("point", *objectives))
     if not front or [point for point, *_ in front] != list(range(1, len(front) + 1)):
         raise InputError(f"{folder / layout.FRONT}: the points must be numbered 1, 2, 3, ... from the top")
     plans: Sequence[Plan | None] = [None] * len(front)
     if (folder / layout.PLANS).exists():
         plans = read_plans(folder / layout.PLANS, instance, len(front))
-    schedules = tuple(_read_point(folder, instance, row, plan) for row, plan in zip(front, plans, strict=True))
+    schedules = tuple(_read_point(folder, instance, objectives, *point) for point in zip(front, plans, strict=True))
+    history = _read_numbers(folder / layout.HISTORY, _history_columns(objectives))
     return Result(
-        front=np.array([(schedule.makespan, schedule.penalty) for schedule in schedules]),
+        front=np.array([schedule.values(objectives) for schedule in schedules]),
         schedules=schedules,
         instance=instance,
         history=tuple(
             Snapshot(int(generation), int(evaluations), tuple(map(float, best)), int(points))
-            for generation, evaluations, *best, points in _read_numbers(folder / layout.HISTORY, _HISTORY)
+            for generation, evaluations, *best, points in history
         ),
         run=run,
     )
+
+
+def _history_columns(objectives: tuple[str, ...]) -> tuple[str, ...]:
+    return ("generation", "evaluations", *objectives, "points")
 
 
 def _check_run(run: dict, path: Path) -> None:
@@ -123,14 +129,16 @@ def _read_numbers(path: Path, header: tuple[str, ...]) -> list[list[Decimal]]:
     return table.interpret(lambda mark: [[table.number(row, c, mark) for c in header] for row in table.rows])
 
 
-def _read_point(folder: Path, instance: Instance, row: list[Decimal], plan: Plan | None) -> Schedule:
+def _read_point(
+    folder: Path, instance: Instance, objectives: tuple[str, ...], row: list[Decimal], plan: Plan | None
+) -> Schedule:
     point, *stated = row
     path = folder / layout.schedule_name(int(point))
     operations = read_schedule(path, instance)
     if broken := check_schedule(instance, operations):
         raise InputError(f"{path}: the schedule breaks a rule: {broken[0]}")
     schedule = assess(instance, operations, plan)
-    for name, said, real in zip(_FRONT[1:], stated, (schedule.makespan, schedule.penalty), strict=True):
+    for name, said, real in zip(objectives, stated, schedule.values(objectives), strict=True):
         if not math.isclose(said, real, rel_tol=1e-6):  # a spreadsheet may have saved fewer digits
             raise InputError(
                 f"{folder / layout.FRONT}: point {point} has the {name} {said}, but {path} gives {number(real)}"

@@ -74,11 +74,6 @@ class _Work:
         return self.operation.in_plain_jax(target, shared, rows)
 
 
-def rounded(xp: Any, product: Any) -> Any:
-    """A product that is rounded before anything is added to it. Compilers would do both in one step, or not."""
-    return xp.minimum(product, np.finfo(np.float32).max)
-
-
 def gpus() -> list[Any]:
     """This host's NVIDIA devices."""
     try:

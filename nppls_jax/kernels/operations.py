@@ -7,30 +7,30 @@ import jax
 import numpy as np
 
 from nppls_jax.evaluator import scores as plain
-from nppls_jax.evaluator.objectives import OBJECTIVES
 from nppls_jax.kernels import scores as fast
 from nppls_jax.kernels.dispatch import Operation
 from nppls_jax.kernels.examples import example_plans, example_positions, example_tables
 
 
 @cache
-def plan_scorer(changeovers: bool) -> Operation:
+def plan_scorer(objectives: tuple[str, ...], changeovers: bool) -> Operation:
     """Changeovers make another kernel, which a GPU must prove on its own."""
 
     def example() -> tuple[Any, Any]:
         return (example_tables(changeovers),), example_plans(changeovers)
 
-    return Operation("scores plans", plain.score_plan, fast.score_plan, _objectives, example)
+    forms = partial(plain.score_plan, objectives), partial(fast.score_plan, objectives)
+    return Operation("scores plans", *forms, partial(_scores, objectives), example)
 
 
 @cache
-def position_scorer(decoder: str, changeovers: bool) -> Operation:
+def position_scorer(objectives: tuple[str, ...], decoder: str, changeovers: bool) -> Operation:
     def example() -> tuple[Any, Any]:
         return (example_tables(changeovers),), example_positions(changeovers)
 
-    forms = partial(plain.score_position, decoder), partial(fast.score_position, decoder)
-    return Operation(f"scores positions by {decoder}", *forms, _objectives, example)
+    forms = partial(plain.score_position, objectives, decoder), partial(fast.score_position, objectives, decoder)
+    return Operation(f"scores positions by {decoder}", *forms, partial(_scores, objectives), example)
 
 
-def _objectives(*_: Any) -> jax.ShapeDtypeStruct:
-    return jax.ShapeDtypeStruct((len(OBJECTIVES),), np.float32)
+def _scores(objectives: tuple[str, ...], *_: Any) -> jax.ShapeDtypeStruct:
+    return jax.ShapeDtypeStruct((len(objectives),), np.float32)

@@ -1,6 +1,7 @@
 """The kernels that decode, time and score in one go: the fast forms of `evaluator.scores`."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -30,21 +31,25 @@ from nppls_jax.lanes import (
 _INFINITY_BITS = 0x7F800000
 
 
-def score_plan(tables: Any, orders: Array, options: Array, holds: Array | None, objectives: Array) -> None:
+def score_plan(
+    names: Sequence[str], tables: Any, orders: Array, options: Array, holds: Array | None, objectives: Array
+) -> None:
     slots = scratch(len(orders))
     last_order, last_option = (size(count - 1) for count in tables.operations.shape[:2])
     for slot, order, option in in_fours(len(orders), (orders, 0), (options, 0)):
         slots[slot] = pack(clip(order, 0, last_order), clip(option, 0, last_option))
-    for index, total in enumerate(score(tables, slots, holds)):
+    for index, total in enumerate(score(names, tables, slots, holds)):
         objectives[index] = total
 
 
-def score_position(decoder: str, tables: Any, position: Array, holds: Array | None, objectives: Array) -> None:
+def score_position(
+    names: Sequence[str], decoder: str, tables: Any, position: Array, holds: Array | None, objectives: Array
+) -> None:
     jobs, nan = len(tables.job_orders), _NanWatch()
     slots = {"keys": _decode_keys, "rov": _decode_rov}[decoder](tables, position, nan)
     for idle_value in loop(len(position), size(2 * jobs)):
         nan.look_at(position[idle_value])
-    for index, total in enumerate(score(tables, slots, holds)):
+    for index, total in enumerate(score(names, tables, slots, holds)):
         objectives[index] = where(nan.seen(), math.inf, total)
 
 

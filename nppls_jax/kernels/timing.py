@@ -4,14 +4,15 @@ A stage or two at a time is taken over all jobs, so that its machines stay in re
 take work is a class with a `run`.
 """
 
-from functools import reduce
+from collections.abc import Sequence
+from functools import partial, reduce
 from itertools import zip_longest
 from typing import Any
 
 import numpy as np
 
 from nppls_jax import lanes
-from nppls_jax.evaluator.objectives import OBJECTIVES, accumulate
+from nppls_jax.evaluator.objectives import OF_COMPLETIONS, accumulate
 from nppls_jax.evaluator.tables import Tables
 from nppls_jax.lanes import (
     Array,
@@ -47,16 +48,17 @@ def unpack(word: Any) -> tuple[Any, Any]:
     return word >> OPTION_BITS, word & (2**OPTION_BITS - 1)
 
 
-def score(tables: Any, slots: Array, holds: Array | None) -> list[Value]:
-    """Each of `OBJECTIVES`, with times in ticks."""
-    clocks = _earliest_starts(tables, slots, holds)
+def score(names: Sequence[str], tables: Any, slots: Array, holds: Array | None) -> list[Value]:
+    """The objectives of these names, with times in ticks."""
+    clocks, changing = _earliest_starts(tables, slots, holds), Variable(0)
     stages, group = tables.free.shape[0], _LOOKED_UP_AT_ONCE
     last_group = min(stages, group + stages % group)
     if stages > last_group:
         for first in loop(stages - last_group, step=group):
-            _run_stages(tables, slots, clocks, first, group)
-    _run_stages(tables, slots, clocks, size(stages - last_group), last_group)
-    return _totals(tables, _completions(len(tables.releases), slots, clocks))
+            _run_stages(tables, slots, clocks, changing, first, group)
+    _run_stages(tables, slots, clocks, changing, size(stages - last_group), last_group)
+    totals = _totals(names, tables, _completions(len(tables.releases), slots, clocks))
+    return [totals[name] if name in totals else changing.value.astype(np.float32) for name in names]
 
 
 def _earliest_starts(tables: Any, slots: Array, holds: Array | None) -> Array:
@@ -112,12 +114,12 @@ def _operations(tables: Any, slots: Array, first: Value, count: int) -> Array:
     return found
 
 
-def _run_stages(tables: Any, slots: Array, clocks: Array, first: Value, count: int) -> None:
+def _run_stages(tables: Any, slots: Array, clocks: Array, changing: Variable, first: Value, count: int) -> None:
     """Take every job through `count` stages. `clocks` has when each is ready for them, and then when it leaves."""
     operations = _operations(tables, slots, first, count)
 
     def run_together(numbers: list[Any]) -> None:
-        rule = _Interchangeable if tables.changeovers is None else _WithChangeovers
+        rule = _Interchangeable if tables.changeovers is None else partial(_WithChangeovers, changing)
         stages = [rule(tables, first + number) for number in numbers]
         for slot in loop(len(slots)):
             clock = clocks[slot]
@@ -163,9 +165,9 @@ class _Interchangeable(_Stage):
 class _WithChangeovers(_Stage):
     """Each machine remembers its last type, and is ready once the changeover from that has passed."""
 
-    def __init__(self, tables: Any, stage: Value) -> None:
+    def __init__(self, changing: Variable, tables: Any, stage: Value) -> None:
         super().__init__(tables, stage)
-        self._changeovers, self._stage = tables.changeovers, stage
+        self._changing, self._changeovers, self._stage = changing, tables.changeovers, stage
         self._last_types = [SmallArray(self.lines) for _ in self.free]
         for line in loop(self.lines):
             for last_type in self._last_types:
@@ -173,20 +175,22 @@ class _WithChangeovers(_Stage):
 
     def run(self, line: Value, job_type: Value | None, arrival: Value, time: Value) -> Value:
         machines = list(zip(self.free, self._last_types, strict=True))
-        readies = [free[line] + self._changeovers[self._stage, line, last[line], job_type] for free, last in machines]
+        changeovers = [self._changeovers[self._stage, line, last[line], job_type] for last in self._last_types]
+        readies = [free[line] + changeover for free, changeover in zip(self.free, changeovers, strict=True)]
         soonest = reduce(minimum, readies)
         end = maximum(arrival, where(line < self.lines, soonest, 0)) + time
-        for (free, last_type), ready in zip(machines, readies, strict=True):
+        for (free, last_type), ready, changeover in zip(machines, readies, changeovers, strict=True):
             # The first of the soonest takes the operation, and leaves none for the others.
             taken, line = where(ready == soonest, line, self.lines), where(ready == soonest, self.lines, line)
             free[taken], last_type[taken] = end, job_type
+            self._changing.value += where(taken < self.lines, changeover, 0)
         return end
 
 
-def _totals(tables: Any, completions: Array) -> list[Value]:
-    sums = [(Variable(np.float32(0)), Variable(np.float32(0))) for _ in OBJECTIVES]
+def _totals(names: Sequence[str], tables: Any, completions: Array) -> dict[str, Value]:
+    sums = {name: (Variable(np.float32(0)), Variable(np.float32(0))) for name in names if name in OF_COMPLETIONS}
     for order in loop(len(tables.releases)):
-        for objective, (total, error) in zip(OBJECTIVES.values(), sums, strict=True):
-            term = objective.term(lanes, tables, order, completions[order])
-            total.value, error.value = accumulate(lanes, objective, total.value, error.value, term)
-    return [total.value for total, _ in sums]
+        for name, (total, error) in sums.items():
+            term = OF_COMPLETIONS[name].term(lanes, tables, order, completions[order])
+            total.value, error.value = accumulate(lanes, OF_COMPLETIONS[name], total.value, error.value, term)
+    return {name: total.value for name, (total, _) in sums.items()}

@@ -23,10 +23,17 @@ def walk_chains(
 ) -> tuple[Chains, Chains]:
     """What `walk.walk` gives for each chain: where it ends, and the best plan that it saw beyond the `known` points."""
     tables, (orders, options, holds) = tables_of(problem), chains.plans
-    shared = Shared(tables, jax.random.key_data(key), in_ticks(tables, known))
-    start = Point(pack(orders, options), holds, in_ticks(tables, chains.objectives))
-    rows = (jnp.arange(len(orders), dtype=jnp.int32), start, in_units(tables, weights))  # a weight for each tick
+    shared = Shared(tables, jax.random.key_data(key), in_ticks(problem.objectives, tables, known))
+    start = Point(pack(orders, options), holds, in_ticks(problem.objectives, tables, chains.objectives))
+    rows = (
+        jnp.arange(len(orders), dtype=jnp.int32),
+        start,
+        in_units(problem.objectives, tables, weights),
+    )  # a weight for each tick
     walk = walking(proposals, sweeps, tables.changeovers is not None, problem.idle)
     ends = walk((shared,), rows, backend=problem.backend)
-    end, best = (Chains(Plans(*unpack(slots), holds), in_units(tables, totals)) for slots, holds, totals in ends)
+    end, best = (
+        Chains(Plans(*unpack(slots), holds), in_units(problem.objectives, tables, totals))
+        for slots, holds, totals in ends
+    )
     return end, best

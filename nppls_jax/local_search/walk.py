@@ -14,8 +14,8 @@ import numpy as np
 from jax import Array, lax
 
 from nppls_jax.driver.streams import substream
+from nppls_jax.evaluator.objectives import rounded
 from nppls_jax.evaluator.scores import score_plan
-from nppls_jax.kernels.dispatch import rounded
 from nppls_jax.kernels.timing import unpack
 from nppls_jax.local_search.draws import Draws
 from nppls_jax.local_search.moves import Move, move_holds, move_jobs, move_orders
@@ -75,7 +75,7 @@ def walk(
 
     def propose(whole_orders: Array, here: Point, number: Array) -> tuple[Point, Array, Array]:
         slots, holds = lax.cond(whole_orders, of_orders, of_jobs, here, number)
-        scores = score_plan(tables, *unpack(slots), holds)
+        scores = score_plan(("makespan", "penalty"), tables, *unpack(slots), holds)
         rise = energy(jnp, scores - here.objectives, weights) + Draws(jnp, stream, number).among(shared.noise)
         covered = covers(shared.known.T, scores).any()
         return Point(slots, holds, scores), rise, jnp.where(covered, jnp.inf, energy(jnp, scores, weights))

@@ -48,7 +48,7 @@ def _walk(proposals: int, sweeps: int, shared: Shared, chain: Array, start: Poin
                 _move_orders(shared.tables, here, proposed, Draws(lanes, stream, number))
             with when(~whole_orders):
                 _move_jobs(shared.tables, here, proposed, Draws(lanes, stream, number))
-            scores = score(shared.tables, proposed.slots, proposed.holds)
+            scores = score(("makespan", "penalty"), shared.tables, proposed.slots, proposed.holds)
             for index, value in enumerate(scores):
                 proposed.objectives[index] = value
 

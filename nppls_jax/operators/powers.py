@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from nppls_jax.kernels.dispatch import rounded
+from nppls_jax.evaluator.objectives import rounded
 
 _FRACTION_BITS = 23
 _BITS_OF_ROOT_HALF = int(np.float32(0.5**0.5).view(np.int32))

@@ -11,7 +11,8 @@ from jax import Array
 
 from nppls_jax import lanes
 from nppls_jax.driver.streams import substream, word_at
-from nppls_jax.kernels.dispatch import Operation, rounded
+from nppls_jax.evaluator.objectives import rounded
+from nppls_jax.kernels.dispatch import Operation
 from nppls_jax.operators.powers import exp2, log2, power
 
 _MOST_MUTATIONS = 10  # one child in a hundred million would have more

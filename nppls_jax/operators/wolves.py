@@ -11,7 +11,8 @@ from jax import Array
 
 from nppls_jax import lanes
 from nppls_jax.driver.streams import halves, substream, word_at
-from nppls_jax.kernels.dispatch import Operation, rounded
+from nppls_jax.evaluator.objectives import rounded
+from nppls_jax.kernels.dispatch import Operation
 from nppls_jax.problems.space import Searchable
 
 

@@ -7,8 +7,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from nppls_jax.evaluator.objectives import rounded
 from nppls_jax.kernels.archive import FAR
-from nppls_jax.kernels.dispatch import rounded
 from nppls_jax.pareto.selection import indices_of
 
 

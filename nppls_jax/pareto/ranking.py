@@ -1,4 +1,4 @@
-"""Non-dominated sorting and crowding (Deb et al. 2002), for objectives (points, 2 or 3), all minimised.
+"""Non-dominated sorting and crowding (Deb et al. 2002), for objectives (points, 1 to 3), all minimised.
 
 In lexicographic order a point can only be dominated by an earlier one. With two objectives that leaves one
 column to look at, and O(N log N) work. With three, tiles of points meet all the others, in O(N) memory.
@@ -61,10 +61,10 @@ def rank_and_crowd(objectives: Array, needed: int | None = None) -> Ranking:
 
 
 def _lexicographic(objectives: Array) -> tuple[Array, Array]:
-    """The stable lexicographic order, and the columns in that order as rows of integers."""
+    """The stable lexicographic order, and the columns in that order as rows of integers. A lone one counts twice."""
     keys = ordered_bits(jnp, objectives.astype(jnp.float32).T)
     order = stable_order(*keys)
-    return order, keys[:, order]
+    return order, jnp.broadcast_to(keys[:, order], (max(len(keys), 2), len(order)))
 
 
 def _is_new(keys: Array) -> Array:

@@ -13,10 +13,10 @@ _FLOOR = 1e-4
 
 def weights_and_neighbours(count: int, objectives: int, size: int) -> tuple[Array, Array]:
     """`count` even weight vectors, and the `size` nearest to each, itself included: (count, size) indices."""
-    if objectives == 2:
+    if objectives <= 2:
         indices = jnp.arange(count, dtype=jnp.int32)
         first = indices / jnp.float32(count - 1) if count > 1 else jnp.full(1, 0.5, jnp.float32)
-        weights = jnp.stack([first, 1 - first], axis=1)
+        weights = jnp.stack([first, 1 - first], axis=1) if objectives == 2 else jnp.ones((count, 1), jnp.float32)
         neighbours = jnp.clip(indices - size // 2, 0, count - size)[:, None] + indices[:size]
     else:
         weights, neighbours = map(jnp.asarray, _triangle(count, size))

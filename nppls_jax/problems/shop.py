@@ -2,6 +2,7 @@
 
 import pickle
 import zlib
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -14,12 +15,13 @@ from jax.typing import ArrayLike
 
 from nppls_jax.errors import InputError, unknown
 from nppls_jax.evaluator.decoders import DECODERS, decode_holds
-from nppls_jax.evaluator.objectives import OBJECTIVES, in_units
+from nppls_jax.evaluator.objectives import in_units
 from nppls_jax.evaluator.tables import Tables, bits_for, build_tables
 from nppls_jax.kernels.dispatch import BACKENDS
 from nppls_jax.kernels.operations import plan_scorer, position_scorer
 from nppls_jax.problems.space import as_positions, sample
 from nppls_jax.shop.instance import Instance
+from nppls_jax.shop.objectives import DEFAULT, as_objectives
 from nppls_jax.shop.reference import BOUND, build_schedule
 from nppls_jax.shop.schedule import Plan, Schedule
 from nppls_jax.shop.ticks import Ticks, to_ticks
@@ -45,6 +47,7 @@ class _Static:
 
     decoder: str
     idle: bool
+    objectives: tuple[str, ...]
     backend: str
     instance: Instance = field(compare=False)
     ticks: Ticks = field(compare=False, repr=False)
@@ -61,13 +64,21 @@ class Problem:
         instance: The shop and its orders.
         decoder: How a position becomes a plan: `"keys"`, or the paper's `"rov"`.
         idle: Whether orders may be held back.
+        objectives: One to three of `makespan`, `penalty`, `tardiness`, `changeover` and `flowtime`.
         backend: `"auto"` for the fused kernel on a CPU or an NVIDIA GPU, or `"jax"` for plain `vmap` and `scan`.
             Both give the same results.
     """
 
-    n_objectives = len(OBJECTIVES)
-
-    def __init__(self, instance: Instance, decoder: str = "keys", idle: bool = False, *, backend: str = "auto") -> None:
+    def __init__(
+        self,
+        instance: Instance,
+        decoder: str = "keys",
+        idle: bool = False,
+        *,
+        objectives: Sequence[str] = DEFAULT,
+        backend: str = "auto",
+    ) -> None:
+        objectives = as_objectives(objectives)
         if backend not in BACKENDS:
             raise InputError(unknown("backend", backend, BACKENDS))
         if decoder not in DECODERS:
@@ -75,7 +86,7 @@ class Problem:
         ticks = to_ticks(instance, idle, longest=2 ** (31 - bits_for(len(instance.lines))))
         tables = build_tables(instance, ticks, idle)
         checksum = zlib.crc32(pickle.dumps([leaf.tobytes() for leaf in jax.tree.leaves(tables)]))
-        self._static = _Static(decoder, idle, backend, instance, ticks, checksum)
+        self._static = _Static(decoder, idle, objectives, backend, instance, ticks, checksum)
         self._tables, self._checksum = jax.device_put((tables, np.uint32(checksum)))
         self._copies: dict[Any, Problem] = {}
 
@@ -86,6 +97,14 @@ class Problem:
     @property
     def idle(self) -> bool:
         return self._static.idle
+
+    @property
+    def objectives(self) -> tuple[str, ...]:
+        return self._static.objectives
+
+    @property
+    def n_objectives(self) -> int:
+        return len(self.objectives)
 
     @property
     def backend(self) -> str:
@@ -133,7 +152,7 @@ class Problem:
         return sample(self, key, count, _WORTH_SPREADING)
 
     def evaluate(self, positions: ArrayLike) -> Array:
-        """(..., variables) to (..., 2): makespan and penalty. A position containing NaN scores `inf` twice."""
+        """(..., variables) to (..., objectives). A position containing NaN scores `inf` in each."""
         positions = as_positions(positions, self._variables)
         return _evaluate(self._beside(positions), positions)
 
@@ -230,13 +249,14 @@ def _decode_rows(problem: Problem, positions: Array) -> tuple[Array, Plans]:
 @jax.jit
 def _evaluate(problem: Problem, positions: Array) -> Array:
     tables, positions = jax.lax.stop_gradient((problem._tables, positions))  # the objectives are step functions
-    scorer = position_scorer(problem.decoder, tables.changeovers is not None)
+    scorer = position_scorer(problem.objectives, problem.decoder, tables.changeovers is not None)
     totals = scorer((tables,), (positions, _holds(problem, positions)), positions.ndim - 1, problem.backend)
-    return in_units(tables, totals)
+    return in_units(problem.objectives, tables, totals)
 
 
 @jax.jit
 def _evaluate_plans(problem: Problem, plans: Plans) -> Array:
     tables = jax.lax.stop_gradient(problem._tables)
-    scorer = plan_scorer(tables.changeovers is not None)
-    return in_units(tables, scorer((tables,), tuple(plans), plans.orders.ndim - 1, problem.backend))
+    scorer = plan_scorer(problem.objectives, tables.changeovers is not None)
+    totals = scorer((tables,), tuple(plans), plans.orders.ndim - 1, problem.backend)
+    return in_units(problem.objectives, tables, totals)

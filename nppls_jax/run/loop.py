@@ -1,6 +1,7 @@
 """The loop that drives a run in short chunks, between which it can stop, report and save."""
 
 import math
+import operator
 import signal
 import threading
 import time
@@ -87,8 +88,9 @@ def _reason_to_stop(setup: Setup, progress: Progress, count: int, bound: Future[
         return "budget" if progress.generation == setup.settings.generations else "time limit"
     # Only a run that the clock ends anyway may end early: any other must repeat exactly.
     if setup.settings.time_limit and bound and bound.done():
-        makespan, penalty = progress.history[-1].best
-        if progress.history[-1].points == 1 and penalty == 0 and makespan <= bound.result():
+        *_, best, points = progress.history[-1]
+        least = [bound.result() if name == "makespan" else 0 for name in setup.settings.objectives]
+        if points == 1 and all(map(operator.le, best, least)):
             return "optimal"
     return None
 

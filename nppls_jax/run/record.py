@@ -10,9 +10,12 @@ from typing import Any
 from nppls_jax.errors import InputError
 from nppls_jax.result import Snapshot
 from nppls_jax.run.settings import Settings
+from nppls_jax.shop.objectives import DEFAULT
 
 DIGESTS = ("instance", "start", "source")
 """The parts of a run's identity that are not settings."""
+_BEFORE_THEY_WERE_SETTINGS: dict[str, Any] = {"objectives": list(DEFAULT)}
+"""What a record of version 0.1.0 means by leaving them out."""
 
 
 @dataclass
@@ -53,7 +56,8 @@ def recorded_settings(settings: Settings) -> dict[str, Any]:
         name: value if isinstance(value, plain) else getattr(value, "__qualname__", str(value))
         for name, value in settings.options.items()
     }
-    return settings.model_dump(exclude={"backend", "devices", "evaluations", "options"}) | {"options": options}
+    left_out = {"backend", "devices", "evaluations", "options"}
+    return settings.model_dump(mode="json", exclude=left_out) | {"options": options}
 
 
 @cache
@@ -63,6 +67,7 @@ def _versions() -> dict[str, str]:
 
 
 def require_same_run(stored: dict[str, Any], identity: dict[str, Any], path: Path) -> None:
+    stored = _BEFORE_THEY_WERE_SETTINGS | stored
     for name, value in identity.items():
         if stored.get(name) != value:
             change = f"{name} was {stored.get(name)!r} and is now {value!r}"

@@ -9,12 +9,14 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_valida
 
 from nppls_jax.files.schema import check_format, validate
 from nppls_jax.files.text import read_document
+from nppls_jax.shop.objectives import DEFAULT, as_objectives
 
 FORMAT = 1
 MOST_GENERATIONS = 2**30
 CHECKPOINT_SECONDS = 30.0
 
 Whole = Annotated[int, Field(strict=True), BeforeValidator(lambda x: int(x) if isinstance(x, np.integer) else x)]
+Objectives = Annotated[tuple[str, ...], BeforeValidator(lambda names: as_objectives(names, place=""))]
 
 
 class Settings(BaseModel):
@@ -25,6 +27,7 @@ class Settings(BaseModel):
     algorithm: str | None = Field(None, min_length=1)
     decoder: Literal["keys", "rov"] = "keys"
     idle: bool = Field(False, strict=True)
+    objectives: Objectives = DEFAULT
     backend: Literal["auto", "jax"] = "auto"
     seed: Whole = Field(0, ge=0, lt=2**32)
     population: Whole | None = Field(None, ge=1, le=2**27)

@@ -44,7 +44,7 @@ def set_up(target: Instance | Searchable, settings: Settings, side_by_side: bool
     filled: dict[str, Any] = {"algorithm": name, "evaluations": None}
     if isinstance(problem, Problem):
         population, generations = default_sizes(traits, problem.instance)
-        filled |= {"decoder": problem.decoder, "idle": problem.idle}
+        filled |= {"decoder": problem.decoder, "idle": problem.idle, "objectives": problem.objectives}
     elif traits.searches_plans:
         raise InputError(f"algorithm: {name} searches plans, so it is for shops only")
     else:
@@ -86,10 +86,12 @@ def note_unspent(setup: Setup, budget: int, spender: str) -> None:
 
 def _problem(target: Instance | Searchable, settings: Settings) -> Searchable:
     if isinstance(target, Instance):
-        return Problem(target, settings.decoder, settings.idle, backend=settings.backend)
+        return Problem(
+            target, settings.decoder, settings.idle, objectives=settings.objectives, backend=settings.backend
+        )
     if not all(hasattr(target, name) for name in ("lower", "upper", "n_objectives", "evaluate")):
         raise InputError(f"expected an instance or a problem to solve, not {type(target).__name__}")
-    for name in sorted({"decoder", "idle", "backend"} & settings.model_fields_set):
+    for name in sorted({"decoder", "idle", "objectives", "backend"} & settings.model_fields_set):
         if getattr(settings, name) != getattr(target, name, Settings.model_fields[name].default):
             raise InputError(f"{name}: this applies when solving an instance; a problem has settled it already")
     return target

@@ -53,6 +53,7 @@ def solve(
     *,
     decoder: str | None = None,
     idle: bool | None = None,
+    objectives: Sequence[str] | None = None,
     backend: str | None = None,
     seed: int = 0,
     population: int | None = None,

@@ -1,9 +1,12 @@
 """Plans, which say what to do in which sequence, and schedules, which say when."""
 
-from collections.abc import Iterable
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from decimal import Context, Decimal
+from decimal import Context, Decimal, localcontext
 from fractions import Fraction
+from itertools import pairwise
+from operator import attrgetter, le
 from typing import NamedTuple
 
 from nppls_jax.shop.instance import Instance, Order
@@ -55,6 +58,12 @@ class Schedule:
     makespan: float
     penalty: float
     plan: Plan | None = None
+    tardiness: float = 0.0
+    changeover: float = 0.0
+    flowtime: float = 0.0
+
+    def values(self, objectives: Sequence[str]) -> tuple[float, ...]:
+        return tuple(getattr(self, name) for name in objectives)
 
     def __repr__(self) -> str:
         return (
@@ -88,13 +97,53 @@ def assess(instance: Instance, operations: Iterable[Operation], plan: Plan | Non
         penalty = order_penalty(order, completion)
         deliveries.append(Delivery(order.name, completion, early, late, float(penalty)))
         total += penalty
-    return Schedule(operations, tuple(deliveries), float(max(completions.values())), float(total), plan)
+    with localcontext(EXACT):
+        tardiness = sum(order.tardiness * due.late for order, due in zip(instance.orders, deliveries, strict=True))
+        flowtime = sum(completions[order.name] - order.release for order in instance.orders)
+        sums = map(float, (tardiness, _changeover_time(instance, operations), flowtime))
+    return Schedule(operations, tuple(deliveries), float(max(completions.values())), float(total), plan, *sums)
 
 
-def undominated(schedules: Iterable[Schedule]) -> tuple[Schedule, ...]:
-    """Those that no other beats, by rising makespan. Of equal ones the first stays."""
-    kept: list[Schedule] = []
-    for schedule in sorted(schedules, key=lambda schedule: (schedule.makespan, schedule.penalty)):
-        if not kept or schedule.penalty < kept[-1].penalty:
-            kept.append(schedule)
-    return tuple(kept)
+def undominated(schedules: Iterable[Schedule], objectives: Sequence[str]) -> tuple[Schedule, ...]:
+    """Those that no other beats, by rising first objective.
+
+    Of equal ones stays that with the least tardiness, then the least changeover time, then the fewest splits.
+    """
+    equals = defaultdict(list)
+    for schedule in schedules:
+        equals[schedule.values(objectives)].append(schedule)
+    kept: dict[tuple[float, ...], Schedule] = {}
+    for values, (first, *others) in sorted(equals.items()):
+        if not any(all(map(le, better, values)) for better in reversed(kept)):
+            kept[values] = (
+                min(first, *others, key=lambda s: (s.tardiness, s.changeover, splits(s))) if others else first
+            )
+    return tuple(kept.values())
+
+
+def splits(schedule: Schedule) -> int:
+    """How often an order's work at a stage is broken up, over several machines or by another order's."""
+    queues = _queues(schedule.operations).values()
+    runs = sum(1 + sum(before.order != after.order for before, after in pairwise(queue)) for queue in queues)
+    return runs - len({(operation.order, operation.stage) for operation in schedule.operations})
+
+
+def _changeover_time(instance: Instance, operations: Sequence[Operation]) -> Decimal:
+    if not instance.changeovers:
+        return Decimal(0)
+    lines = {line.name: index for index, line in enumerate(instance.lines)}
+    changes = Counter(
+        (lines[line], instance.stages.index(stage), before, after)
+        for (line, stage, _), queue in _queues(operations).items()
+        for before, after in pairwise(operation.type for operation in queue)
+        if before != after
+    )
+    return sum((instance.changeover(*change) * count for change, count in changes.items()), Decimal(0))
+
+
+def _queues(operations: Iterable[Operation]) -> dict[tuple[str, str, int], list[Operation]]:
+    """Each machine's operations, as it does them."""
+    queues = defaultdict(list)
+    for operation in operations:
+        queues[operation.line, operation.stage, operation.machine].append(operation)
+    return {machine: sorted(queue, key=attrgetter("start")) for machine, queue in queues.items()}

@@ -47,7 +47,7 @@ def assert_sound(problem, fronts):
     if isinstance(problem, nj.Problem):
         rows = (jax.tree.map(itemgetter(row), solutions) for row in range(len(objectives)))
         schedules = map(problem.schedule, rows)
-        truth = [(schedule.makespan, schedule.penalty) for schedule in schedules]
+        truth = [schedule.values(problem.objectives) for schedule in schedules]
     else:
         truth = problem.evaluate(solutions)
     np.testing.assert_allclose(objectives, truth, rtol=1e-5, atol=1e-6)
@@ -131,3 +131,10 @@ def test_so_does_anneal_on_a_shop(population):
 def test_bad_names_and_options_are_refused(name, population, options, message):
     with pytest.raises(nj.InputError, match=message):
         nj.make_algorithm(name, population, **options)
+
+
+@pytest.mark.parametrize("name", GENERAL)
+@pytest.mark.parametrize("objectives", [("tardiness",), ("changeover", "flowtime", "makespan")])
+def test_it_takes_one_or_three_of_a_shops_objectives(name, objectives):
+    problem = nj.Problem(SHOP, objectives=objectives)
+    assert_sound(problem, run(nj.make_algorithm(name, 12), problem, 6))

@@ -18,16 +18,17 @@ def objectives_of(schedule):
     return schedule.makespan, schedule.penalty
 
 
-def assert_matches_the_reference(instance, decoder, idle, seed):
-    problem = nj.Problem(instance, decoder, idle)
+def assert_matches_the_reference(instance, decoder, idle, seed, names=("makespan", "penalty")):
+    problem = nj.Problem(instance, decoder, idle, objectives=names)
     positions = awkward_positions(problem, seed)
     objectives = np.asarray(problem.evaluate(positions))
-    np.testing.assert_array_equal(nj.Problem(instance, decoder, idle, backend="jax").evaluate(positions), objectives)
+    plain = nj.Problem(instance, decoder, idle, objectives=names, backend="jax")
+    np.testing.assert_array_equal(plain.evaluate(positions), objectives)
     for position, scored in zip(positions, objectives, strict=True):
         schedule = problem.schedule(position)
         plan = getattr(reference, f"decode_{decoder}")(instance, position.tolist())
         assert schedule.plan[:2] == plan[:2]
-        np.testing.assert_allclose(scored, objectives_of(schedule), rtol=2e-6, atol=1e-6)
+        np.testing.assert_allclose(scored, schedule.values(names), rtol=2e-6, atol=1e-6)
         assert check_schedule(instance, schedule.operations) == []
 
 
@@ -35,7 +36,9 @@ def assert_matches_the_reference(instance, decoder, idle, seed):
 @pytest.mark.parametrize("seed", range(12))
 def test_random_shops_match_the_reference(seed):
     instance = random_instance(seed, changeovers=seed % 2 == 1)
-    assert_matches_the_reference(instance, ["keys", "rov"][seed // 2 % 2], idle=seed % 3 == 0, seed=seed)
+    names = [("makespan", "penalty"), ("changeover", "flowtime", "tardiness"), ("penalty", "makespan", "changeover")]
+    names = ("tardiness",) if seed == 11 else names[seed // 4]
+    assert_matches_the_reference(instance, ["keys", "rov"][seed // 2 % 2], seed % 3 == 0, seed, names)
 
 
 @pytest.mark.parametrize("decoder", ["keys", "rov"])
