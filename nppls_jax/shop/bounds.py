@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from copy import copy
 from decimal import Decimal
 from fractions import Fraction
 from functools import cached_property
@@ -9,6 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from nppls_jax.shop.instance import Instance
+from nppls_jax.shop.tolls import Changeovers
 
 _LARGEST_PROGRAMME = 50_000
 """Beyond this many coefficients the linear programme can take seconds, and is approximated instead."""
@@ -28,20 +30,19 @@ def balanced_load(instance: Instance) -> tuple[float, dict[str, np.ndarray]]:
 def makespan_bound(instance: Instance, quickly: bool = False) -> float:
     """A time before which no schedule ends, even one with overtaking and idle time.
 
-    A machine waits for its first job (a head), works, and its last job still has to finish (a tail). The
-    bound is the largest that this gives for an order, for a stage, and for the best split over the routes.
-    `quickly` leaves the last out, which needs SciPy, and so gives a weaker bound.
+    A machine waits for its first job (a head), works and is changed over, and its last job still has to finish
+    (a tail). The bound is the largest that this gives for an order, for a stage, and for the best split over the
+    routes. `quickly` leaves the last out, which needs SciPy, and so gives a weaker bound.
     """
     shop = _Shop(instance)
-    bound = max(_longest_order(shop), *_stage_bounds(shop))
-    waits = None
-    for _ in range(0 if quickly else 3):  # a higher bound lets a machine that may go unused count for more
-        earlier, waits = waits, _waits(shop, bound)
-        if earlier is not None and np.array_equal(earlier, waits):
-            break
-        # Any prices give a valid bound, so the solver's tolerances cannot make it too high.
-        _, prices = _balance(shop, waits)
-        bound = max(bound, float(shop.quantities @ shop.costs(prices).min(axis=1) + (prices * waits).sum()))
+    changeovers = Changeovers(instance, np.isfinite(shop.margins[0][:, :-1]))
+    bound = max([_longest_order(shop), *_stage_bounds(shop, changeovers)])
+    if not quickly:
+        # Without tolls too: where there are machines enough for the types, they save more than they pay.
+        bound = _route_bound(shop, np.zeros(shop.pool_sizes.shape), bound)
+        tolled, saved = _with_tolls(shop, changeovers)
+        if saved.any():
+            bound = _route_bound(tolled, saved, bound)
     grid = _time_grid(instance)
     return float(math.ceil(Fraction(bound * (1 - 1e-11)) / grid) * grid)
 
@@ -108,7 +109,7 @@ def _longest_order(shop: _Shop) -> float:
     return float((shop.releases + np.where(shop.can, lengths, np.inf).min(axis=1)[shop.order_types]).max())
 
 
-def _stage_bounds(shop: _Shop) -> Iterator[float]:
+def _stage_bounds(shop: _Shop, changeovers: Changeovers) -> Iterator[float]:
     """For each stage, over all lines: the orders that reach it last, and those that have furthest to go."""
     least = np.full((len(shop.times), shop.routes.shape[1]), np.inf)
     for route in range(len(shop.routes)):
@@ -119,13 +120,40 @@ def _stage_bounds(shop: _Shop) -> Iterator[float]:
         busy = times > 0
         if not busy.any():
             continue
-        times, sizes = times[busy], shop.order_sizes[busy]
+        times, sizes, types = times[busy], shop.order_sizes[busy], shop.order_types[busy]
         head, tail = (shop.releases + heads[:, stage])[busy], tails[busy, stage]
         yield float((head + np.ceil(sizes / machines) * times + tail).max())
+        levels = changeovers.tolls(stage)
         for one, other in ((head, tail), (tail, head)):
             falling = np.argsort(-one)
-            work = (sizes * times)[falling].cumsum() / machines
-            yield float((one[falling] + work + np.minimum.accumulate(other[falling])).max())
+            work = (sizes * times)[falling].cumsum()
+            work += sum(tolls.accumulated(types[falling], machines) for tolls in levels)
+            yield float((one[falling] + work / machines + np.minimum.accumulate(other[falling])).max())
+
+
+def _route_bound(shop: _Shop, saved: np.ndarray, bound: float) -> float:
+    """Raise a bound by the best split over the routes. A machine of each pool is spared `saved` of its load."""
+    waits = None
+    for _ in range(3):  # a higher bound lets a machine that may go unused count for more
+        earlier, waits = waits, _waits(shop, bound) - saved
+        if earlier is not None and np.array_equal(earlier, waits):
+            break
+        # Any prices give a valid bound, so the solver's tolerances cannot make it too high.
+        _, prices = _balance(shop, waits - min(waits.min(), 0))
+        bound = max(bound, float(shop.quantities @ shop.costs(prices).min(axis=1) + (prices * waits).sum()))
+    return bound
+
+
+def _with_tolls(shop: _Shop, changeovers: Changeovers) -> tuple[_Shop, np.ndarray]:
+    """The shop with a share of the changeovers in each job's times, and what a machine of each pool saves of them."""
+    tolled, saved = copy(shop), np.zeros(shop.pool_sizes.shape)
+    tolled.times, tolled.margins = shop.times.copy(), shop.margins  # a job need not wait for a changeover
+    for line, stage in np.ndindex(shop.times.shape[1:]):
+        for tolls in changeovers.tolls(stage, line):
+            tolled.times[:, line, stage] += tolls.per_job(shop.quantities)
+            saved[line, stage] += tolls.saved
+    saved[-1] = np.average(saved[:-1], axis=0, weights=shop.pool_sizes[:-1])
+    return tolled, saved
 
 
 def _waits(shop: _Shop, bound: float) -> np.ndarray:
