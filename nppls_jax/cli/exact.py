@@ -5,6 +5,8 @@ from typing import Annotated
 
 import typer
 
+from nppls_jax.cli.objectives import OBJECTIVES_HELP
+
 _WHY_UNPROVEN = {
     "time limit": "the time limit passed first",
     "interrupt": "the search was interrupted",
@@ -21,6 +23,7 @@ def exact(
     orders: Annotated[
         Path | None, typer.Option(metavar="FILE", help="A CSV or XLSX table that replaces the orders.")
     ] = None,
+    objectives: Annotated[str | None, typer.Option(metavar="A,B", help=OBJECTIVES_HELP)] = None,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace an earlier result.")] = False,
 ) -> None:
     """Prove the front of a small shop with CP-SAT, allowing idle time and overtaking."""
@@ -30,11 +33,13 @@ def exact(
     from nppls_jax.files.instance import read_instance
     from nppls_jax.files.results import claim_folder, write_result
     from nppls_jax.report.page import write_report
+    from nppls_jax.shop.objectives import DEFAULT, as_objectives
 
+    chosen = DEFAULT if objectives is None else as_objectives(objectives, "--objectives: ")
     shop = read_instance(instance, orders)
     claim_folder(out, overwrite)
     with terminal.err.status("Solving. Ctrl-C stops and keeps the best front so far."):
-        result = solve_exact(shop, time_limit)
+        result = solve_exact(shop, time_limit, objectives=chosen)
     write_result(result, out, overwrite=True)  # the folder is claimed
     (out / CHECKPOINT).unlink(missing_ok=True)  # of the run that this one replaces
     write_report(result, out)

@@ -9,10 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from ortools.sat.python import cp_model
 
-from nppls_jax.exact.penalty import Costs
+from nppls_jax.exact.costs import Costs
+from nppls_jax.exact.measures import Measures
 from nppls_jax.exact.timetable import Timetable
-from nppls_jax.shop.instance import Instance
-from nppls_jax.shop.ticks import Ticks
 
 DEPOT = -1
 """Stands before a machine's first job and after its last."""
@@ -32,8 +31,9 @@ class _Visit(NamedTuple):
 class ShopModel:
     """The variables and constraints, with no objective. Building raises `TimeoutError` at the deadline."""
 
-    def __init__(self, instance: Instance, ticks: Ticks, costs: Costs, bound: int, deadline: float = math.inf) -> None:
-        self.instance, self.ticks, self.costs = instance, ticks, costs
+    def __init__(self, measures: Measures, bound: int, deadline: float = math.inf) -> None:
+        instance, ticks = measures.instance, measures.ticks
+        self.instance, self.ticks, self.measures = instance, ticks, measures
         self._bound, self._deadline = bound, deadline
         self.model = cp_model.CpModel()
         self.makespan = self.model.new_int_var(bound, ticks.horizon, "makespan")
@@ -44,23 +44,29 @@ class ShopModel:
         self._visits: dict[tuple[int, int], list[_Visit]] = defaultdict(list)
         self._spans: dict[int, list[cp_model.IntervalVar]] = defaultdict(list)
         self._arcs: dict[tuple[int, int], dict[tuple[int, int], Any]] = {}
-        types = {job_type: index for index, job_type in enumerate(instance.types)}
-        self._types = [types[instance.orders[order].type] for order in instance.job_orders]
+        self._types = measures.job_types
+        self._totals: dict[str, Any] = {"makespan": self.makespan}
 
-        completions = []
+        self._completions = []
         for index, order in enumerate(instance.orders):
             jobs = [self._add_job(index) for _ in range(order.quantity)]
             for first, second in pairwise(jobs):
                 self._break_symmetry(first, second)
-            completions.append(self.ends[jobs[-1]][-1])
-            self.model.add(self.makespan >= completions[-1])
+            self._completions.append(self.ends[jobs[-1]][-1])
+            self.model.add(self.makespan >= self._completions[-1])
         for line, stage in self._visits:
             self._add_machines(line, stage)
         for stage, spans in self._spans.items():
             if len(instance.lines) > 1:  # implied, but it prunes before the routes are chosen
                 machines = sum(line.machines[stage] for line in instance.lines)
                 self.model.add_cumulative(spans, [1] * len(spans), machines)
-        self.cost = self._add_cost(completions)
+
+    def total(self, name: str) -> Any:
+        """An objective, which joins the model when first asked for. A solution may overstate it."""
+        if name not in self._totals:
+            costs = self.measures.costs
+            self._totals[name] = self._add_cost(costs[name]) if name in costs else self._changeover_time()
+        return self._totals[name]
 
     def hinted(self, timetable: Timetable) -> cp_model.CpModel:
         """A copy of the model that starts its search from this timetable."""
@@ -188,9 +194,9 @@ class ShopModel:
             changeovers = self.ticks.changeovers[line, stage]
             types = sorted({self._types[visit.job] for visit in visits})
             if changeovers[np.ix_(types, types)].any():
-                self._add_sequences(line, stage, changeovers)
+                self._add_sequences(line, stage)
 
-    def _add_sequences(self, line: int, stage: int, changeovers: np.ndarray) -> None:
+    def _add_sequences(self, line: int, stage: int) -> None:
         """Each machine is a tour from the depot, so that only consecutive jobs need a changeover."""
         model, visits = self.model, self._visits[line, stage]
         arcs = self._arcs[line, stage] = {}
@@ -199,7 +205,7 @@ class ShopModel:
         for first, second in permutations(visits, 2):
             self._check_clock()
             literal = arcs[first.job, second.job] = model.new_bool_var("")
-            gap = first.ticks + int(changeovers[self._types[first.job], self._types[second.job]])
+            gap = first.ticks + self.measures.changeover(line, stage, first.job, second.job)
             follows = model.add(self.starts[first.job][stage] + gap <= self.starts[second.job][stage])
             follows.only_enforce_if(literal)
 
@@ -213,12 +219,22 @@ class ShopModel:
             model.add_multiple_circuit(graph)
             model.add(sum(arcs[DEPOT, visit.job] for visit in visits) <= machines)
 
-    def _add_cost(self, completions: list[Any]) -> Any:
-        """An order either pays for each tick by which it misses a side of its window, or pays in full."""
+    def _changeover_time(self) -> Any:
+        """Machines that have no tours need no changeovers."""
+        terms = [
+            self.measures.changeover(*pool, *arc) * literal
+            for pool, arcs in self._arcs.items()
+            for arc, literal in arcs.items()
+            if DEPOT not in arc
+        ]
+        return cp_model.LinearExpr.sum(terms)
+
+    def _add_cost(self, costs: Costs) -> Any:
+        """An order either pays for each tick by which it misses a date, or pays in full."""
         terms = []
-        for slope in self.costs.slopes:
+        for slope in costs.slopes:
             miss, in_full = self.model.new_int_var(0, slope.width, ""), self.model.new_bool_var("")
-            distance = slope.direction * (completions[slope.order] - slope.edge)
+            distance = slope.direction * (self._completions[slope.order] - slope.edge)
             self.model.add(distance <= miss).only_enforce_if(~in_full)
             self.model.add(distance > slope.width).only_enforce_if(in_full)
             self.model.add(miss == 0).only_enforce_if(in_full)

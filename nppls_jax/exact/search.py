@@ -4,26 +4,32 @@ import math
 import os
 import time
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from threading import Event
 
 from ortools.sat.python import cp_model
 
-from nppls_jax.exact.front import KnownFront, Question
+from nppls_jax.exact.front import KnownFront, Point, Question, Values
 from nppls_jax.exact.model import ShopModel
 from nppls_jax.exact.timetable import Timetable
 
+TIE_BREAKERS = ("tardiness", "changeover", "makespan")
+_POLISH_WORK = 1.0
+"""For each tie-breaker over the whole front, in CP-SAT's deterministic seconds."""
+_LARGEST_POLISHED = 2000
+"""Constraints. On larger models the solver does much work that it does not count."""
 
-def search(shop: ShopModel, front: KnownFront, keep: Callable[[Timetable], None], deadline: float) -> None:
-    """Ask until the front is proven or the deadline passes, and hand each solution to `keep`.
 
-    A question gets a slice of time, which doubles whenever it is asked again. The two ends come first, and
+def search(shop: ShopModel, front: KnownFront, deadline: float) -> None:
+    """Ask until the front is proven or the deadline passes.
+
+    A question gets a slice of time, which doubles whenever it is asked again. The front's ends come first, and
     from then on share the time equally with the gaps between points, of which the largest goes first.
     """
     timed = deadline < math.inf
     unit = max((deadline - time.monotonic()) / 20, 0.5) if timed else 2
-    tries: Counter[tuple[str, float]] = Counter()
+    tries: Counter[tuple[int, Values]] = Counter()
     spent = {"ends": 0.0, "gaps": 0.0}
     while time.monotonic() < deadline and (questions := list(front.questions())):
         ends = [question for question in questions if question.gain == math.inf]
@@ -32,7 +38,7 @@ def search(shop: ShopModel, front: KnownFront, keep: Callable[[Timetable], None]
         part = "ends" if opening or not gaps or (ends and spent["ends"] < spent["gaps"]) else "gaps"
         question = min(ends if part == "ends" else gaps, key=lambda q: (tries[q[:2]], -q.gain))
         seconds = unit * 2 ** tries[question[:2]] * (3 if part == "ends" else 1)
-        if not shop.costs.slopes:  # the makespan is the only question
+        if len(front.objectives) == 1:  # there is no other question
             seconds = math.inf
         tries[question[:2]] += 1
 
@@ -42,8 +48,31 @@ def search(shop: ShopModel, front: KnownFront, keep: Callable[[Timetable], None]
         else:  # with no clock to keep, count work instead, so that every run gives the same schedules
             solver.parameters.max_deterministic_time = seconds
             solver.parameters.interleave_search = True
-        _ask(shop, solver, question, front, keep)
+        _ask(shop, solver, question, front)
         spent[part] += solver.wall_time if timed else solver.deterministic_time
+
+
+def polish(shop: ShopModel, front: KnownFront, deadline: float) -> None:
+    """Look briefly for schedules that are as good as the front's, and better in each tie-breaker in turn."""
+    if len(shop.model.proto.constraints) > _LARGEST_POLISHED:
+        return
+    held = front.objectives
+    for name in (name for name in TIE_BREAKERS if name not in front.objectives):
+        held = (*held, name)
+        for index, point in enumerate(front.points):
+            if time.monotonic() >= deadline:
+                return
+            limits = shop.measures.values(point.timetable, held)
+            if limits[-1] == 0:
+                continue
+            solver = new_solver()
+            solver.parameters.num_workers = 1  # which is repeatable, and quick to start
+            solver.parameters.max_deterministic_time = _POLISH_WORK / max(len(front.points), 4)
+            solver.parameters.max_time_in_seconds = max(deadline - time.monotonic(), 0)
+            found: list[Timetable] = []
+            _solve(shop, solver, _least(shop, name, held, limits, point.timetable), found.append)
+            if found and shop.measures.values(found[0], held) < limits:
+                front.points[index] = point._replace(timetable=found[0])
 
 
 def new_solver() -> cp_model.CpSolver:
@@ -58,22 +87,38 @@ def new_solver() -> cp_model.CpSolver:
     return solver
 
 
-def _ask(
-    shop: ShopModel,
-    solver: cp_model.CpSolver,
-    question: Question,
-    front: KnownFront,
-    keep: Callable[[Timetable], None],
-) -> None:
-    model = shop.hinted(question.start.timetable)
-    goal, other = (shop.cost, shop.makespan) if question.objective == "cost" else (shop.makespan, shop.cost)
-    best = getattr(question.start, question.objective)
-    model.minimize(goal)
-    model.add(goal <= best)
-    model.add(shop.makespan >= int(front.bound))
-    if question.limit < math.inf:
-        model.add(other <= int(question.limit))
+def _ask(shop: ShopModel, solver: cp_model.CpSolver, question: Question, front: KnownFront) -> None:
+    def keep(timetable: Timetable) -> None:
+        front.add(Point(shop.measures.values(timetable, front.objectives), timetable))
 
+    goal, best = front.objectives[question.axis], question.start.values[question.axis]
+    model = _least(shop, goal, front.objectives, question.up_to(best), question.start.timetable)
+    if "makespan" in front.objectives:
+        model.add(shop.makespan >= int(front.least("makespan")))
+    status = _solve(shop, solver, model, keep)
+    if status == cp_model.OPTIMAL:
+        front.learn(question, solver.value(shop.total(goal)))
+    elif status == cp_model.FEASIBLE:
+        front.learn(question, math.floor(solver.best_objective_bound))
+    elif status == cp_model.INFEASIBLE:  # the start was timed exactly, and does not fit the rounded ticks
+        front.learn(question, best)
+
+
+def _least(shop: ShopModel, goal: str, names: Sequence[str], limits: Values, start: Timetable) -> cp_model.CpModel:
+    """The model that minimises one of the named objectives while all keep to their limits."""
+    totals = [shop.total(name) for name in names]
+    model = shop.hinted(start)
+    model.minimize(shop.total(goal))
+    for total, limit in zip(totals, limits, strict=True):
+        if limit < math.inf:
+            model.add(total <= int(limit))
+    return model
+
+
+def _solve(
+    shop: ShopModel, solver: cp_model.CpSolver, model: cp_model.CpModel, keep: Callable[[Timetable], None]
+) -> cp_model.CpSolverStatus:
+    """Hand any solution to `keep`, even on Ctrl-C."""
     # In a thread, because Python sees Ctrl-C only between its own instructions.
     solver.parameters.catch_sigint_signal = False
     watched = Event()  # a solve that began before the `try` could not be stopped
@@ -89,12 +134,6 @@ def _ask(
             if running.result() in (cp_model.OPTIMAL, cp_model.FEASIBLE):
                 keep(shop.timetable(solver))
 
-    status = running.result()
-    if status == cp_model.OPTIMAL:
-        front.learn(question, solver.value(goal))
-    elif status == cp_model.FEASIBLE:
-        front.learn(question, math.floor(solver.best_objective_bound))
-    elif status == cp_model.INFEASIBLE:  # the start was timed exactly, and does not fit the rounded ticks
-        front.learn(question, best)
-    elif status == cp_model.MODEL_INVALID:
+    if running.result() == cp_model.MODEL_INVALID:
         raise RuntimeError(f"CP-SAT refused the model: {model.validate()}")
+    return running.result()

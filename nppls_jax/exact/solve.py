@@ -4,6 +4,8 @@ import math
 import platform
 import time
 from collections import Counter
+from collections.abc import Iterable
+from contextlib import suppress
 from decimal import Decimal
 from importlib.metadata import version
 from importlib.util import find_spec
@@ -12,11 +14,12 @@ import numpy as np
 
 from nppls_jax.errors import InputError
 from nppls_jax.exact.front import KnownFront, Point
-from nppls_jax.exact.penalty import to_costs
-from nppls_jax.exact.timetable import Timetable, plain_timetables, to_schedule
+from nppls_jax.exact.measures import Measures
+from nppls_jax.exact.timetable import plain_timetables, to_schedule
 from nppls_jax.result import Result, shop_result
 from nppls_jax.shop.bounds import makespan_bound
 from nppls_jax.shop.instance import Instance
+from nppls_jax.shop.objectives import DEFAULT, as_objectives
 from nppls_jax.shop.ticks import Ticks, to_ticks
 
 MAX_OPERATIONS = 50_000
@@ -25,59 +28,63 @@ MAX_PAIRS = 250_000
 """Pairs of jobs that may follow each other at a stage of a line with changeovers."""
 
 
-def solve_exact(instance: Instance, time_limit: float | None = None) -> Result:
+def solve_exact(
+    instance: Instance, time_limit: float | None = None, *, objectives: str | Iterable[str] = DEFAULT
+) -> Result:
     """The front of all schedules, including those with idle time and overtaking, on the grid of ticks.
 
+    `objectives` are one to three of makespan, penalty, tardiness, changeover and flowtime: the front's columns.
     `time_limit` is in seconds of wall clock. When it passes, or on Ctrl-C, the best front so far is returned.
     `result.run["proven"]` says whether the front is complete and optimal, and `result.run["stopped"]` why the
     search ended: `"done"`, `"time limit"` or `"interrupt"`.
     """
     began = time.monotonic()
+    objectives = as_objectives(objectives)
     if time_limit is not None and not 0 < time_limit < math.inf:
         raise InputError(f"the time limit must be a positive number of seconds, not {time_limit}")
     if find_spec("ortools") is None:
         raise InputError("exact solving needs OR-Tools: install it with pip install 'nppls-jax[exact]'")
     deadline = began + (time_limit or math.inf)
-    ticks = _ticks_within_limits(instance)
-    costs = to_costs(instance, ticks)
+    idle = "penalty" in objectives  # no other objective gains by waiting
+    ticks = _ticks_within_limits(instance, idle)
+    measures = Measures(instance, ticks)
     bound = makespan_bound(instance)
     least = min(round(ticks.count(Decimal(bound))), ticks.horizon)
-    front = KnownFront(least)
-    first_jobs = np.searchsorted(instance.job_orders, range(len(instance.orders)))
-
-    def keep(timetable: Timetable) -> None:
-        completions = np.maximum.reduceat(timetable.ends[:, -1], first_jobs).tolist()
-        front.add(Point(max(completions), costs.total(completions), timetable))
-
-    for timetable in plain_timetables(instance, ticks):
-        keep(timetable)
+    front = KnownFront(measures.at_stake(objectives), least)
+    for timetable in plain_timetables(instance, ticks, idle):
+        front.add(Point(measures.values(timetable, front.objectives), timetable))
     try:
         from nppls_jax.exact.model import ShopModel
-        from nppls_jax.exact.search import search
+        from nppls_jax.exact.search import polish, search
 
-        search(ShopModel(instance, ticks, costs, least, deadline), front, keep, deadline)
+        model = ShopModel(measures, least, deadline)
+        search(model, front, deadline)
         stopped = "time limit" if any(front.questions()) else "done"
+        with suppress(KeyboardInterrupt):  # the proof stands
+            polish(model, front, deadline)
     except TimeoutError:
         stopped = "time limit"
     except KeyboardInterrupt:
         stopped = "interrupt"
 
     exact_times = _is_exact(instance, ticks)
+    if exact_times and "makespan" in objectives:
+        bound = float(ticks.time(int(front.least("makespan"))))
     # After rounding, points that differed for the solver may not differ in truth.
-    schedules = [to_schedule(instance, ticks, point.timetable) for point in front.points]
+    schedules = [to_schedule(instance, ticks, point.timetable, idle) for point in front.points]
     run = {
-        "settings": {"algorithm": "exact", "time_limit": time_limit},
+        "settings": {"algorithm": "exact", "time_limit": time_limit, "objectives": list(objectives)},
         **dict.fromkeys(("seed", "devices", "evaluations", "compile_seconds")),  # a search's keys, with no values
         "versions": {"python": platform.python_version()} | {p: version(p) for p in ("nppls-jax", "ortools")},
         "search_seconds": time.monotonic() - began,
         "stopped": stopped,
-        "proven": stopped == "done" and exact_times and costs.exact,
-        "lower_bound": float(ticks.time(int(front.bound))) if exact_times else bound,
+        "proven": stopped == "done" and exact_times and measures.are_exact(objectives),
+        "lower_bound": bound,
     }
     return shop_result(instance, schedules, run)
 
 
-def _ticks_within_limits(instance: Instance) -> Ticks:
+def _ticks_within_limits(instance: Instance, idle: bool) -> Ticks:
     def refuse(count: int, what: str, limit: int) -> None:
         if count > limit:
             raise InputError(
@@ -88,7 +95,7 @@ def _ticks_within_limits(instance: Instance) -> Ticks:
     jobs = Counter(instance.orders[order].type for order in instance.job_orders)
     operations = sum(jobs[job_type] * len(instance.options[job_type]) for job_type in jobs) * len(instance.stages)
     refuse(operations, "possible operations (jobs x options x stages)", MAX_OPERATIONS)
-    ticks = to_ticks(instance, idle=True)
+    ticks = to_ticks(instance, idle)
     if ticks.changeovers is not None:
         visitors = np.tensordot([jobs[job_type] for job_type in instance.types], ticks.times > 0, 1)
         pairs = (visitors * (visitors - 1))[ticks.changeovers.any(axis=(2, 3))].sum()

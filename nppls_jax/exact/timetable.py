@@ -37,23 +37,26 @@ class Timetable(NamedTuple):
         return queues
 
 
-def to_schedule(instance: Instance, ticks: Ticks, timetable: Timetable) -> Schedule:
-    """Time the operations exactly. Where ticks were rounded down, some must start a little later."""
+def to_schedule(instance: Instance, ticks: Ticks, timetable: Timetable, idle: bool) -> Schedule:
+    """Time the operations exactly. Where ticks were rounded down, some must start a little later.
+
+    Without `idle`, each starts as soon as its job and its machine allow.
+    """
     workshop, clocks = Workshop(instance), [instance.orders[index].release for index in instance.job_orders]
     for (stage, line, machine), jobs in timetable.queues(instance).items():
         for job in jobs:
-            not_before = max(clocks[job], ticks.time(timetable.starts[job, stage]))
+            not_before = max(clocks[job], ticks.time(timetable.starts[job, stage] if idle else 0))
             clocks[job] = workshop.run(job, stage, line, not_before, machine)
     return assess(instance, sorted(workshop.operations, key=lambda operation: operation.job))
 
 
-def plain_timetables(instance: Instance, ticks: Ticks) -> Iterator[Timetable]:
-    """Somewhere to start: orders by due date on balanced routes, and the same with early orders held back."""
+def plain_timetables(instance: Instance, ticks: Ticks, idle: bool) -> Iterator[Timetable]:
+    """Somewhere to start: the first plan and, with `idle`, the same with early orders held back."""
     plan = first_plan(instance, ticks)
     schedule = build_schedule(instance, plan)
     yield _to_timetable(instance, ticks, plan, schedule)
 
-    if any(delivery.early for delivery in schedule.deliveries):
+    if idle and any(delivery.early for delivery in schedule.deliveries):
         begun = {operation.order: operation.start for operation in reversed(schedule.operations)}
         holds = tuple(begun[due.order] + due.early if due.early else Decimal(0) for due in schedule.deliveries)
         yield _to_timetable(instance, ticks, plan, build_schedule(instance, plan._replace(holds=holds)))

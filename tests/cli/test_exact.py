@@ -4,6 +4,7 @@ import sys
 import pytest
 
 from nppls_jax.cli import main
+from nppls_jax.files.results import read_result
 
 pytest.importorskip("ortools")
 
@@ -37,6 +38,20 @@ def test_it_writes_a_proven_front_and_keeps_it(run, tmp_path):
     assert (tmp_path / "out/report.html").exists()
     assert run()[0] == 2
     assert run("--overwrite")[0] == 0
+
+
+def test_the_objectives_are_the_columns_in_the_order_given(run, tmp_path):
+    assert run("--objectives", "penalty,flowtime")[0] == 0
+    assert (tmp_path / "out/front.csv").read_text().split() == ["point,penalty,flowtime", "1,0,6", "2,2.5,5", "3,5,4"]
+    assert read_result(tmp_path / "out").objectives == ("penalty", "flowtime")
+
+
+@pytest.mark.parametrize("names", ["", "speed", "makespan,makespan", "makespan,penalty,tardiness,flowtime"])
+def test_bad_objectives_are_refused_before_anything_is_written(run, tmp_path, names):
+    status, text = run("--objectives", names)
+    assert status == 2
+    assert "--objectives: " in text
+    assert not (tmp_path / "out").exists()
 
 
 def test_a_table_replaces_the_orders(run, tmp_path):

@@ -2,11 +2,15 @@
 
 import random
 from decimal import Decimal
+from functools import cache
 from itertools import combinations, permutations, product
+from operator import le
 
 from nppls_jax.errors import InputError
 from nppls_jax.files.instance import parse_instance
 from nppls_jax.shop.schedule import order_penalty
+
+NAMES = ("makespan", "penalty", "tardiness", "changeover", "flowtime")
 
 
 def tiny_instance(seed):
@@ -39,8 +43,21 @@ def tiny_instance(seed):
             continue
 
 
-def brute_front(instance):
-    """Every route, machine and sequence, with every time at which each order might be completed."""
+@cache
+def tiny_outcomes(seed):
+    return all_outcomes(tiny_instance(seed))
+
+
+def front_of(outcomes, objectives=NAMES[:2]):
+    front = []
+    for values in sorted({tuple(outcome[name] for name in objectives) for outcome in outcomes}):
+        if not any(all(map(le, better, values)) for better in front):
+            front.append(values)
+    return [list(values) for values in front]
+
+
+def all_outcomes(instance):
+    """The objectives of every route, machine and sequence, with every time at which each order might be completed."""
     orders = [instance.orders[index] for index in instance.job_orders]
     outcomes = set()
     for routes in product(*(instance.options[order.type] for order in orders)):
@@ -57,11 +74,15 @@ def brute_front(instance):
         choices = [_queues(jobs, instance.lines[line].machines[stage]) for line, stage, jobs in pools]
         for queues in product(*choices):
             outcomes |= _outcomes(instance, orders, times, zip(pools, queues, strict=True))
-    front = []
-    for makespan, penalty in sorted(outcomes):
-        if not front or penalty < front[-1][1]:
-            front.append((makespan, penalty))
-    return [[float(makespan), float(penalty)] for makespan, penalty in front]
+    return [_objectives(instance, *outcome) for outcome in outcomes]
+
+
+def _objectives(instance, completions, changeover):
+    pairs = list(zip(instance.orders, completions, strict=True))
+    penalty = sum(order_penalty(order, time) for order, time in pairs)
+    tardiness = sum(order.tardiness * max(time - order.due[2], 0) for order, time in pairs)
+    flowtime = sum(time - order.release for order, time in pairs)
+    return dict(zip(NAMES, map(float, (max(completions), penalty, tardiness, changeover, flowtime)), strict=True))
 
 
 def _queues(jobs, machines):
@@ -96,4 +117,4 @@ def _outcomes(instance, orders, times, pools):
         dates = range(max(int(soonest) + 1, int(order.due[0])), int(order.due[1]) + 1)
         holds.append([(None, 0), *product(jobs, map(Decimal, dates))])
     ends = {tuple(completions(dict(chosen))) for chosen in product(*holds)}
-    return {(max(times), sum(map(order_penalty, instance.orders, times))) for times in ends}
+    return set(product(ends, [sum(changeover for *_, changeover in steps)]))

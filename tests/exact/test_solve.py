@@ -2,6 +2,7 @@ import dataclasses
 import os
 import signal
 from decimal import Decimal
+from itertools import combinations
 
 import pytest
 
@@ -10,10 +11,13 @@ from nppls_jax.exact.solve import solve_exact
 from nppls_jax.files.instance import parse_instance, read_instance
 from nppls_jax.shop.checker import check_schedule
 from nppls_jax.shop.instance import Changeover
-from tests.exact.brute_force import brute_front, tiny_instance
+from tests.exact.brute_force import NAMES, front_of, tiny_instance, tiny_outcomes
 from tests.shops import CASES, random_instance
 
 cp_model = pytest.importorskip("ortools.sat.python.cp_model")
+
+SEEDS = (1, 19, 51)
+"""Of tiny shops in which the objectives, the changeover time among them, are at odds."""
 
 
 def one_line(times, orders, machines=1, **more):
@@ -29,26 +33,63 @@ def one_line(times, orders, machines=1, **more):
 
 
 def assert_sound(result):
-    assert (result.front[1:, 0] > result.front[:-1, 0]).all()
-    assert (result.front[1:, 1] < result.front[:-1, 1]).all()
-    assert result.run["lower_bound"] <= result.front[0, 0]
-    for point, schedule in zip(result.front.tolist(), result.schedules, strict=True):
+    assert result.front.tolist() == front_of(map(vars, result.schedules), result.objectives)
+    for schedule in result.schedules:
         assert check_schedule(result.instance, schedule.operations) == []
-        assert point == [schedule.makespan, schedule.penalty]
+        assert result.run["lower_bound"] <= schedule.makespan
+
+
+def assert_as_brute_force(seed, objectives):
+    result, outcomes = solve_exact(tiny_instance(seed), objectives=objectives), tiny_outcomes(seed)
+    assert result.run["proven"]
+    assert result.objectives == objectives
+    assert result.front.tolist() == front_of(outcomes, objectives)
+    assert_sound(result)
+    in_turn = (*objectives, "tardiness", "changeover", "makespan")
+    ranked = [tuple(outcome[name] for name in in_turn) for outcome in outcomes]
+    for schedule in result.schedules:
+        equals = (values for values in ranked if values[: len(objectives)] == schedule.values(objectives))
+        assert schedule.values(in_turn) == min(equals)
 
 
 @pytest.mark.parametrize("seed", range(40))
 def test_the_front_is_that_of_brute_force(seed):
-    instance = tiny_instance(seed)
-    result = solve_exact(instance)
-    assert result.run["proven"]
-    assert result.front.tolist() == brute_front(instance)
-    assert_sound(result)
+    assert_as_brute_force(seed, ("makespan", "penalty"))
+
+
+@pytest.mark.parametrize("objectives", [c for count in (1, 2, 3) for c in combinations(NAMES, count)], ids=",".join)
+def test_any_objectives_give_the_front_of_brute_force(objectives):
+    for seed in SEEDS:
+        assert_as_brute_force(seed, objectives if seed == SEEDS[0] else objectives[::-1])
+
+
+def test_objectives_that_are_always_zero_keep_their_columns():
+    instance = one_line([[3], [1]], [{}, {}])
+    assert solve_exact(instance, objectives="changeover,flowtime,tardiness").front.tolist() == [[0, 5, 0]]
+    assert solve_exact(instance, objectives="penalty,changeover").front.tolist() == [[0, 0]]
+
+
+def test_ties_are_left_alone_in_a_large_model():
+    instance = one_line([[1, 5, 1], [1, 4, 1]], [{"quantity": 600, "due": [0, 0, due, 9000]} for due in (100, 200)])
+    result = solve_exact(instance, time_limit=30, objectives="makespan")
+    assert (result.front.tolist(), result.run["proven"]) == ([[5402]], True)
+    assert result.run["search_seconds"] < 15
+
+
+def test_nothing_waits_unless_the_penalty_counts():
+    orders = [{"due": [10**11] * 4}, {"release": 9}, {}]  # with room to wait so long, times would be rounded
+    result = solve_exact(one_line([[1, 1]] * 3, orders, changeovers=[{"time": 2}]), objectives=["changeover"])
+    assert (result.front.tolist(), result.run["proven"]) == ([[8]], True)
+    assert [operation.start for operation in sorted(result.schedules[0].operations, key=lambda o: o.start)][:2] == [
+        0,
+        1,
+    ]
 
 
 @pytest.mark.parametrize("seed", range(8))
 def test_schedules_of_larger_shops_keep_the_rules(seed):
-    assert_sound(solve_exact(random_instance(seed, changeovers=seed % 2, most_quantity=3), time_limit=0.4))
+    instance = random_instance(seed, changeovers=seed % 2, most_quantity=3)
+    assert_sound(solve_exact(instance, time_limit=0.4, objectives=NAMES[:2] if seed < 5 else NAMES[seed - 5 :][:3]))
 
 
 def test_jobs_may_overtake():
@@ -81,6 +122,14 @@ def test_rounded_penalties_prove_nothing():
     assert result.front[0, 1] == pytest.approx(sum(15 * (2 * i + 1) / p for i, p in enumerate(primes)))
 
 
+def test_only_the_chosen_objectives_must_be_free_of_rounding():
+    weight = Decimal("1.00000000000000000001")
+    instance = one_line([[2], [3]], [{"due": [1] * 4, "tardiness": weight}, {"due": [1] * 4, "tardiness": 9}])
+    rounded = solve_exact(instance, objectives="tardiness")
+    assert (rounded.front.tolist(), rounded.run["stopped"], rounded.run["proven"]) == ([[22]], "done", False)
+    assert solve_exact(instance, objectives="flowtime").run["proven"]
+
+
 def test_rounded_times_prove_nothing_but_the_schedule_is_exact():
     instance = one_line([[1000.0000004, 3000.0000004], [2000.0000004, 1000.0000004]], [{}, {}])
     with pytest.warns(InputWarning, match="resolution"):
@@ -110,6 +159,13 @@ def test_ctrl_c_keeps_the_front(monkeypatch):
     assert_sound(result)
 
 
+def test_ctrl_c_while_ties_are_broken_keeps_the_proof(monkeypatch):
+    monkeypatch.setattr("nppls_jax.exact.search.polish", lambda *_: signal.raise_signal(signal.SIGINT))
+    result = solve_exact(tiny_instance(1))
+    assert result.run["proven"]
+    assert result.front.tolist() == front_of(tiny_outcomes(1))
+
+
 def test_large_models_are_refused():
     with pytest.raises(InputError, match=r"60,000 possible operations.*limit is 50,000"):
         solve_exact(one_line([[1] * 20], [{"quantity": 3000}]))
@@ -122,3 +178,8 @@ def test_large_models_are_refused():
 def test_a_bad_time_limit_is_refused(seconds):
     with pytest.raises(InputError, match="time limit"):
         solve_exact(tiny_instance(0), seconds)
+
+
+def test_unknown_objectives_are_refused():
+    with pytest.raises(InputError, match=r"objectives: .*'lateness'"):
+        solve_exact(tiny_instance(0), objectives=["lateness"])

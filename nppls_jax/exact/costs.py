@@ -1,4 +1,4 @@
-"""The fuzzy penalty in whole numbers, which is all that CP-SAT takes."""
+"""What the orders' completions cost, in whole numbers, which is all that CP-SAT takes."""
 
 import math
 from collections.abc import Sequence
@@ -13,11 +13,11 @@ LARGEST_COST = 2**50
 
 
 class Slope(NamedTuple):
-    """One side of a due window. Missing it costs `rate` a tick for `width` ticks, and `most` beyond that."""
+    """A date for an order. Missing it costs `rate` a tick for `width` ticks, and `most` beyond that."""
 
     order: int
     edge: int
-    """`d2` or `d3`."""
+    """`d2`, `d3` or the release."""
     direction: int
     """-1 for earliness, 1 for tardiness."""
     width: int
@@ -26,7 +26,7 @@ class Slope(NamedTuple):
 
 
 class Costs(NamedTuple):
-    """The penalty times a common denominator. `exact` is false if anything had to be rounded."""
+    """An objective times a common denominator. `exact` is false if anything had to be rounded."""
 
     slopes: list[Slope]
     exact: bool
@@ -36,7 +36,7 @@ class Costs(NamedTuple):
         return sum(slope.most if miss > slope.width else slope.rate * max(miss, 0) for slope, miss in misses)
 
 
-def to_costs(instance: Instance, ticks: Ticks) -> Costs:
+def penalty_costs(instance: Instance, ticks: Ticks) -> Costs:
     """Scale Eq. 4 by the least common denominator of its slopes or, if that is too large, by what fits."""
     sides, on_grid = [], True
     for index, order in enumerate(instance.orders):
@@ -60,3 +60,25 @@ def to_costs(instance: Instance, ticks: Ticks) -> Costs:
         width = min(width, ticks.horizon)  # no order misses by more
         slopes.append(Slope(index, edge, direction, width, rate, most=rate * max(width, 1)))
     return Costs(slopes, on_grid and fits)
+
+
+def tardiness_costs(instance: Instance, ticks: Ticks) -> Costs:
+    """Scale the weights by their least common denominator or, if that is too large, by what fits."""
+    dues = {index: ticks.count(order.due[2]) for index, order in enumerate(instance.orders) if order.due}
+    weights = {index: Fraction(instance.orders[index].tardiness) for index, due in dues.items() if due < ticks.horizon}
+    denominator = math.lcm(*(weight.denominator for weight in weights.values()))
+    most = sum(weights.values()) * ticks.horizon
+    fits = most * denominator <= LARGEST_COST
+    scale = denominator if fits else LARGEST_COST / most
+    rates = {index: math.ceil(weight * scale) for index, weight in weights.items() if weight}
+    slopes = [_without_ceiling(index, round(dues[index]), rate, ticks) for index, rate in rates.items()]
+    return Costs(slopes, fits and all(dues[index] == round(dues[index]) for index in rates))
+
+
+def flowtime_costs(ticks: Ticks) -> Costs:
+    releases = enumerate(ticks.releases.tolist())
+    return Costs([_without_ceiling(index, release, 1, ticks) for index, release in releases], exact=True)
+
+
+def _without_ceiling(order: int, edge: int, rate: int, ticks: Ticks) -> Slope:
+    return Slope(order, edge, 1, ticks.horizon, rate, most=rate * ticks.horizon)
