@@ -21,8 +21,8 @@ def check(
     from nppls_jax.cli import terminal
     from nppls_jax.files.instance import read_instance
     from nppls_jax.files.schedules import read_schedule
-    from nppls_jax.files.text import number
     from nppls_jax.shop.checker import check_schedule
+    from nppls_jax.shop.objectives import DEFAULT
     from nppls_jax.shop.schedule import assess
 
     shop = read_instance(instance, orders)
@@ -40,8 +40,8 @@ def check(
         raise typer.Exit(1)
 
     timed = assess(shop, operations)
-    makespan = max(operation.end for operation in operations)
-    terminal.say(f"{schedule} is valid: makespan {number(makespan)}, penalty {terminal.rounded(timed.penalty)}.")
+    objectives = dict.fromkeys([*DEFAULT, *terminal.applicable(shop)])
+    terminal.say(f"{schedule} is valid: {terminal.stated(timed, objectives)}.")
     terminal.print_deliveries(timed)
     if warning := terminal.lateness_warning(shop, timed):
         terminal.say(f"warning: {warning}", terminal.err)

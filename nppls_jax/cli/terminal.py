@@ -1,7 +1,8 @@
 """What the commands print."""
 
 import re
-from collections.abc import Iterator, Sequence
+import sys
+from collections.abc import Iterable, Iterator, Sequence
 from decimal import Decimal
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -12,6 +13,7 @@ from rich.table import Column, Table
 
 from nppls_jax.files.folder import REPORT, schedule_name
 from nppls_jax.files.text import number
+from nppls_jax.shop.objectives import DEFAULT, TITLES
 
 if TYPE_CHECKING:
     from nppls_jax.result import Result
@@ -57,39 +59,40 @@ def print_deliveries(schedule: "Schedule") -> None:
 
 def print_result(result: "Result", folder: str | Path) -> None:
     """The front as a table, what a planner should know of it, and where its files are."""
-    chosen, points = result.compromise, len(result.schedules)
-    table = _table("point", "makespan", "penalty", "late orders", "worst lateness", "")
-    previous = -1
-    for index in _abridge(points, keep=chosen):
-        if index > previous + 1:
-            table.add_row("...")
-        schedule, previous = result.schedules[index], index
-        late = [delivery.late for delivery in schedule.deliveries if delivery.late]
-        figures = (
-            number(schedule.makespan),
-            rounded(schedule.penalty),
-            str(len(late)),
-            number(max(late, default=0)),
-        )
-        table.add_row(str(index + 1), *figures, "compromise" if index == chosen else "")
-    out.print(table)
-
+    assert result.instance is not None
+    chosen, objectives = result.compromise, result.objectives
     best = result.schedules[chosen]
-    say(
-        f"The front has {counted(points, 'point')}. The compromise is point {chosen + 1}: "
-        f"makespan {number(best.makespan)}, penalty {rounded(best.penalty)}."
-    )
-    if bound := result.run.get("lower_bound"):
-        say(_gap(result.schedules[0].makespan, bound))
-    for remark in _earliness_remarks(result):
+    _print_front(result, result.instance)
+    if len(objectives) == 1:
+        say(f"The best schedule found has {stated(best, objectives)}.")
+    else:
+        points = counted(len(result.schedules), "point")
+        say(f"The front has {points}. The compromise is point {chosen + 1}: {stated(best, objectives)}.")
+    if "makespan" in objectives and (bound := result.run.get("lower_bound")):
+        say(_gap(min(schedule.makespan for schedule in result.schedules), bound))
+    if result.run.get("stopped") == "settled":
+        say("The search settled: it had little left to gain. Add --time-limit to search for longer.")
+    for remark in (*_moot_remarks(result.instance, objectives), *_earliness_remarks(result, result.instance)):
         say(remark)
-    if result.instance and (warning := lateness_warning(result.instance, best)):
+    if warning := lateness_warning(result.instance, best):
         say(f"warning: on point {chosen + 1}, {warning}", err)
     folder = Path(folder)
     say(f"Results:  {folder}")
     say(f"Schedule: {folder / schedule_name(chosen + 1)}")
     if (folder / REPORT).exists():
         say(f"Report:   {folder / REPORT}")
+
+
+def applicable(instance: "Instance") -> list[str]:
+    """The objectives that are not 0 for every schedule of this shop."""
+    dated = any(order.due for order in instance.orders)
+    needs = {"penalty": dated, "tardiness": dated, "changeover": bool(instance.changeovers)}
+    return [name for name in TITLES if needs.get(name, True)]
+
+
+def stated(schedule: "Schedule", objectives: Iterable[str]) -> str:
+    """Such as `makespan 557, penalty 12.5`."""
+    return ", ".join(f"{name} {_figure(schedule, name)}" for name in objectives)
 
 
 def lateness_warning(instance: "Instance", schedule: "Schedule") -> str | None:
@@ -111,6 +114,40 @@ def rounded(penalty: float) -> str:
     return number(Decimal(f"{penalty:.6f}" if penalty >= 1 else f"{penalty:.6g}"))
 
 
+def _figure(schedule: "Schedule", objective: str) -> str:
+    if objective == "makespan":  # in full, unlike the float
+        return number(max(delivery.completion for delivery in schedule.deliveries))
+    return (rounded if objective == "penalty" else number)(getattr(schedule, objective))
+
+
+def _print_front(result: "Result", instance: "Instance") -> None:
+    """The objectives, and then what a planner needs to see whatever they are."""
+    always = [name for name in ("makespan", "changeover") if name in applicable(instance)]
+    names = list(dict.fromkeys([*result.objectives, *always]))
+    table = _table("point", *names, "late orders", "worst lateness", "")
+    chosen, previous = result.compromise, -1
+    for index in _abridge(len(result.schedules), keep=chosen):
+        if index > previous + 1:
+            table.add_row("...")
+        schedule, previous = result.schedules[index], index
+        late = [delivery.late for delivery in schedule.deliveries if delivery.late]
+        figures = (*(_figure(schedule, name) for name in names), str(len(late)), number(max(late, default=0)))
+        table.add_row(str(index + 1), *figures, "compromise" if index == chosen and len(result.objectives) > 1 else "")
+    _print_unbroken(table)
+
+
+def _print_unbroken(table: Table) -> None:
+    """In a narrow terminal, headings take two lines. A number is never broken, even if the table then overflows."""
+    unlimited = out.options.update_width(sys.maxsize)
+    if out.measure(table, options=unlimited).maximum > out.width:
+        for column in table.columns:
+            words = " ".join(map(str, [column.header, *column.cells])).split()
+            column.width = max(map(len, words), default=0)
+        table.collapse_padding = True
+        table.width = out.measure(table, options=unlimited).maximum
+    out.print(table, crop=False)
+
+
 def _gap(makespan: float, bound: float) -> str:
     if makespan <= bound:
         return f"The best makespan, {number(makespan)}, equals the lower bound: no schedule is shorter."
@@ -119,21 +156,32 @@ def _gap(makespan: float, bound: float) -> str:
     return f"The best makespan, {number(makespan)}, has a gap of {size} to the lower bound of {number(bound)}."
 
 
-def _earliness_remarks(result: "Result") -> Iterator[str]:
-    orders = result.instance.orders if result.instance else ()
-    dated = [index for index, order in enumerate(orders) if order.due]
-    if not dated:
-        yield "No order has a due date, so only the makespan counts."
-    elif all(schedule.deliveries[index].early for schedule in result.schedules for index in dated):
-        single = len(result.schedules) == 1
-        yield (
-            "The front is a single point because every order is early."
-            if single
-            else "Every order is early on every point of the front."
-        )
-        settings = result.run.get("settings", {})
-        if not settings.get("idle") and settings.get("algorithm") != "exact":
-            yield "Add --idle to let the search start orders later, so that they end in their due windows."
+def _moot_remarks(instance: "Instance", objectives: Sequence[str]) -> Iterator[str]:
+    """Why some objectives make no difference, and which are left."""
+    left = [name for name in objectives if name in applicable(instance)]
+    moot = set(objectives) - set(left)
+    causes = ["no order has a due date"] if moot - {"changeover"} else []
+    causes += ["the shop has no changeovers"] if "changeover" in moot else []
+    if causes:
+        titles = " and the ".join(TITLES[name].lower() for name in left)
+        effect = f"only the {titles} count{'s' if len(left) == 1 else ''}" if left else "all schedules score alike"
+        yield f"{' and '.join(causes).capitalize()}, so {effect}."
+
+
+def _earliness_remarks(result: "Result", instance: "Instance") -> Iterator[str]:
+    dated = [index for index, order in enumerate(instance.orders) if order.due]
+    early = dated and all(schedule.deliveries[index].early for schedule in result.schedules for index in dated)
+    if not early or "penalty" not in result.objectives:  # no other objective minds
+        return
+    if len(result.schedules) > 1:
+        yield "Every order is early on every point of the front."
+    elif set(result.objectives) == set(DEFAULT):
+        yield "The front is a single point because every order is early."
+    else:
+        yield "Every order is early."
+    settings = result.run.get("settings", {})
+    if not settings.get("idle") and settings.get("algorithm") != "exact":
+        yield "Add --idle to let the search start orders later, so that they end in their due windows."
 
 
 def _abridge(points: int, keep: int) -> Sequence[int]:

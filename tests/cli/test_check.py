@@ -1,3 +1,4 @@
+import json
 import os
 import subprocess
 import sys
@@ -39,6 +40,23 @@ def test_a_schedule_shows_each_orders_time_early_or_late(check):
     assert status == 0
     assert "makespan 13.25, penalty 1.583333" in out
     assert out.splitlines()[-1].split() == ["=1+1", "13.25", "4.75", "0", "1.583333"]
+
+
+@pytest.mark.parametrize(
+    ("rules", "order", "stated"),
+    [
+        ({}, {}, "makespan 9, penalty 0, flowtime 12"),
+        ({}, {"due": [0, 0, 7, 10]}, "makespan 9, penalty 10, tardiness 30, flowtime 12"),
+        ({"changeovers": [{"time": 2}]}, {"release": 1}, "makespan 9, penalty 0, changeover 2, flowtime 11"),
+    ],
+)
+def test_a_schedule_is_scored_in_the_objectives_that_apply(check, tmp_path, rules, order, stated):
+    lines = [{"name": "A", "machines": [1], "times": {"X": [3], "Y": [4]}}]
+    orders = [{"name": "x", "type": "X", "quantity": 1}, {"name": "y", "type": "Y", "quantity": 1} | order]
+    shop, schedule = tmp_path / "shop.json", tmp_path / "1.csv"
+    shop.write_text(json.dumps({"format": 1, "stages": ["S"], "lines": lines, "orders": orders} | rules))
+    schedule.write_text("job,order,type,stage,line,machine,start,end\n1,x,X,S,A,1,0,3\n2,y,Y,S,A,1,5,9\n")
+    assert f"is valid: {stated}.\n" in check(shop, schedule)[1]
 
 
 def test_a_schedule_saved_again_by_a_spreadsheet(check, tmp_path):

@@ -6,7 +6,7 @@ from decimal import Decimal
 import numpy as np
 
 from nppls_jax.files.instance import parse_instance
-from nppls_jax.result import Result, Snapshot
+from nppls_jax.result import Result, Snapshot, shop_result
 from nppls_jax.shop.reference import build_schedule
 from nppls_jax.shop.schedule import Plan
 
@@ -66,7 +66,8 @@ def small_result(**fields):
     B cut   job 3 0-5
     B weld  machine 1: job 2 9-11, after a jump; machine 2: job 3 5-7
 
-    The others hold the order `second` back, so that it comes nearer its window.
+    The others hold the order `second` back, so that it comes nearer its window. That order is never late;
+    its weight of 0 makes the range of penalties large enough for the middle point to be the compromise.
     """
     instance = parse_instance(
         {
@@ -81,13 +82,25 @@ def small_result(**fields):
             "changeovers": [{"time": 2}],
             "orders": [
                 {"name": "first", "type": "X", "quantity": 1, "due": [0, 0, 7.5, 20]},
-                {"name": "second", "type": "Y", "quantity": 1, "due": [10, 20, 22, 30]},
+                {"name": "second", "type": "Y", "quantity": 1, "due": [10, 20, 22, 30], "tardiness": 0},
                 {"name": "third", "type": "Y", "quantity": 1},
             ],
         }
     )
     plans = [Plan((0, 1, 2), (0, 2, 1), (Decimal(0), Decimal(hold), Decimal(0))) for hold in (0, 10, 15)]
     return result_of(instance, [build_schedule(instance, plan) for plan in plans], **fields)
+
+
+def small_result_in(*objectives, **run):
+    """The front of `small_result`'s schedules in other objectives, after a search of one generation.
+
+    makespan 11, 15, 20; penalty 7.5, 5.5, 3; tardiness 37.5 and changeover 2 in each; flowtime 28, 32, 37.
+    """
+    small = small_result()
+    best = np.min([schedule.values(objectives) for schedule in small.schedules], axis=0)
+    history = (Snapshot(0, 10, tuple(best + 5), 1), Snapshot(1, 20, tuple(best), 1))
+    run |= {"settings": {"objectives": objectives, "generations": None}}
+    return shop_result(small.instance, small.schedules, run, history)
 
 
 def named_instance(names):
