@@ -19,6 +19,7 @@ from nppls_jax.files.text import write_atomic
 from nppls_jax.report.layout import COLOURS, Layout, line_title
 from nppls_jax.result import Result, Snapshot
 from nppls_jax.shop.instance import Instance, Order
+from nppls_jax.shop.objectives import TITLES
 from nppls_jax.shop.schedule import Schedule
 
 _SCRIPTS = ("common.js", "plots.js", "gantt.js", "orders.js", "page.js")
@@ -50,12 +51,15 @@ def _overview(result: Result, instance: Instance, layout: Layout) -> dict[str, A
         "rows": [row._asdict() for row in layout.rows],
         "orders": [_order(order) for order in instance.orders],
         "colours": COLOURS,
-        "front": [{"makespan": s.makespan, "penalty": s.penalty} for s in result.schedules],
+        "hasChangeovers": bool(instance.changeovers),
+        "titles": TITLES,
+        "objectives": result.objectives,
+        "front": [{name: getattr(schedule, name) for name in TITLES} for schedule in result.schedules],
         "compromise": result.compromise,
         "bound": result.run.get("lower_bound"),
         "proven": result.run.get("proven"),
         "stopped": result.run.get("stopped"),
-        "convergence": [_steps(result.history, objective) for objective in range(2)],
+        "convergence": [_steps(result.history, objective) for objective in range(len(result.objectives))],
         "run": list(_facts(result.run)),
     }
 

@@ -10,7 +10,7 @@ from matplotlib.font_manager import fontManager
 from nppls_jax.errors import InputError
 from nppls_jax.report.figures import plot_convergence, plot_front, plot_gantt, plot_schedule
 from nppls_jax.result import Result, Snapshot
-from tests.report.results import AWKWARD, flow_shop, named_instance, sampled_result, small_result
+from tests.report.results import AWKWARD, flow_shop, named_instance, sampled_result, small_result, small_result_in
 
 HISTORY = (Snapshot(0, 10, (14.0, 9.0), 1), Snapshot(1, 20, (11.0, 3.0), 3))
 
@@ -37,6 +37,31 @@ def test_the_front_marks_its_compromise_and_bound():
     assert compromise.get_xydata().tolist() == [[15, 5.5]]
     assert list(bound.get_xdata()) == [10, 10]
     assert legend(ax) == ["Compromise (point 2)", "Lower bound (10)"]
+
+
+def test_one_objective_is_drawn_on_a_line():
+    ax = plot_front(small_result_in("makespan", lower_bound=10.0))
+    assert [line.get_xdata()[0] for line in ax.lines] == [11, 10]
+    assert (ax.get_xlabel(), legend(ax)) == ("Makespan", ["Lower bound (10)"])
+    assert plot_front(small_result_in("flowtime", lower_bound=10.0)).get_legend() is None
+
+
+def test_the_bound_follows_the_makespan():
+    result = small_result_in("penalty", "makespan", lower_bound=10.0)
+    ax = plot_front(result)
+    assert (ax.get_ylabel(), list(ax.lines[-1].get_ydata())) == ("Makespan", [10, 10])
+    assert plot_convergence(result, 0).get_legend() is None
+    assert legend(plot_convergence(result, 1)) == ["Lower bound (10)"]
+
+
+def test_three_objectives_of_a_shop():
+    result = small_result_in("flowtime", "penalty", "makespan", lower_bound=10.0)
+    space, flat = plot_front(result), plot_front(result, Figure().add_subplot())
+    assert (space.get_xlabel(), space.get_zlabel()) == ("Flow time", "Makespan")
+    assert np.ravel(space.lines[1].get_data_3d()).tolist() == [28, 7.5, 11]
+    assert flat.collections[0].get_array().tolist() == [11, 15, 20]
+    assert legend(space) == legend(flat) == ["Compromise (point 1)"]
+    assert plot_gantt(result).get_title("left") == "small: flow time 28, penalty 7.5, makespan 11"
 
 
 def test_the_gantt_chart_shows_operations_changeovers_jumps_and_utilisation():

@@ -23,6 +23,7 @@ from tests.report.results import (
     result_of,
     sampled_result,
     small_result,
+    small_result_in,
 )
 from tests.shops import CASES
 
@@ -161,6 +162,38 @@ def test_a_search_shows_its_convergence_bound_and_settings(open_report):
     expect(page.locator("#figures")).to_contain_text("50.0% above the bound")
     facts = dict(zip(*(page.locator(f"#run {tag}").all_text_contents() for tag in ("dt", "dd")), strict=True))
     assert facts.items() >= {"algorithm": "nsga2", "idle": "no", "search seconds": "1.235"}.items()
+
+
+def test_one_objective_has_no_front_to_draw(open_report):
+    page = open_report(small_result_in("tardiness", lower_bound=10.0, stopped="settled"))
+    expect(page.locator("#front")).to_be_hidden()
+    expect(page.locator("#front-hint")).to_contain_text("beats this one on tardiness. The search settled")
+    assert page.locator("#figures .value").all_text_contents() == ["37.5", "11", "0 of 2", "2.5", "40%", "2"]
+    assert page.locator("#curves .title:first-child").all_text_contents() == ["Best tardiness"]
+    assert "bound" not in page.inner_text("#figures") + page.text_content("#curves")
+
+
+def test_the_bound_and_the_time_axis_follow_the_makespan_to_the_second_place(open_report):
+    page = open_report(small_result_in("penalty", "makespan", lower_bound=10.0))
+    assert page.locator("#front .title").all_text_contents() == ["Makespan", "Penalty"]
+    bound = page.locator("#front .bound").bounding_box()
+    assert bound["width"] > 100 * bound["height"]
+    assert [plot.locator(".bound").count() for plot in page.locator("#curves svg").all()] == [0, 1]
+    page.select_option("#points", label="Point 1: penalty 3, makespan 20")
+    assert "18 to 20 (takes 2)" in tooltip_at(page, 3, 19, (0, 20))
+
+
+def test_a_third_objective_is_a_colour(open_report):
+    page = open_report(small_result_in("changeover", "penalty", "flowtime"), width=360)
+    assert page.evaluate("document.documentElement.scrollWidth") <= 360
+    assert len({dot.get_attribute("style") for dot in page.locator("#front .dot").all()}) == 3
+    assert page.inner_text("#shades").split() == ["Flow", "time:", "28", "37"]
+    page.locator("#front .dot").first.hover()
+    tooltip = page.locator("#tooltip > div").all_text_contents()
+    assert tooltip == ["Point 1", "Changeover time 2", "Penalty 3", "Flow time 37"]
+    labels = page.locator("#figures dt").all_text_contents()
+    assert labels[:6] == ["Changeover time", "Penalty", "Flow time", "Makespan", "Orders on time", "Longest delay"]
+    expect(page.locator("#curves .curve")).to_have_count(3)
 
 
 def test_an_exact_result_has_no_convergence(open_report):

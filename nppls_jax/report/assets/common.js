@@ -3,7 +3,7 @@
 const byId = (id) => document.getElementById(id);
 const readData = (id) => JSON.parse(byId(id).textContent);
 const overview = readData("overview");
-const { orders, front } = overview;
+const { orders, front, objectives, titles } = overview;
 
 /** Strings among the children become text nodes. Nothing on the page is ever parsed as markup. */
 function fill(element, attributes, children) {
@@ -36,6 +36,13 @@ const formatPenalty = (value) => (value < 10 ? significant(3)(value) : String(Nu
 const formatCount = new Intl.NumberFormat("en", { notation: "compact", maximumSignificantDigits: 3 }).format;
 const percent = (share, digits = 0) => `${(100 * share).toFixed(digits)}%`;
 const plural = (count, noun) => `${count} ${noun}${count === 1 ? "" : "s"}`;
+
+/** Each point of the front has a value of every objective, searched for or not. */
+const valuesOf = (objective) => front.map((point) => point[objective]);
+const formatValue = (objective, value) => (objective === "penalty" ? formatPenalty : formatTime)(value);
+const stated = (objective, point) => `${titles[objective]} ${formatValue(objective, front[point][objective])}`;
+const nounOf = (objective) => titles[objective].toLowerCase();
+const boundOf = (objective) => (objective === "makespan" ? overview.bound : null);
 
 const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
 const sum = (values) => values.reduce((a, b) => a + b, 0);

@@ -11,7 +11,7 @@ function statusOf(schedule, order) {
 /** One end of the time axis serves all points. It reaches every window, but not a far-off slope. */
 function orderHorizon() {
   const dates = (k) => orders.map((order) => order.due?.[k] ?? 0);
-  const needed = Math.max(front.at(-1).makespan, largest(dates(1)));
+  const needed = Math.max(largest(valuesOf("makespan")), largest(dates(1)));
   return 1.02 * clamp(largest(dates(3)), needed, 1.25 * needed);
 }
 

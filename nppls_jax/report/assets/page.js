@@ -33,15 +33,20 @@ function summarise(schedule) {
     `Point ${chosen + 1} of ${front.length}`,
     isCompromise ? html("span", { class: "badge" }, "Compromise") : "",
   );
-  const { makespan, penalty } = front[chosen];
   const kinds = orders.map((_, order) => statusOf(schedule, order)[0]);
   const count = (kind) => kinds.filter((other) => other === kind).length;
   const dated = orders.length - count("undated");
   const worst = largest(schedule.late);
-  const changeovers = schedule.changeoverTime;
+  const notes = {
+    makespan: gapToBound(front[chosen].makespan),
+    penalty: "for early and late orders",
+    tardiness: "the orders' delays, weighted",
+    changeover: `in ${plural(schedule.changeoverTime.length, "changeover")}`,
+    flowtime: "from release to completion, over all orders",
+  };
+  const scored = (name) => [titles[name], formatValue(name, front[chosen][name]), notes[name]];
   const figures = [
-    ["Makespan", formatTime(makespan), gapToBound(makespan)],
-    ["Penalty", formatPenalty(penalty), "for early and late orders"],
+    ...[...new Set([...objectives, "makespan"])].map(scored),
     dated
       ? ["Orders on time", `${count("on-time")} of ${dated}`, `${count("early")} early, ${count("late")} late`]
       : ["Orders on time", "–", "no order has a due date"],
@@ -53,8 +58,8 @@ function summarise(schedule) {
       percent(sum(schedule.working) / rows.length),
       `busiest machine ${percent(largest(schedule.working))}`,
     ],
-    changeovers.length
-      ? ["Changeover time", formatDuration(sum(changeovers)), `in ${plural(changeovers.length, "changeover")}`]
+    overview.hasChangeovers && !objectives.includes("changeover")
+      ? scored("changeover")
       : ["Jumps", schedule.jumps.length, "jobs that change line"],
   ];
   const figure = ([label, value, note, kind = ""]) =>
@@ -69,20 +74,39 @@ function summarise(schedule) {
 }
 
 function gapToBound(makespan) {
-  if (!overview.bound) return "when the last job ends";
+  if (!overview.bound || !objectives.includes("makespan")) return "when the last job ends";
   if (makespan <= overview.bound) return "meets the lower bound";
   return `${percent(makespan / overview.bound - 1, 1)} above the bound, ${significant(7)(overview.bound)}`;
 }
 
+const STOPS = {
+  interrupt: "The search was interrupted.",
+  settled: "The search settled: it had little left to gain.",
+};
+
 function frontHint() {
-  const sentences = [
+  const choice =
     front.length > 1
       ? "Each point is a schedule: click one, or use the arrow keys. The ring is the compromise."
-      : "There is nothing to trade: no schedule found beats this one on makespan or on penalty.",
-  ];
-  if (overview.proven !== null) sentences.push(`The front is ${overview.proven ? "" : "not "}proven optimal.`);
-  if (overview.stopped === "interrupt") sentences.push("The search was interrupted.");
-  return sentences.join(" ");
+      : `There is nothing to trade: no schedule found beats this one on ${objectives.map(nounOf).join(" or on ")}.`;
+  const proof = overview.proven === null ? "" : `The front is ${overview.proven ? "" : "not "}proven optimal.`;
+  return [choice, proof, STOPS[overview.stopped]].filter(Boolean).join(" ");
+}
+
+/** Word the controls, and make room for the plots, that this run's objectives call for. */
+function describeObjectives() {
+  const [first, ...others] = objectives.map(nounOf);
+  document.body.dataset.objectives = objectives.length;
+  byId("front-hint").textContent = frontHint();
+  byId("front").setAttribute("aria-label", `The front of ${[first, ...others].join(", ")}`);
+  byId("previous").title = `Less ${first} (left arrow key)`;
+  byId("next").title = `${others.length === 1 ? `Less ${others[0]}` : `More ${first}`} (right arrow key)`;
+  const option = (_, point) =>
+    new Option(`Point ${point + 1}: ${objectives.map((name) => stated(name, point).toLowerCase()).join(", ")}`, point);
+  setChildren(byId("points"), front.map(option));
+  const plot = (name) =>
+    svg("svg", { height: 200, role: "img", "aria-label": `Best ${nounOf(name)} against evaluations` });
+  setChildren(byId("curves"), objectives.map(plot));
 }
 
 function describeRun() {
@@ -93,10 +117,6 @@ function describeRun() {
     `${plural(overview.lines.length, "line")} of ${plural(overview.stages.length, "stage")}`,
     plural(rows.length, "machine"),
   ].join(" · ");
-  byId("front-hint").textContent = frontHint();
-  const option = ({ makespan, penalty }, point) =>
-    new Option(`Point ${point + 1}: makespan ${formatTime(makespan)}, penalty ${formatPenalty(penalty)}`, point);
-  setChildren(byId("points"), front.map(option));
   const fact = ([label, text]) => html("div", {}, html("dt", {}, label), html("dd", {}, text));
   setChildren(byId("run"), overview.run.map(fact));
   byId("settings").hidden = !overview.run.length;
@@ -108,8 +128,7 @@ function drawToWidth() {
   gantt.draw();
   orderTable.drawAxis();
   if (byId("convergence").hidden) return;
-  drawConvergence(byId("best-makespan"), overview.convergence[0], "Best makespan", overview.bound);
-  drawConvergence(byId("best-penalty"), overview.convergence[1], "Best penalty", null);
+  objectives.forEach((name, i) => drawConvergence(byId("curves").children[i], name, overview.convergence[i]));
 }
 
 byId("previous").onclick = () => choose(chosen - 1);
@@ -139,5 +158,6 @@ document.onscroll = () => gantt.clearHover();
 matchMedia("print").onchange = onresize = drawToWidth;
 
 describeRun();
+describeObjectives();
 choose(overview.compromise);
 drawToWidth();

@@ -38,6 +38,19 @@ const staircase = (places) =>
   svg("path", { class: "curve", d: places.map(([x, y], i) => (i ? `H${x}V${y}` : `M${x} ${y}`)).join("") });
 const boundLabel = () => `Lower bound ${significant(7)(overview.bound)}`;
 
+/** An objective's axis on the front: its range, and the bound to draw on it or null. */
+function frontAxis(objective) {
+  const [values, bound] = [valuesOf(objective), boundOf(objective)];
+  // A distant bound would squeeze the points into a corner. The summary still gives the gap to it.
+  const spread = largest(values) - smallest(values);
+  const near = bound !== null && (!spread || smallest(values) - bound <= 2 * spread);
+  return near ? { range: padded([...values, bound]), bound } : { range: padded(values), bound: null };
+}
+
+/** The colour of a third objective, from dark blue at its best (0) to pale green at its worst (1). */
+const shade = (share) => `hsl(${235 - 135 * share} ${60 - 10 * share}% ${26 + 40 * share}%)`;
+
+/** The first two objectives are the axes, and a third is the colour. */
 class FrontPlot {
   constructor(onChoose) {
     this.plot = byId("front");
@@ -50,34 +63,39 @@ class FrontPlot {
   }
 
   draw(chosen) {
-    const makespans = front.map((point) => point.makespan);
-    // A distant bound would squeeze the points into a corner. The summary still gives the gap to it.
-    const spread = makespans.at(-1) - makespans[0];
-    const showBound = overview.bound !== null && (!spread || makespans[0] - overview.bound <= 2 * spread);
-    const { x, y, top, bottom } = drawAxes(this.plot, {
-      xRange: padded(showBound ? [...makespans, overview.bound] : makespans),
-      yRange: padded(front.map((point) => point.penalty)),
-      xTitle: "Makespan",
-      yTitle: "Penalty",
+    const [first, second, third] = objectives;
+    if (!second) return;
+    const [across, up] = [frontAxis(first), frontAxis(second)];
+    const { x, y, left, right, top, bottom } = drawAxes(this.plot, {
+      xRange: across.range,
+      yRange: up.range,
+      xTitle: titles[first],
+      yTitle: titles[second],
     });
-    if (showBound) {
-      const at = x(overview.bound);
-      this.plot.append(
-        svg("path", { class: "bound", d: `M${at} ${top}V${bottom}` }),
-        svg("text", { x: at + 6, y: bottom - 6 }, boundLabel()),
-      );
-    }
-    this.places = front.map((point) => [x(point.makespan), y(point.penalty)]);
+    const markBound = (d, x, y) =>
+      this.plot.append(svg("path", { class: "bound", d }), svg("text", { x, y }, boundLabel()));
+    if (across.bound !== null) markBound(`M${x(across.bound)} ${top}V${bottom}`, x(across.bound) + 6, bottom - 6);
+    if (up.bound !== null) markBound(`M${left} ${y(up.bound)}H${right}`, left + 6, y(up.bound) - 5);
+
+    this.places = front.map((point) => [x(point[first]), y(point[second])]);
     const circle = (kind, point, r) =>
       svg("circle", { class: kind, cx: this.places[point][0], cy: this.places[point][1], r });
+    const dots = front.map((_, point) => circle("dot", point, front.length > 60 && !third ? 3 : 4.5));
+    if (third) this.colour(dots, third);
+    else this.plot.append(staircase(this.places));
     this.hovered = circle("ring", chosen, 0);
-    this.plot.append(
-      staircase(this.places),
-      ...front.map((_, point) => circle("dot", point, front.length > 60 ? 3 : 4.5)),
-      circle("chosen", chosen, 8),
-      circle("ring", overview.compromise, 10),
-      this.hovered,
-    );
+    this.plot.append(...dots, circle("chosen", chosen, 8), circle("ring", overview.compromise, 10), this.hovered);
+  }
+
+  /** Shade the dots by an objective, and show the key to the shades. */
+  colour(dots, objective) {
+    const values = valuesOf(objective);
+    const [low, high] = [smallest(values), largest(values)];
+    dots.forEach((dot, point) => (dot.style.fill = shade((values[point] - low) / (high - low || 1))));
+    const ramp = html("span", { class: "ramp" });
+    ramp.style.background = `linear-gradient(to right, ${[0, 0.25, 0.5, 0.75, 1].map(shade)})`;
+    const [least, most] = [low, high].map((value) => formatValue(objective, value));
+    byId("shades").replaceChildren(`${titles[objective]}: ${least}`, ...(high > low ? [ramp, most] : []));
   }
 
   /** The point nearest the pointer, so that a click need not hit a small dot. */
@@ -93,14 +111,14 @@ class FrontPlot {
     fill(this.hovered, { cx, cy, r: 7 }, []);
     showTooltip(event, [
       `Point ${point + 1}${point === overview.compromise ? ", the compromise" : ""}`,
-      `Makespan ${formatTime(front[point].makespan)}`,
-      `Penalty ${formatPenalty(front[point].penalty)}`,
+      ...objectives.map((objective) => stated(objective, point)),
     ]);
   }
 }
 
-/** `steps` holds [evaluations, best value]. `bound` may be null. */
-function drawConvergence(plot, steps, yTitle, bound) {
+/** `steps` holds [evaluations, best value]. */
+function drawConvergence(plot, objective, steps) {
+  const bound = boundOf(objective);
   const values = steps.map(([, value]) => value);
   // Leave room under the bound for its label, where the curve cannot cross it.
   if (bound !== null) values.push(bound - 0.08 * (largest(values) - bound));
@@ -108,7 +126,7 @@ function drawConvergence(plot, steps, yTitle, bound) {
     xRange: [0, steps.at(-1)[0] || 1],
     yRange: padded(values),
     xTitle: "Schedules evaluated",
-    yTitle,
+    yTitle: `Best ${nounOf(objective)}`,
     formatX: formatCount,
   });
   if (bound !== null) {
