@@ -7,12 +7,17 @@ from typing import Any
 import numpy as np
 
 from nppls_jax.pareto.indicators import measure_fronts, pooled_front
+from nppls_jax.shop.objectives import TITLES
 from nppls_jax.study.design import Cell, Subject
 from nppls_jax.study.significance import Pair, rank_sum_tests
 from nppls_jax.study.store import Record
 
-INDICATORS = {"gd": "GD", "igd": "IGD", "spread": "Spread", "hypervolume": "Hypervolume", "igd_plus": "IGD+"}
-"""Those that get tables and tests, with their titles."""
+_OF_FRONTS = {"gd": "GD", "igd": "IGD", "spread": "Spread", "hypervolume": "Hypervolume", "igd_plus": "IGD+"}
+
+
+def indicators_of(subject: Subject) -> dict[str, str]:
+    """Those that get tables and tests, with their titles. With one objective, its value says all there is to say."""
+    return {"best_1": TITLES[subject.objectives[0]]} if len(subject.objectives) == 1 else _OF_FRONTS
 
 
 def losses(indicator: str, values: np.ndarray) -> np.ndarray:
@@ -30,7 +35,7 @@ class Comparison:
     """For each cell, its run with each seed."""
     reference: np.ndarray
     scores: dict[str, np.ndarray]
-    """For each indicator, (contenders, seeds)."""
+    """For the best of each objective and for each indicator, (contenders, seeds)."""
     tests: dict[str, list[Pair]]
 
     @classmethod
@@ -38,16 +43,21 @@ class Comparison:
         subject = next(iter(runs)).subject
         fronts = [run.front for cell_runs in runs.values() for run in cell_runs]
         reference = pooled_front(fronts) if subject.true_front is None else subject.true_front
+        bests = np.transpose([np.min(front, axis=0) for front in fronts])
+        measured = {f"best_{number}": values for number, values in enumerate(bests, 1)}
         # Rounded, so that fronts that are equally good tie, whatever order their sums were taken in.
-        scores = {
-            name: values.round(12).reshape(len(runs), -1) for name, values in measure_fronts(fronts, reference).items()
-        }
-        tests = {name: rank_sum_tests(losses(name, scores[name])) for name in INDICATORS}
+        measured |= {name: values.round(12) for name, values in measure_fronts(fronts, reference).items()}
+        scores = {name: values.reshape(len(runs), -1) for name, values in measured.items()}
+        tests = {name: rank_sum_tests(losses(name, scores[name])) for name in indicators_of(subject)}
         return cls(subject, list(runs), list(runs.values()), reference, scores, tests)
 
     @property
     def contenders(self) -> tuple[str, ...]:
         return tuple(cell.contender for cell in self.cells)
+
+    @property
+    def indicators(self) -> dict[str, str]:
+        return indicators_of(self.subject)
 
     def means(self, indicator: str) -> np.ndarray:
         """Summed exactly, so that the same values from other seeds tie."""
@@ -64,7 +74,7 @@ class Comparison:
             | {"decoder": cell.decoder or ""}
             | run.model_dump(include={"seed", "population", "generations", "evaluations"})
             | {"points": len(run.front)}
-            | dict(zip(("best_1", "best_2", "best_3"), [*np.min(run.front, axis=0).tolist(), None], strict=False))
+            | dict.fromkeys(("best_1", "best_2", "best_3"))
             | {name: float(values[row, column]) for name, values in self.scores.items()}
             | {
                 "compile_seconds": round(run.compile_seconds, 3),

@@ -7,8 +7,12 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 
 from nppls_jax.files.schema import check_format, validate
 from nppls_jax.files.text import read_document
+from nppls_jax.run.settings import Objectives
+from nppls_jax.shop.objectives import DEFAULT
 
 MAX_SEEDS = 1000
+_ALWAYS_STORED = {"decoders", "seeds", "budget", "population", "generations", "evaluations", "idle"}
+"""The keys that every `study.json` has. No other may join them."""
 T = TypeVar("T")
 
 
@@ -69,7 +73,14 @@ class AlgorithmEntry(_Keys):
     options: dict[str, JsonValue] = {}
 
 
-class Config(_Keys):
+class ShopSettings(_Keys):
+    """The keys that go, as they are, to the `Settings` of every run on a shop."""
+
+    idle: bool = Field(False, strict=True)
+    objectives: Objectives = DEFAULT
+
+
+class Config(ShopSettings):
     """A study as its author wrote it. docs/studies.md explains each key."""
 
     format: Literal[1] = 1
@@ -87,7 +98,14 @@ class Config(_Keys):
     population: Count | None = None
     generations: Count | None = None
     evaluations: Count | None = None
-    idle: bool = Field(False, strict=True)
+
+    def shop_settings(self) -> dict[str, Any]:
+        return self.model_dump(include=set(ShopSettings.model_fields))
+
+    def stored(self) -> dict[str, Any]:
+        """The keys that `study.json` keeps. A later one is left out at its default, so older folders still match."""
+        keys = _ALWAYS_STORED | self.model_dump(exclude_defaults=True).keys()
+        return self.model_dump(mode="json", include=keys - {"instances", "algorithms", "due_dates"})
 
 
 def read_config(path: Path, seeds: int | None = None) -> Config:

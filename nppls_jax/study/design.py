@@ -35,6 +35,8 @@ class Subject:
     target: Instance | FunctionProblem
     identity: dict[str, Any]
     """What must stay the same for a study to go on."""
+    objectives: tuple[str, ...] = ()
+    """A shop's, by name."""
     true_front: np.ndarray | None = None
 
 
@@ -60,7 +62,7 @@ class Design:
     cells: list[Cell]
     seeds: list[int]
     description: dict[str, Any]
-    """The config in full, with digests of the files that it names."""
+    """The config, with digests of the files that it names."""
 
 
 def read_design(path: Path, seeds: int | None = None) -> Design:
@@ -88,7 +90,7 @@ def read_design(path: Path, seeds: int | None = None) -> Design:
 
     with _place(str(path)):
         cells = [cell for subject in subjects.values() for cell in _cells(subject, algorithms, config)]
-    description = config.model_dump(exclude={"format", "due_dates"}) | {
+    description = config.stored() | {
         "instances": {label: subject.identity for label, subject in subjects.items()},
         "algorithms": identities,
     }
@@ -115,17 +117,17 @@ def _subject(entry: InstanceEntry, config: Config, folder: Path) -> Subject:
         _only(entry, "a standard problem", "variables", "objectives")
         problem = standard_problem(name, entry.variables, entry.objectives)
         identity = {"name": name.lower(), "variables": len(problem.lower), "objectives": problem.n_objectives}
-        return Subject(entry.label or name.upper(), problem, identity, true_front(name, 1000, entry.objectives))
+        return Subject(entry.label or name.upper(), problem, identity, (), true_front(name, 1000, entry.objectives))
     if name.lower().endswith((".toml", ".json")):
         _only(entry, "an instance file", "orders")
         instance = read_instance(folder / name, folder / entry.orders if entry.orders else None)
-        return Subject(entry.label or name_after(name), instance, {"content": _content(instance)})
+        return Subject(entry.label or name_after(name), instance, {"content": _content(instance)}, config.objectives)
     if re.fullmatch(r"\d+_\d+_\d+", name):
         _only(entry, "one of the paper's instances", "due_dates", "seed")
         due_dates, seed = entry.due_dates or config.due_dates, entry.seed or 0
         instance = paper_instance(name, due_dates, seed)
         identity = {"name": name, "due_dates": due_dates, "seed": seed, "content": _content(instance)}
-        return Subject(entry.label or name, instance, identity)
+        return Subject(entry.label or name, instance, identity, config.objectives)
     hint = unknown("instance", name, (*STANDARD_PROBLEMS, *PAPER_INSTANCES))
     raise InputError(f"{hint} (a file's name must end in .toml or .json)")
 
@@ -177,9 +179,10 @@ def _settings(subject: Subject, entry: AlgorithmEntry, decoder: str | None, conf
     values: dict[str, Any] = {
         "algorithm": entry.name,
         "options": entry.options,
-        "idle": config.idle and isinstance(target, Instance),
         "population": entry.population or own_population or population,
     }
+    if isinstance(target, Instance):
+        values |= config.shop_settings()
     if decoder:
         values["decoder"] = decoder
     if config.budget == "generations":

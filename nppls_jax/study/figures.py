@@ -12,12 +12,14 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator, NullFormatter
 
 from nppls_jax.report.figures import cjk_fonts
+from nppls_jax.shop.objectives import TITLES
 from nppls_jax.study.comparison import Comparison
 from nppls_jax.study.design import Cell
 
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#000000", "#56B4E9")  # Okabe and Ito
 _MARKERS = "os^DvPX*"
 _REFERENCE = {"color": "0.8", "marker": "o", "markersize": 5.5, "markeredgewidth": 0, "linestyle": "none"}
+_BEST = {"color": "0.8", "linewidth": 1.5}
 _WIDTH = 7.0  # inches: both columns of a journal's page
 _STYLE: Any = {
     "font.size": 8,
@@ -53,34 +55,51 @@ def figure_files(groups: list[list[Comparison]]) -> Iterator[tuple[str, bytes]]:
 
 
 def _fronts(comparisons: list[Comparison], styles: Styles) -> Figure:
-    """A panel for each instance, with each contender's best run by IGD over the reference front."""
+    """A panel for each instance: each contender's best front, or with one objective its value with every seed."""
     columns = 2 if len(comparisons) == 4 else min(len(comparisons), 3)
     rows = ceil(len(comparisons) / columns)
     figure = Figure((_WIDTH, rows * (2.1 if columns == 3 else 2.8) + 0.6), layout="constrained")
     for index, comparison in enumerate(comparisons):
-        names = _objective_names(comparison)
-        axes: Any = figure.add_subplot(rows, columns, index + 1, projection="3d" if len(names) == 3 else None)
-        reference_size = 5.5 if comparison.subject.true_front is None else 2.5
-        axes.plot(*comparison.reference.T, **_REFERENCE | {"markersize": reference_size}, zorder=1)
-        for cell, runs, igd in zip(comparison.cells, comparison.runs, comparison.scores["igd"], strict=True):
-            axes.plot(*np.transpose(runs[igd.argmin()].front), **styles[cell.contender] | {"linestyle": "none"})
-        axes.set_title(f"({chr(ord('a') + index)}) {comparison.subject.label}", loc="left")
-        for letter, name in zip("xyz", names, strict=False):
-            axis = getattr(axes, f"{letter}axis")
-            axis.set_label_text(name)
-            axis.set_major_locator(MaxNLocator(3 if len(names) == 3 else 5, steps=[1, 2, 5, 10]))
-        if len(names) == 3:
-            _face_the_front(axes)
-    handles = {"Reference front": _REFERENCE}
+        count = comparison.reference.shape[1]
+        axes = figure.add_subplot(rows, columns, index + 1, projection="3d" if count == 3 else None)
+        (_draw_values if count == 1 else _draw_fronts)(axes, comparison, styles)
+        title = f"({chr(ord('a') + index)}) {comparison.subject.label}"
+        axes.set_title(title, loc="left", y=0.94 if count == 3 else None)  # the layout leaves no room above a 3D box
+    handles: Styles = {"Best of all runs": _BEST} if count == 1 else {"Reference front": _REFERENCE}
     handles |= {name: styles[name] | {"linestyle": "none", "markersize": 4.5} for name in comparisons[0].contenders}
     _legend(figure, handles)
     return figure
 
 
+def _draw_fronts(axes: Any, comparison: Comparison, styles: Styles) -> None:
+    """Each contender's best run by IGD, over the reference front."""
+    names = _objective_names(comparison)
+    reference_size = 5.5 if comparison.subject.true_front is None else 2.5
+    axes.plot(*comparison.reference.T, **_REFERENCE | {"markersize": reference_size}, zorder=1)
+    for cell, runs, igd in zip(comparison.cells, comparison.runs, comparison.scores["igd"], strict=True):
+        axes.plot(*np.transpose(runs[igd.argmin()].front), **styles[cell.contender] | {"linestyle": "none"})
+    for letter, name in zip("xyz", names, strict=False):
+        axis = getattr(axes, f"{letter}axis")
+        axis.set_label_text(name)
+        axis.set_major_locator(MaxNLocator(3 if len(names) == 3 else 5, steps=[1, 2, 5, 10]))
+    if len(names) == 3:
+        _face_the_front(axes, long_numbers=bool(comparison.subject.objectives))
+
+
+def _draw_values(axes: Any, comparison: Comparison, styles: Styles) -> None:
+    """A column for each contender, with its seeds side by side so that equal values all show."""
+    axes.axhline(comparison.reference.item(), **_BEST, zorder=1)
+    for column, (contender, values) in enumerate(zip(comparison.contenders, comparison.scores["best_1"], strict=True)):
+        places = column + np.linspace(-0.3, 0.3, len(values) + 2)[1:-1]
+        axes.plot(places, values, **styles[contender] | {"linestyle": "none"})
+    axes.set(xticks=[], xlim=(-0.6, len(comparison.cells) - 0.4), ylabel=_objective_names(comparison)[0])
+    axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+
+
 def _convergence(comparisons: list[Comparison], styles: Styles) -> Figure:
     """A row for each instance: the best of each objective, as the seeds' median and quartiles."""
     figure = Figure((_WIDTH, len(comparisons) * (1.45 if len(comparisons) > 3 else 2.1) + 0.6), layout="constrained")
-    grid = figure.add_gridspec(len(comparisons), 6)  # for two objectives or three
+    grid = figure.add_gridspec(len(comparisons), 6)  # for one, two or three objectives
     for row, comparison in enumerate(comparisons):
         names = _objective_names(comparison)
         span = 6 // len(names)
@@ -128,17 +147,16 @@ def _styles(cells: list[Cell]) -> Styles:
 
 
 def _objective_names(comparison: Comparison) -> tuple[str, ...]:
-    if comparison.subject.true_front is None:
-        return ("Makespan", "Penalty")
-    return ("f₁", "f₂", "f₃")[: comparison.reference.shape[1]]
+    titles = tuple(TITLES[name] for name in comparison.subject.objectives)
+    return titles or ("f₁", "f₂", "f₃")[: comparison.reference.shape[1]]
 
 
-def _face_the_front(axes: Any) -> None:
+def _face_the_front(axes: Any, long_numbers: bool) -> None:
     axes.view_init(elev=25, azim=45)
-    axes.set_box_aspect(None, zoom=0.9)
-    axes.tick_params(pad=-3)
+    axes.set_box_aspect(None, zoom=0.68 if long_numbers else 0.9)
+    axes.tick_params(pad=0 if long_numbers else -3, labelsize=6 if long_numbers else 7)
     for axis in (axes.xaxis, axes.yaxis, axes.zaxis):
-        axis.labelpad = -7
+        axis.labelpad = 1 if long_numbers else -7
 
 
 def _legend(figure: Figure, handles: Styles) -> None:

@@ -3,7 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from nppls_jax.study.comparison import INDICATORS, Comparison, losses
+from nppls_jax.shop.objectives import DEFAULT, TITLES
+from nppls_jax.study.comparison import Comparison, losses
 from nppls_jax.study.markup import Entry, Table
 from nppls_jax.study.significance import ALPHA, can_separate, friedman
 
@@ -13,35 +14,38 @@ _MEANINGS = {
     "spread": "Eq. 30 of the paper; smaller is better",
     "hypervolume": "As a share of the reference front's; larger is better",
     "igd_plus": "Smaller is better",
+    "best_1": "The best that a run found; smaller is better",
 }
 
 
 def groups(comparisons: list[Comparison]) -> list[list[Comparison]]:
-    """Instances with the same contenders, which share tables and figures."""
+    """Instances with the same contenders and indicators, which share tables and figures."""
     grouped: dict[tuple[str, ...], list[Comparison]] = {}
     for comparison in comparisons:
-        grouped.setdefault(comparison.contenders, []).append(comparison)
+        grouped.setdefault((*comparison.contenders, *comparison.indicators), []).append(comparison)
     return list(grouped.values())
 
 
 def all_tables(group: list[Comparison]) -> list[Table]:
-    tables = [ranks_table(group), *(_indicator_table(group, indicator) for indicator in INDICATORS)]
+    tables = [ranks_table(group), *(_indicator_table(group, indicator) for indicator in group[0].indicators)]
     if len(group[0].contenders) > 1:
-        tables += [_wins_table(group, indicator) for indicator in INDICATORS]
+        tables += [_wins_table(group, indicator) for indicator in group[0].indicators]
     return [*tables, _evaluations_table(group)]
 
 
 def ranks_table(group: list[Comparison]) -> Table:
     columns, p_values = [], []
-    for indicator, title in INDICATORS.items():
+    for indicator, title in group[0].indicators.items():
         ranks, p = friedman(np.array([losses(indicator, each.means(indicator)) for each in group]))
         columns.append([Entry(f"{rank:.2f}", best=rank == ranks.min()) for rank in ranks])
         p_values.append(f"{title} {p:.2g}")
     caption = f"Mean rank over {_count(len(group), 'instance')}; 1 is best."
     if len(group) > 1:
         caption += f" p-values of Friedman's test: {', '.join(p_values)}."
+    if (objectives := max(each.subject.objectives for each in group)) not in ((), DEFAULT):
+        caption += f" Shops are scored on {', '.join(TITLES[name].lower() for name in objectives)}."
     rows = {name: entries for name, *entries in zip(group[0].contenders, *columns, strict=True)}
-    return Table("Friedman ranks", caption, "Contender", tuple(INDICATORS.values()), rows, {})
+    return Table("Friedman ranks", caption, "Contender", tuple(group[0].indicators.values()), rows, {})
 
 
 def _indicator_table(group: list[Comparison], indicator: str) -> Table:
@@ -56,7 +60,7 @@ def _indicator_table(group: list[Comparison], indicator: str) -> Table:
         caption = f"{_MEANINGS[indicator]}. Mean (standard deviation) of {seeds} seeds; the best mean is bold."
     if testable and contenders > 1:
         caption += f" †: not significantly worse than the best (rank-sum test, Holm's correction, level {ALPHA})."
-    return Table(INDICATORS[indicator], caption, "Instance", group[0].contenders, rows, foot)
+    return Table(group[0].indicators[indicator], caption, "Instance", group[0].contenders, rows, foot)
 
 
 def _indicator_row(comparison: Comparison, indicator: str, testable: bool) -> list[Entry]:
@@ -64,7 +68,7 @@ def _indicator_row(comparison: Comparison, indicator: str, testable: bool) -> li
     best = losses(indicator, means) == losses(indicator, means).min()
     beaten = _beats(comparison, indicator)[best].any(axis=0)
     several_seeds = len(comparison.runs[0]) > 1
-    show = "{:.3f}".format if indicator in ("spread", "hypervolume") else _scientific
+    show = {"spread": "{:.3f}".format, "hypervolume": "{:.3f}".format, "best_1": _plain}.get(indicator, _scientific)
     return [
         Entry(show(mean), show(deviation) if several_seeds else "", is_best, testable and not (is_best or lost))
         for mean, deviation, is_best, lost in zip(means, deviations, best.tolist(), beaten, strict=True)
@@ -87,7 +91,7 @@ def _wins_table(group: list[Comparison], indicator: str) -> Table:
     )
     if not can_separate(len(names), seeds):
         caption += f" Too few seeds ({seeds}) to tell {len(names)} contenders apart."
-    return Table(f"Rank-sum tests of {INDICATORS[indicator]}", caption, "", names, rows, {})
+    return Table(f"Rank-sum tests of {group[0].indicators[indicator]}", caption, "", names, rows, {})
 
 
 def _evaluations_table(group: list[Comparison]) -> Table:
@@ -108,6 +112,10 @@ def _beats(comparison: Comparison, indicator: str) -> np.ndarray:
 
 def _tally(marks: ArrayLike) -> list[Entry]:
     return [Entry(str(count)) for count in np.sum(marks, axis=0)]
+
+
+def _plain(value: float) -> str:
+    return f"{value:.2f}" if value >= 1 else f"{value:.3g}"
 
 
 def _scientific(value: float) -> str:

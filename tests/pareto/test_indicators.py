@@ -86,6 +86,12 @@ def test_runs_that_miss_a_one_point_reference_are_ranked_on_a_unit_scale():
     assert values["spread"].tolist() == [0, 1, 1]
 
 
+def test_one_objective_is_measured_from_the_best_run_to_the_worst():
+    values = measure_fronts([[[30]], [[40]], [[70]]])
+    assert values["igd_plus"] == pytest.approx([0, 0.25, 1])
+    assert values["hypervolume"] == pytest.approx([1, 0.85 / 1.1, 0.1 / 1.1])
+
+
 def test_runs_that_all_end_on_one_point_are_perfect():
     values = measure_fronts([[[7, 7]]] * 2)
     assert values.pop("hypervolume").tolist() == [1, 1]

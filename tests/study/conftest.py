@@ -28,7 +28,8 @@ def searches(monkeypatch):
 
     def solve_seeds(target, settings, seeds):
         calls.append(settings)
-        return [made_up(HANDICAPS.get(settings.algorithm, 2) + seed / 10, seed) for seed in seeds]
+        handicap = HANDICAPS.get(settings.algorithm, 2)
+        return [made_up(handicap + seed / 10, seed, len(settings.objectives)) for seed in seeds]
 
     monkeypatch.setattr(runner, "solve_seeds", solve_seeds)
     return calls
@@ -39,8 +40,8 @@ def no_figures(monkeypatch):
     monkeypatch.setattr("nppls_jax.study.outputs.figure_files", lambda _: [])
 
 
-def made_up(lag, seed):
-    front = np.array([[100, 10], [105, 5], [110, 0]]) + lag
+def made_up(lag, seed, objectives):
+    front = np.array([[100, 10, 7], [105, 5, 9], [110, 0, 8]])[: 3 if objectives > 1 else 1, :objectives] + lag
     history = tuple(Snapshot(g, 10 * (g + 1), tuple(front.min(axis=0) + 999 - g), 3) for g in range(1000))
     run = {"seed": seed, "settings": {"population": 10}, "generations": 999, "evaluations": 10_000}
     return Result(front, history=history, run=run | {"compile_seconds": 1.0, "search_seconds": 2.0})

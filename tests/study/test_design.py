@@ -1,3 +1,4 @@
+import json
 import shutil
 from pathlib import Path
 
@@ -41,6 +42,21 @@ def test_an_algorithms_own_population_leaves_the_budget_equal(config):
 def test_a_budget_that_a_contender_cannot_use_up_gets_a_note(config):
     with pytest.warns(InputWarning, match="MOGWO/D on 1_2_10 spends 420 of 720 evaluations"):
         read_design(config(evaluations=720))
+
+
+def test_shops_alone_take_the_shop_settings(config):
+    path = config(instances=["1_2_10", "zdt1"], algorithms=["random"], objectives=["flowtime"], idle=True)
+    shop, standard = (cell.settings for cell in read_design(path).cells)
+    assert (shop.objectives, shop.idle) == (("flowtime",), True)
+    assert not standard.model_fields_set & {"objectives", "idle"}
+
+
+def test_default_objectives_are_described_as_the_first_release_did(tmp_path):
+    sample = ROOT / "tests/samples/study"
+    (tmp_path / "config.toml").write_text((sample / "config.toml").read_text() + 'objectives = "makespan,penalty"')
+    assert (
+        read_design(tmp_path / "config.toml").description == json.loads((sample / "study.json").read_text())["config"]
+    )
 
 
 def test_every_kind_of_instance(config, tmp_path):
@@ -89,6 +105,8 @@ def test_every_kind_of_instance(config, tmp_path):
         ({"evaluations": 100}, "MOGWO/D on 1_2_10: .*one generation needs 420"),
         ({"instances": [{"name": "1_2_10", "lable": "x"}]}, "did you mean 'label'"),
         ({"decoders": ["key"]}, "decoders"),
+        ({"objectives": ["tardyness"]}, "objectives: .*did you mean 'tardiness'"),
+        ({"objectives": 2}, "objectives: expected a list of names"),
         ({"budget": "generations", "evaluations": 100}, "needs budget"),
         ({"generations": 5, "evaluations": 100}, "not both"),
     ],

@@ -37,6 +37,15 @@ def test_tables_by_hand(config, searches, no_figures, tmp_path):
     assert [row["better"] for row in tests[:3]] == ["", "MOGWO/D", "Twin"]
 
 
+def test_one_objective_is_compared_by_its_value(config, searches, no_figures, tmp_path):
+    rows = run_study(config(instances=["1_2_10", "zdt1"], objectives=["flowtime"]), tmp_path)
+    assert [rows[5][f"best_{number}"] for number in (1, 2, 3)] == [101, None, None]
+    assert section(tmp_path, "Flow time")["1_2_10"] == ["**100.20** (0.158)", "101.20 (0.158)"]
+    assert section(tmp_path, "Rank-sum tests of Flow time")["MOGWO/D"] == ["", "1 / 0 / 0"]
+    assert section(tmp_path, "IGD").keys() & {"1_2_10", "ZDT1"} == {"ZDT1"}
+    assert (tmp_path / "tables.md").read_text(encoding="utf-8").count("Shops are scored on flow time.") == 1
+
+
 def test_a_dagger_marks_what_is_not_significantly_worse(config, searches, no_figures, tmp_path):
     run_study(config(seeds=[0, 20, 40, 60, 80]), tmp_path)
     assert ["†" in entry for entry in section(tmp_path, "IGD")["1_2_10"]] == [False, True]
@@ -79,6 +88,32 @@ def test_latex_compiles_and_fits_the_page(awkward):
     done = subprocess.run(command, cwd=awkward, capture_output=True, text=True, errors="replace")
     assert done.returncode == 0, done.stdout
     assert "in alignment" not in done.stdout
+
+
+@pytest.fixture
+def drawn(monkeypatch):
+    """A study's figures, without the cost of rendering them."""
+    drawn = {}
+    monkeypatch.setattr(figures, "_render", lambda figure, _: drawn.setdefault(figure) or b"")
+    return drawn
+
+
+def test_figures_of_one_objective_show_every_seed(config, searches, drawn, tmp_path):
+    run_study(config(objectives=["tardiness"], seeds=2), tmp_path)
+    (values,), (convergence,) = (figure.axes for figure in drawn)
+    assert [list(line.get_ydata()) for line in values.lines] == [[100, 100], [100, 100.1], [101, 101.1]]
+    assert (values.get_ylabel(), convergence.get_ylabel()) == ("Tardiness", "Best tardiness")
+
+
+def test_figures_of_three_objectives_name_them(config, searches, drawn, tmp_path):
+    run_study(config(objectives=["penalty", "flowtime", "changeover"], seeds=2), tmp_path)
+    fronts, convergence = drawn
+    assert fronts.axes[0].get_zlabel() == "Changeover time"
+    assert [axes.get_ylabel() for axes in convergence.axes] == [
+        "Best penalty",
+        "Best flow time",
+        "Best changeover time",
+    ]
 
 
 def test_figures_show_the_best_run_and_the_median(config, searches, tmp_path, monkeypatch):

@@ -9,6 +9,8 @@ from unittest.mock import Mock
 import pytest
 
 from nppls_jax.errors import InputError, InputWarning
+from nppls_jax.run.solve import solve
+from nppls_jax.shop.paper import paper_instance
 from nppls_jax.study import runner, store
 from nppls_jax.study.runner import run_study
 
@@ -44,6 +46,7 @@ def test_a_stopped_study_goes_on_and_equals_an_unbroken_one(config, searches, tm
     [
         ({"seeds": 2}, r"seeds: was \[0, 1, 2, 3, 4\], is now \[0, 1\]"),
         ({"population": 7}, "population: was unset, is now 7"),
+        ({"objectives": ["penalty", "makespan"]}, "objectives: added"),
         ({"algorithms": ["mogwod"]}, "algorithms: NSGA-II: removed"),
         ({"due_dates": "paper"}, 'instances: 1_2_10: due_dates: was "tight", is now "paper"'),
     ],
@@ -54,6 +57,15 @@ def test_a_changed_config_is_refused(config, searches, tmp_path, keys, message):
     with pytest.raises(InputError, match=message):
         run_study(config(**keys), tmp_path / "out")
     assert contents(tmp_path / "out") == before
+
+
+def test_a_study_of_other_objectives_gives_what_solve_gives_and_opens_again(config, tmp_path):
+    settings = {"objectives": ["flowtime", "tardiness", "makespan"], "population": 4, "evaluations": 12}
+    path = config(algorithms=["random"], seeds=[3], **settings)
+    (row,) = run_study(path, tmp_path / "out")
+    alone = solve(paper_instance("1_2_10"), "random", seed=3, **settings)
+    assert [row[f"best_{number}"] for number in (1, 2, 3)] == alone.front.min(axis=0).tolist()
+    assert run_study(path, tmp_path / "out") == [row]
 
 
 def test_changed_files_are_refused_but_comments_and_order_are_free(config, searches, tmp_path):
