@@ -13,7 +13,8 @@ from benchmarks.turns import take_turns, timer_of
 from nppls_jax.algorithms.names import ALGORITHMS
 from nppls_jax.kernels.dispatch import Operation, gpu_fault, gpus
 from nppls_jax.kernels.operations import plan_scorer, position_scorer
-from nppls_jax.local_search.walk_kernel import walking
+from nppls_jax.local_search.chains import walking
+from nppls_jax.local_search.rules import Rules
 from nppls_jax.operators.permutations import PMX
 from nppls_jax.pareto.ranking import RANKS
 from nppls_jax.shop.objectives import DEFAULT
@@ -25,7 +26,7 @@ def gpu_operations(every_variant: bool = True) -> list[Operation]:
     return [
         *(plan_scorer(DEFAULT, changeovers) for changeovers in either),
         *(position_scorer(DEFAULT, *variant) for variant in product(("keys", "rov"), either)),
-        *(walking(2, 3, *variant) for variant in product(either, either)),
+        *(walking(Rules(DEFAULT, lots, lots, lots, single_jobs=not lots, prices_places=not lots)) for lots in either),
         RANKS,
         PMX,
     ]

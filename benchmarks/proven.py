@@ -54,7 +54,7 @@ def small_instance(kind: str, jobs: int, seed: int) -> Instance:
             line["times"]["T0"][1] = 0
         for order in orders:
             order["release"] = rng.randint(0, 12)
-    bound = makespan_bound(parse_instance(data))
+    bound = makespan_bound(parse_instance(data | {"changeovers": []}))
     for order in orders:
         centre = rng.uniform(0.5, 1.4) * bound
         order["due"] = [round(centre + offset * bound) for offset in (-0.2, -0.03, 0.03, 0.2)]

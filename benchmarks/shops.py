@@ -1,10 +1,11 @@
-"""Shops of any shape, for measuring speed."""
+"""Generated shops: of any shape for measuring speed, and batch shops for measuring schedules."""
 
 import random
 from collections.abc import Callable
 from dataclasses import replace
 from decimal import Decimal
-from itertools import product
+from itertools import permutations, product
+from typing import Any
 
 import nppls_jax as nj
 from nppls_jax.shop.instance import Changeover
@@ -51,3 +52,43 @@ SHOPS: dict[str, Callable[[], nj.Instance]] = {
     "500 one-job orders, 20 stages": lambda: random_shop(1, 1, 20, 500, 1),
     "6 lines of 4 machines": lambda: random_shop(6, 4, 5, 8, 30),
 }
+
+
+def batch_shop(
+    orders: int, types: int, largest: int, changeover: float = 1, by_pair: bool = False, seed: int = 0
+) -> nj.Instance:
+    """A machining shop of three unequal lines, with orders of up to `largest` pieces that are due over five days.
+
+    `changeover` scales the changeover times, and `by_pair` makes them depend on the types before and after.
+    """
+    rng, names = random.Random(seed), [f"T{index}" for index in range(types)]
+    stages = {"Cut": (2, 6), "Turn": (9, 40), "Drill": (7, 25), "Finish": (3, 15)}  # the longest time, and changeover
+    times = {t: [rng.uniform(0.3, 1) * longest for longest, _ in stages.values()] for t in names}
+    for job_type in names[::3]:
+        times[job_type][2] = 0
+
+    def line(name: str, machines: list[int], slowness: float) -> dict[str, Any]:
+        own = {job_type: [round(slowness * time, 1) for time in row] for job_type, row in times.items()}
+        return {"name": name, "machines": machines, "times": own}
+
+    lines = [line("A", [1, 2, 1, 1], 1), line("B", [1, 1, 1, 1], 0.85), line("C", [1, 1, 2, 1], 1.3)]
+    for job_type in names[1::2]:
+        lines[2]["times"][job_type][-1] = "-"
+    rules = [{"stage": stage, "time": round(changeover * time)} for stage, (_, time) in stages.items()]
+    if by_pair:
+        pairs = product(rules, permutations(names, 2))
+        rules = [
+            rule | {"from": a, "to": b, "time": round(rng.uniform(0.2, 1.8) * rule["time"])} for rule, (a, b) in pairs
+        ]
+    wanted = [(rng.choice(names), max(1, round(largest * rng.random() ** 2))) for _ in range(orders)]
+    day = sum(quantity * times[job_type][1] + 20 * changeover for job_type, quantity in wanted) / 3.6 / 5
+
+    def order(index: int, job_type: str, quantity: int) -> dict[str, Any]:
+        days = rng.randint(1, 6)
+        due, release = round(days * day), round(day) if days > 3 and rng.random() < 0.3 else 0
+        terms = {"due": [0, 0, due, 2 * due], "tardiness": rng.choice([5, 15, 15, 60]), "release": release}
+        return {"name": f"O{index}", "type": job_type, "quantity": quantity} | terms
+
+    shop = {"format": 1, "stages": list(stages), "lines": lines, "changeovers": rules}
+    jumps = [{"from": "C", "to": "B", "after": "Drill"}]
+    return nj.parse_instance(shop | {"jumps": jumps, "orders": [order(i, *rest) for i, rest in enumerate(wanted)]})

@@ -14,7 +14,7 @@ from .files.results import write_result as write_result
 from .pareto.archive import Front as Front
 from .pareto.indicators import measure_fronts as measure_fronts
 from .problems.function import FunctionProblem as FunctionProblem
-from .problems.shop import Plans as Plans
+from .problems.plans import Plans as Plans
 from .problems.shop import Problem as Problem
 from .problems.standard import standard_problem as standard_problem
 from .problems.standard import true_front as true_front

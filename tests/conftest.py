@@ -28,10 +28,13 @@ def gpu_forms(monkeypatch):
         jax.clear_caches()
         dispatch._is_fit_for_gpu.cache_clear()
 
-    target, form, before = rows.Target, launch.GPU_FORM._replace(checked=True), faults()
+    def on_gpu(kernel, form, *arrays):
+        return launch.on_cpu(kernel, form._replace(checked=True), 3, 10**9, *arrays)
+
+    target, before = rows.Target, faults()
     forget()
     monkeypatch.setattr(rows, "Target", lambda *_: target("cuda"))
-    monkeypatch.setattr(launch, "on_gpu", lambda kernel, *arrays: launch.on_cpu(kernel, form, 3, 10**9, *arrays))
+    monkeypatch.setattr(launch, "on_gpu", on_gpu)
     yield
     forget()
     assert faults() == before

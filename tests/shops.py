@@ -3,10 +3,13 @@
 import random
 from pathlib import Path
 
+import jax
 import numpy as np
 
 from nppls_jax.errors import InputError
 from nppls_jax.files.instance import parse_instance
+from nppls_jax.problems.plans import Plans
+from nppls_jax.problems.shop import ticks_of
 
 ROOT = Path(__file__).parent.parent
 CASES = ROOT / "tests" / "cases"
@@ -80,3 +83,41 @@ def awkward_positions(problem, seed, count=24):
     positions[9] = 0.5
     positions[10, : problem.n_jobs] = rng.choice([0.0, -0.0], problem.n_jobs)
     return positions
+
+
+def random_plans(problem, seed, count):
+    """With runs of an order's jobs on one route, and every optional part."""
+    rng, shape = np.random.default_rng(seed), (count, problem.n_jobs)
+    job_orders, choices = np.asarray(problem.job_orders), np.asarray(problem.option_counts)
+    groups = 3 * job_orders + rng.integers(0, 3, shape)
+    places, picks = (np.take_along_axis(x, groups, 1) for x in rng.random((2, count, 3 * len(choices))))
+    sequence = np.argsort(places, kind="stable")
+    orders = job_orders[sequence]
+    options = (np.take_along_axis(picks, sequence, 1) * choices[orders]).astype(int)
+
+    def sometimes(least, most, shape=shape):
+        times = rng.uniform(least, most, shape) * 10.0 ** ticks_of(problem).digits
+        return np.where(rng.random(shape) < 0.3, times, 0).astype(int)
+
+    stages = rng.integers(0, len(problem.instance.stages), shape)
+    columns = [
+        rng.random(shape) < 0.8,
+        rng.random(shape) < 0.5,
+        stages,
+        sometimes(-40, 40),
+        sometimes(0, 50),
+        sometimes(0, 150),
+    ]
+    holds = sometimes(0, 50, (count, len(choices))) if problem.idle else None
+    plans = Plans(orders, options, holds, lots=np.stack(columns, -1), overtaking=np.arange(count) % 2)
+    return jax.tree.map(lambda x: x.astype(np.int32), plans)
+
+
+def overtakes(schedule):
+    """Whether some machine does its jobs in another sequence than the plan's."""
+    slots, last = {job + 1: slot for slot, job in enumerate(schedule.plan.jobs)}, {}
+    for row in sorted(schedule.operations, key=lambda row: row.start):
+        if slots[row.job] < last.get(machine := (row.line, row.stage, row.machine), 0):
+            return True
+        last[machine] = slots[row.job]
+    return False

@@ -6,8 +6,9 @@ import pytest
 
 import nppls_jax as nj
 from nppls_jax.result import shop_result
+from nppls_jax.shop.plan import Plan
 from nppls_jax.shop.reference import build_schedule
-from nppls_jax.shop.schedule import Plan, splits
+from nppls_jax.shop.schedule import splits
 from tests.shops import flow_shop
 
 

@@ -1,9 +1,11 @@
-"""Annealing on plans, by decomposition: a chain for each weighting of makespan against penalty.
+"""Annealing on lots, by decomposition: a chain for each weighting of the objectives.
 
-In a generation every chain walks on its own for some sweeps. Then the best new plan that each saw enters the archive,
-and a chain may take over a better plan from a neighbour or from the archive.
+A run is a few *rounds*, each four times as long as the last. In a round the chains cool down, and then polish the
+front from plans of the archive. In a generation every chain walks on its own, and the best new plan that it saw enters
+the archive.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -11,104 +13,183 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from nppls_jax.algorithms.interface import Algorithm, declares
+from nppls_jax.algorithms.interface import Algorithm, Tailor, declares
 from nppls_jax.algorithms.options import Schedule, as_schedule, require_count
 from nppls_jax.driver.streams import member_key
-from nppls_jax.driver.tiles import for_each
 from nppls_jax.errors import InputError
-from nppls_jax.local_search.chains import Chains, walk_chains
-from nppls_jax.local_search.starts import varied_plan
-from nppls_jax.pareto.archive import Front, admit, first_archive
-from nppls_jax.pareto.neighbours import Isolation
-from nppls_jax.pareto.selection import take, take_from_both
-from nppls_jax.problems.shop import Plans, Problem, tables_of
+from nppls_jax.evaluator.lots import LotPlan
+from nppls_jax.evaluator.objectives import in_units
+from nppls_jax.local_search import effort
+from nppls_jax.local_search.aims import Rises, aims, scales, weightings
+from nppls_jax.local_search.archive import Archive
+from nppls_jax.local_search.chains import drafted, measure, walk_chains
+from nppls_jax.pareto.archive import Front
+from nppls_jax.pareto.selection import where_rows
+from nppls_jax.problems.plans import Plans, as_jobs, as_lots
+from nppls_jax.problems.shop import Problem, tables_of
 
-_thinning = Isolation(k=2)
+ROUND_ENDS = np.float32(4.0) ** np.arange(-4, 1, dtype=np.float32)
+POLISHING = 0.1
+"""The last share of a round."""
+LITTLE_GAIN = 0.003
+"""Of the front's range. A run without a budget ends after two rounds that gained less."""
+HOT, COLD = 0.25, 0.025
+_IRRATIONAL = np.array([0.618034, 0.754878, 0.569840], np.float32)
+"""Their multiples spread evenly between 0 and 1."""
 
 
 class State(NamedTuple):
-    chains: Chains
-    archive: Front
-    progress: Array  # of the last generation
+    chains: LotPlan
+    archive: Archive
+    rises: Rises
+    round: Array
+    milestones: Array
+    """(2, capacity, objectives): the archive's points when the last round began, and when this one did."""
+    share_done: Array
+    objectives: Array
+    """The archive's, in the shop's unit."""
+    holds: Array | None
+    """With idle time a 0 for each order, as `Plans` then have holds."""
 
 
 def cooling(progress: Array) -> Array:
-    """In units of a mean operation's time, or of a mean order's full penalty."""
-    return 0.15 * 0.1**progress
+    """Over a round, as a share of how much a typical move makes things worse."""
+    return HOT * (COLD / HOT) ** progress
 
 
-def _default_sizes(jobs: int, stages: int) -> tuple[int, int]:
-    """Enough for a small shop to settle, and a few seconds' work for a large one."""
-    return 32, max(20, min(20 * jobs, 1000, 600_000 // (jobs * stages)))
-
-
-@declares(title="Anneal", searches_plans=True, default_sizes=_default_sizes, gpu_population=4096)
+@declares(
+    title="Anneal",
+    searches_plans=True,
+    default_sizes=lambda jobs, stages: (effort.CHAINS, 1000),
+    gpu_population=4096,
+    tailor=Tailor(effort.population, effort.options),
+)
 def anneal(
-    population: int, proposals: int = 8, sweeps: int = 32, temperature: Schedule = cooling, capacity: int = 100
+    population: int,
+    proposals: int = effort.PROPOSALS,
+    sweeps: int = effort.LEAST_SWEEPS,
+    temperature: Schedule = cooling,
+    capacity: int = effort.CAPACITY,
+    same_sequence: bool = False,
 ) -> Algorithm:
-    """In a generation, each of `population` chains takes `sweeps` steps, and weighs `proposals` moves for each."""
+    """In a generation, each of `population` chains weighs `proposals` moves for each of `sweeps`."""
     require_count("population", population)
     require_count("proposals", proposals, most=1024)
-    require_count("sweeps", sweeps, most=1024)
+    moves = proposals * require_count("sweeps", sweeps, most=effort.MOST_MOVES // proposals)
     require_count("capacity", capacity, least=2)
     temperature_at = as_schedule("temperature", temperature)
 
     def init(key: Array, problem: Problem, start: Plans | None = None) -> State:
         if not isinstance(problem, Problem):
             raise InputError("anneal searches plans, so it is for shops only")
-        if problem.objectives != ("makespan", "penalty"):
-            raise InputError("anneal trades makespan against penalty: choose another algorithm for other objectives")
-        plans = for_each(lambda key, _: varied_plan(key, tables_of(problem), problem.idle), key, jnp.arange(population))
-        chains = Chains(plans, problem.evaluate_plans(plans))
-        archive = first_archive(*chains, capacity, _thinning)
+        tables, names = tables_of(problem), problem.objectives
+        chains, plans = drafted(tables, jnp.arange(population)), drafted(tables, jnp.arange(min(population, 2)))
         if start is not None:
-            archive = admit(archive, start, problem.evaluate_plans(start), _thinning)
-            chains = take(_members(archive), _best_members(archive, _weights(problem, population)))
-        return State(chains, archive, jnp.float32(0))
+            plans = jax.tree.map(lambda *both: jnp.concatenate(both), plans, as_lots(jnp, tables, start))
+        archive = Archive.empty(plans, len(names), capacity if len(names) > 1 else 2)
+        archive = archive.admit(*measure(key, problem, not same_sequence, plans, archive))
+        holds = jnp.zeros_like(tables.releases) if problem.idle else None
+        milestones, objectives = (
+            jnp.full((2, *archive.objectives.shape), jnp.inf),
+            in_units(names, tables, archive.objectives),
+        )
+        rises = Rises.guess(names, tables, population)
+        return State(
+            chains, archive, rises, jnp.int32(-1), milestones.astype(np.float32), jnp.float32(0), objectives, holds
+        )
 
     def step(key: Array, state: State, problem: Problem, progress: Array) -> State:
-        progress, weights = jnp.float32(progress), _weights(problem, population)
-        chains = _exchange(member_key(key, -1), state, weights, progress - state.progress)
-        weights /= jnp.maximum(temperature_at(progress), 1e-9)
-        chains, best = walk_chains(key, problem, chains, weights, state.archive.objectives, proposals, sweeps)
-        return State(chains, admit(state.archive, *best, _thinning), progress)
+        tables, names, moment = tables_of(problem), problem.objectives, _Moment.at(jnp.float32(progress), state.round)
+        draws = jax.random.uniform(member_key(key, -1), (6, population), np.float32)
+        weights = weightings(_leanings(moment, draws[: len(names)].T), state.archive, state.rises)
+        points = _points_to_beat(state.archive, moment, weights, draws[3:5])
+        chains = _restarted(problem, state, moment, points, draws[5], not same_sequence)
+        goals, warmth = state.archive.objectives[points], temperature_at(moment.cooled)
+        aim = aims(names, tables, weights, goals, state.rises, warmth, moment.polishing)
+        walked = walk_chains(key, problem, not same_sequence, chains, aim, state.archive, moves)
+        archive = state.archive.admit(walked.best, walked.best_measures)
 
-    return Algorithm(init, step, lambda state: state.archive, population, population * proposals * sweeps)
+        lots = (walked.end.lots.size > 0).sum() / population
+        share_done = state.share_done + effort.share_of_a_run(tables, population, moves, lots)
+        share_done = jnp.where(moment.begins & (moment.round > 2) & _has_settled(state, weights), 1, share_done).astype(
+            np.float32
+        )
+        milestones = jnp.where(
+            moment.begins, jnp.stack([state.milestones[1], state.archive.objectives]), state.milestones
+        )
+        rises, objectives = state.rises.after(walked.rises), in_units(names, tables, archive.objectives)
+        return State(walked.end, archive, rises, moment.round, milestones, share_done, objectives, state.holds)
+
+    def front(state: State) -> Front:
+        plans = state.archive.plans(jnp.arange(len(state.objectives)))
+        return Front(jax.vmap(partial(as_jobs, state.holds))(plans), state.objectives, state.archive.mask)
+
+    return Algorithm(init, step, front, population, population * moves)
 
 
-def _weights(problem: Problem, count: int) -> Array:
-    """(count, 2), from nearly all makespan to nearly all penalty. Without due dates, only the makespan counts."""
-    operation, miss = tables_of(problem).typical_steps
-    share = jnp.where(miss > 0, (1 / (1 + np.exp(-np.linspace(-3, 3, count)))).astype(np.float32), 0)
-    return jnp.stack([(1 - share) / operation, share / jnp.where(miss > 0, miss, 1)], axis=1)
+class _Moment(NamedTuple):
+    round: Array
+    begins: Array
+    cooled: Array
+    """From 0 to 1 over the round's cooling."""
+    polishing: Array
+
+    @staticmethod
+    def at(progress: Array, last_round: Array) -> "_Moment":
+        number = (ROUND_ENDS[:-1] <= progress).sum(dtype=np.int32)
+        start, end = (jnp.append(0, ROUND_ENDS)[number + side] for side in range(2))
+        cooled = (progress - start) / (end - start) / (1 - POLISHING)
+        return _Moment(number, number != last_round, jnp.minimum(cooled, 1), cooled > 1)
+
+    @property
+    def is_last(self) -> Array:
+        return self.round == len(ROUND_ENDS) - 1
 
 
-def _energy(objectives: Array, weights: Array) -> Array:
-    return objectives[..., 0] * weights[..., 0] + objectives[..., 1] * weights[..., 1]
+def _leanings(moment: _Moment, draws: Array) -> Array:
+    """(chains, objectives): spread evenly and anew for each round, and at random while polishing."""
+    (chains, objectives), rounds_left = draws.shape, len(ROUND_ENDS) - 1 - moment.round
+    numbers = jnp.arange(chains, dtype=np.float32)[:, None]
+    if objectives == 3:
+        return jnp.where(moment.polishing, draws, (numbers + rounds_left * chains) * _IRRATIONAL % 1) * 1.5
+    even = (numbers + (0.5 + rounds_left * _IRRATIONAL[0]) % 1) / chains
+    second = jnp.where(moment.polishing, draws[:, :1], even)
+    return jnp.hstack([1 - second, second])[:, :objectives]
 
 
-def _members(archive: Front) -> Chains:
-    return Chains(archive.solutions, archive.objectives)
+def _points_to_beat(archive: Archive, moment: _Moment, weights: Array, draws: Array) -> Array:
+    """The archive's best for each weighting, or while polishing as often any."""
+    best = _weighted(archive.objectives, weights).argmin(axis=1)
+    return jnp.where(moment.polishing & (draws[0] < 0.5), (draws[1] * archive.size).astype(np.int32), best)
 
 
-def _best_members(archive: Front, weights: Array) -> Array:
-    """The index of the archive's best plan for each weighting."""
-    return jnp.where(archive.mask, _energy(archive.objectives, weights[:, None]), jnp.inf).argmin(axis=1)
+def _restarted(
+    problem: Problem, state: State, moment: _Moment, points: Array, draws: Array, overtaking: bool
+) -> LotPlan:
+    """A round begins from these points' plans, and so does each generation of polishing.
 
-
-def _exchange(key: Array, state: State, weights: Array, share_of_run: Array) -> Chains:
-    """Now and then a chain takes a neighbour's better plan, any of the archive's, or the archive's best for it.
-
-    The rates are for a whole run. At rates for each generation, a long run would spend its time on copies of one plan.
+    In the early rounds, half the chains begin from the hand rule instead, and half let jobs overtake. That makes a plan
+    dear to time, so in the last round it is left to the chains whose plan has it, and to polishing.
     """
-    chains, archive, _ = state
-    count, members, own = len(weights), archive.mask.sum(), jnp.arange(len(weights))
-    side, member, copying, restarting, returning = jax.random.uniform(key, (5, count), jnp.float32)
-    neighbours = jnp.clip(own + (5 * side).astype(jnp.int32) - 2, 0, count - 1)
-    better = _energy(take(chains.objectives, neighbours), weights) < _energy(chains.objectives, weights)
-    sources = jnp.where(better & (copying < 30 * share_of_run), neighbours, own)
-    sources = jnp.where(
-        (members > 1) & (restarting < 4 * share_of_run), count + (member * members).astype(int), sources
-    )
-    sources = jnp.where(returning < 2 * share_of_run, count + _best_members(archive, weights), sources)
-    return take_from_both(chains, _members(archive), sources)
+    archive, numbers = state.archive, jnp.arange(len(points))
+    chains = where_rows(moment.begins | moment.polishing, archive.plans(points), state.chains)
+
+    exploring = moment.begins & ~moment.is_last
+    anew = exploring & ((numbers // 2 + moment.round) % 2 == 1)
+    chains = where_rows(anew, drafted(tables_of(problem), numbers // 4), chains)
+    if not overtaking:
+        return chains
+    overtakes = jnp.where(exploring, (numbers + moment.round) % 2, chains.overtaking)
+    overtakes |= moment.polishing & moment.is_last & (draws < 0.25)
+    return chains._replace(overtaking=overtakes.astype(np.int32))
+
+
+def _has_settled(state: State, weights: Array) -> Array:
+    """Whether the front was nearly as good two rounds ago, for each weighting."""
+    then, now = (_weighted(points, weights).min(axis=1) for points in (state.milestones[0], state.archive.objectives))
+    return (then - now < LITTLE_GAIN * (weights * scales(state.archive, state.rises)).sum(axis=1)).all()
+
+
+def _weighted(points: Array, weights: Array) -> Array:
+    """(weightings, points). Where the archive has no point it is infinite."""
+    return sum((weight[:, None] * column for weight, column in zip(weights.T, points.T, strict=True)), jnp.float32(0))

@@ -1,6 +1,6 @@
 """What an algorithm is."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple, TypeVar
 
 from jax import Array
@@ -47,6 +47,16 @@ class Traits(NamedTuple):
     """Its population and generations, from a shop's jobs and stages. Without it they are the `paper_sizes`."""
     gpu_population: int = 0
     """The population that keeps a GPU busy, which is its default there."""
+    tailor: "Tailor | None" = None
+    """With it, the algorithm has no default number of generations. Its state's `share_done` reaches 1 instead."""
+
+
+class Tailor(NamedTuple):
+    """Defaults that follow from a shop's `Problem`."""
+
+    population: Callable[[Any], int]
+    options: Callable[[Any, int, Mapping[str, Any], int | None], dict[str, Any]]
+    """From the problem, the population, the options given and any budget of evaluations."""
 
 
 SomeFactory = TypeVar("SomeFactory", bound=Factory)

@@ -47,7 +47,10 @@ def solve(
     decoder: Annotated[str | None, _option("NAME", "keys (the default) or rov. anneal needs none.", _SEARCH)] = None,
     idle: Annotated[
         bool,
-        typer.Option("--idle", help="Let orders start later, to end in their windows.", rich_help_panel=_SEARCH),
+        typer.Option("--idle", help="Let work wait, so that orders end in their windows.", rich_help_panel=_SEARCH),
+    ] = False,
+    same_sequence: Annotated[
+        bool, typer.Option("--same-sequence", help="Let no job overtake another.", rich_help_panel=_SEARCH)
     ] = False,
     objectives: Annotated[str | None, _option("A,B", OBJECTIVES_HELP, _SEARCH)] = None,
     backend: Annotated[
@@ -64,7 +67,7 @@ def solve(
     host: Host = None,
 ) -> None:
     """Search for the schedules that best trade makespan against due dates, or other objectives."""
-    flags = locals() | {"idle": idle or None}
+    flags = locals() | {"idle": idle or None, "same_sequence": same_sequence or None}
     started = time.monotonic()
     from nppls_jax.algorithms.names import ALGORITHMS
     from nppls_jax.cli import terminal

@@ -20,6 +20,8 @@ class Objective(NamedTuple):
     term: Callable[[Any, Tables, Any, Any], Any]
     """`term(xp, tables, order, completion)`, a float32 that is not negative."""
     is_sum: bool
+    needs_due_dates: bool = False
+    """Whether it is 0 in a shop without them."""
 
 
 def _completion(xp: Any, tables: Tables, order: Any, completion: Any) -> Any:
@@ -49,8 +51,8 @@ def _flow_time(xp: Any, tables: Tables, order: Any, completion: Any) -> Any:
 
 OF_COMPLETIONS = {
     "makespan": Objective(_completion, is_sum=False),
-    "penalty": Objective(_penalty, is_sum=True),
-    "tardiness": Objective(_tardiness, is_sum=True),
+    "penalty": Objective(_penalty, is_sum=True, needs_due_dates=True),
+    "tardiness": Objective(_tardiness, is_sum=True, needs_due_dates=True),
     "flowtime": Objective(_flow_time, is_sum=True),
 }
 """All objectives but `changeover`, which is counted while the jobs are timed."""

@@ -30,7 +30,7 @@ def completions(tables: Tables, orders: Array, options: Array, holds: Array | No
             time, line = tables.time_and_line(tables.operations[order, option, stage])
             ready = free[stage, line]
             if tables.changeovers is not None and last_type is not None:
-                changeovers = tables.changeovers[stage, line, last_type[stage, line], job_type]
+                changeovers = tables.changeovers[stage, line, job_type, last_type[stage, line]]
                 ready += changeovers
                 changing += jnp.where(time > 0, changeovers[ready.argmin()], 0)
                 last_type = last_type.at[stage, line, ready.argmin()].set(job_type)

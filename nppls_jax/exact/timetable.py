@@ -9,8 +9,9 @@ import numpy as np
 
 from nppls_jax.shop.construction import first_plan
 from nppls_jax.shop.instance import Instance
+from nppls_jax.shop.plan import Plan
 from nppls_jax.shop.reference import Workshop, build_schedule
-from nppls_jax.shop.schedule import Plan, Schedule, assess
+from nppls_jax.shop.schedule import Schedule, assess
 from nppls_jax.shop.ticks import Ticks
 
 

@@ -3,26 +3,50 @@
 from collections.abc import Sequence
 from decimal import Decimal
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
-from pydantic import PlainValidator, StrictInt
+from pydantic import Field, PlainValidator, StrictBool, StrictInt
 
 from nppls_jax.errors import InputError
 from nppls_jax.files.models import Keys, exact_number
 from nppls_jax.files.schema import check_format, validate
 from nppls_jax.files.text import MEGABYTE, json_number, json_text, read_document
 from nppls_jax.shop.instance import Instance
-from nppls_jax.shop.schedule import Plan
+from nppls_jax.shop.plan import Lot, Plan
+from nppls_jax.shop.schedule import EXACT
 
 FORMAT = 1
 _MAX_BYTES = 1000 * MEGABYTE
+
+
+_Time = Annotated[Decimal, PlainValidator(lambda value: exact_number(value, 10**20, 40))]
+
+
+class _LotKeys(Keys):
+    size: StrictInt = Field(1, ge=1)
+    keeps_setup: StrictBool = False
+    stage: StrictInt = 1
+    lead: _Time = Decimal(0)
+    lag: _Time = Decimal(0)
+    hold: _Time = Decimal(0)
+    finish: _Time = Decimal(0)
+
+    def lot(self) -> Lot:
+        lag = EXACT.subtract(self.lag, self.lead)
+        return Lot(self.size, self.keeps_setup, self.stage - 1, lag, self.hold, self.finish)
 
 
 class _PlanKeys(Keys):
     point: StrictInt
     jobs: tuple[StrictInt, ...]
     routes: tuple[StrictInt, ...]
-    holds: tuple[Annotated[Decimal, PlainValidator(lambda value: exact_number(value, 10**20, 40))], ...] = ()
+    holds: tuple[_Time, ...] = ()
+    lots: tuple[_LotKeys, ...] = ()
+    overtaking: StrictBool = False
+
+    def plan(self) -> Plan:
+        jobs, routes = (tuple(number - 1 for number in numbers) for numbers in (self.jobs, self.routes))
+        return Plan(jobs, routes, self.holds, lots=(lot.lot() for lot in self.lots), overtaking=self.overtaking)
 
 
 class _PlansKeys(Keys):
@@ -32,12 +56,28 @@ class _PlansKeys(Keys):
 
 def plans_text(plans: Sequence[Plan]) -> str:
     """The content of plans.json."""
-    rows = [
-        {"point": point, "jobs": [job + 1 for job in jobs], "routes": [route + 1 for route in routes]}
-        | ({"holds": [json_number(hold) for hold in holds]} if holds else {})
-        for point, (jobs, routes, holds) in enumerate(plans, 1)
-    ]
+    rows = [{"point": point} | _plan_keys(plan) for point, plan in enumerate(plans, 1)]
     return json_text({"format": FORMAT, "plans": rows})
+
+
+def _plan_keys(plan: Plan) -> dict[str, Any]:
+    """Without those that have their defaults."""
+    keys = {
+        "jobs": [job + 1 for job in plan.jobs],
+        "routes": [route + 1 for route in plan.routes],
+        "holds": [json_number(hold) for hold in plan.holds],
+        "lots": [_lot_keys(lot) for lot in plan.lots],
+        "overtaking": plan.overtaking,
+    }
+    return {key: value for key, value in keys.items() if value}
+
+
+def _lot_keys(lot: Lot) -> dict[str, Any]:
+    """Times in files are never negative, so a lag below 0 is a `lead`."""
+    times = {"lead": EXACT.minus(lot.lag), "lag": lot.lag, "hold": lot.hold, "finish": lot.finish}
+    keys = {"size": lot.size, "keeps_setup": lot.keeps_setup, "stage": lot.stage + 1 if lot.lag else None}
+    keys = {key: value for key, value in keys.items() if value}
+    return keys | {key: json_number(time) for key, time in times.items() if time > 0}
 
 
 def read_plans(path: Path, instance: Instance, points: int) -> list[Plan]:
@@ -47,7 +87,7 @@ def read_plans(path: Path, instance: Instance, points: int) -> list[Plan]:
     rows = validate(_PlansKeys, data, str(path)).plans
     if [row.point for row in rows] != list(range(1, points + 1)):
         raise InputError(f"{path}: there must be a plan for each of the points 1 to {points}, in that order")
-    plans = [Plan(tuple(j - 1 for j in row.jobs), tuple(r - 1 for r in row.routes), row.holds) for row in rows]
+    plans = [row.plan() for row in rows]
     for point, plan in enumerate(plans, 1):
         if fault := _fault(plan, instance):
             raise InputError(f"{path}: point {point}: {fault}")
@@ -65,4 +105,11 @@ def _fault(plan: Plan, instance: Instance) -> str | None:
         job_type = instance.orders[instance.job_orders[job]].type
         if route not in instance.options[job_type]:
             return f"routes: job {job + 1}, of type {job_type!r}, cannot take route {route + 1}"
+    if plan.lots and (total := sum(lot.size for lot in plan.lots)) != instance.n_jobs:
+        return f"lots: their sizes add up to {total}, not to the {instance.n_jobs} jobs"
+    for number, (slots, lot) in enumerate(plan.slots_of_lots(), 1):
+        if len({(instance.job_orders[plan.jobs[slot]], plan.routes[slot]) for slot in slots}) > 1:
+            return f"lots: the jobs of lot {number} must be of one order and take one route"
+        if lot.stage not in range(len(instance.stages)):
+            return f"lots: lot {number} names stage {lot.stage + 1}, but there are {len(instance.stages)}"
     return None

@@ -21,7 +21,8 @@ from nppls_jax.result import Result, Snapshot
 from nppls_jax.shop.checker import check_schedule
 from nppls_jax.shop.instance import Instance
 from nppls_jax.shop.objectives import DEFAULT, as_objectives
-from nppls_jax.shop.schedule import Plan, Schedule, assess
+from nppls_jax.shop.plan import Plan
+from nppls_jax.shop.schedule import Schedule, assess
 
 FORMAT = 1
 _MAX_BYTES = 200 * MEGABYTE

@@ -13,7 +13,6 @@ import numpy as np
 from nppls_jax.driver.rows import Target, map_rows
 from nppls_jax.driver.tiles import in_tiles, tile_rows
 from nppls_jax.lanes import launch
-from nppls_jax.lanes.listing import Form
 
 BACKENDS = ("auto", "jax")
 
@@ -31,8 +30,8 @@ class Operation:
     """`result(*shared, *row)` gives the result's shapes from those of the arguments."""
     example: Callable[[], tuple[Any, Any]] | None
     """Shared arguments and some rows, on which a GPU must prove the kernel. Without them it is for CPUs alone."""
-    in_lanes: bool = True
-    """Whether rows can keep step. If not, the kernel may branch on its data."""
+    alternatives: int | None = None
+    """If given, rows need not keep step: the kernel may branch on its data, and has so many lanes for one row."""
     passes: int = 1
     """About how often the kernel works through its scratch memory, which tells whether more threads would pay."""
 
@@ -44,10 +43,12 @@ class Operation:
         return self.result(*shared, *jax.tree.map(lambda x: jax.ShapeDtypeStruct(x.shape[axes:], x.dtype), rows))
 
     def on_gpu(self, shared: tuple[Any, ...], rows: tuple[Any, ...]) -> Any:
-        return launch.on_gpu(self.kernel, shared, rows, self.batch_shapes(shared, rows))
+        return launch.on_gpu(
+            self.kernel, launch.gpu_form(self.alternatives), shared, rows, self.batch_shapes(shared, rows)
+        )
 
     def on_cpu(self, cores: int, shared: tuple[Any, ...], rows: tuple[Any, ...]) -> Any:
-        form = launch.cpu_form(len(jax.tree.leaves(rows)[0]) // cores) if self.in_lanes else Form(lanes=1)
+        form = launch.cpu_form(len(jax.tree.leaves(rows)[0]) // cores, self.alternatives)
         return launch.on_cpu(self.kernel, form, cores, self.passes, shared, rows, self.batch_shapes(shared, rows))
 
     def in_plain_jax(self, target: Target, shared: tuple[Any, ...], rows: tuple[Any, ...]) -> Any:

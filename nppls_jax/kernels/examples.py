@@ -15,23 +15,30 @@ ROWS = 150
 
 
 @cache
-def example_tables(changeovers: bool) -> Tables:
-    """Unequal lines, a jump, skipped stages, releases, due dates and idle time."""
+def example_tables(changeovers: bool, single_jobs: bool = False) -> Tables:
+    """Unequal lines, a jump, skipped stages, releases, due dates and idle time. Single jobs have single machines."""
     rng, types, stages = np.random.default_rng(0), "XYZ", tuple("abcdefghi")
 
     def line(name: str) -> Line:
         times: dict[str, Any] = {
             job_type: tuple(map(Decimal, rng.integers(0, 9, len(stages)).tolist())) for job_type in types
         }
-        return Line(name, tuple(rng.integers(1, 4, len(stages)).tolist()), times)
+        return Line(name, tuple(rng.integers(1, 2 if single_jobs else 4, len(stages)).tolist()), times)
 
     def order(index: int) -> Order:
         due = tuple(map(Decimal, sorted(rng.integers(0, 200, 4).tolist())))
-        return Order(str(index), types[index % len(types)], 3 + index, due, release=Decimal(3 * index))
+        return Order(
+            str(index), types[index % len(types)], 1 if single_jobs else 3 + index, due, release=Decimal(3 * index)
+        )
 
     rules = (Changeover(Decimal(2)), Changeover(Decimal(5), target="X")) if changeovers else ()
     shop = Instance(
-        "example", stages, (line("A"), line("B")), tuple(map(order, range(7))), (Jump("A", "B", "c"),), rules
+        "example",
+        stages,
+        (line("A"), line("B")),
+        tuple(map(order, range(30 if single_jobs else 7))),
+        (Jump("A", "B", "c"),),
+        rules,
     )
     return build_tables(shop, to_ticks(shop, idle=True), idle=True)
 

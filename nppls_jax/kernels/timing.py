@@ -171,11 +171,11 @@ class _WithChangeovers(_Stage):
         self._last_types = [SmallArray(self.lines) for _ in self.free]
         for line in loop(self.lines):
             for last_type in self._last_types:
-                last_type[line] = size(tables.changeovers.shape[-1])
+                last_type[line] = size(tables.changeovers.shape[-1] - 1)
 
     def run(self, line: Value, job_type: Value | None, arrival: Value, time: Value) -> Value:
         machines = list(zip(self.free, self._last_types, strict=True))
-        changeovers = [self._changeovers[self._stage, line, last[line], job_type] for last in self._last_types]
+        changeovers = [self._changeovers[self._stage, line, job_type, last[line]] for last in self._last_types]
         readies = [free[line] + changeover for free, changeover in zip(self.free, changeovers, strict=True)]
         soonest = reduce(minimum, readies)
         end = maximum(arrival, where(line < self.lines, soonest, 0)) + time

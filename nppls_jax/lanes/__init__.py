@@ -2,11 +2,13 @@
 
 A kernel is a Python function for one row of a batch, as under `vmap`. Calling it on symbolic values writes LLVM code,
 in which a value has a *lane* for each of several rows. A CPU runs 8 or 16 lanes in its vector registers, and a GPU one
-lane in each thread. docs/kernels.md is the guide.
+lane in each thread. Or the lanes are alternatives, which the kernel tries for one row at once.
+docs/kernels.md is the guide.
 """
 
+from nppls_jax.lanes.across import amin, arange, argmin, count_nonzero, take, total
 from nppls_jax.lanes.control import Variable, loop, repeat_while, when
-from nppls_jax.lanes.memory import Array, in_fours, scratch
+from nppls_jax.lanes.memory import Array, common, in_fours, scratch
 from nppls_jax.lanes.registers import ShortTable, SmallArray
 from nppls_jax.lanes.values import PAYLOAD_BITS, Value, clip, maximum, minimum, pair, size, unpair, where
 
@@ -17,7 +19,12 @@ __all__ = [
     "SmallArray",
     "Value",
     "Variable",
+    "amin",
+    "arange",
+    "argmin",
     "clip",
+    "common",
+    "count_nonzero",
     "in_fours",
     "loop",
     "maximum",
@@ -26,6 +33,8 @@ __all__ = [
     "repeat_while",
     "scratch",
     "size",
+    "take",
+    "total",
     "unpair",
     "when",
     "where",

@@ -13,8 +13,6 @@ from nppls_jax.lanes import compiler
 from nppls_jax.lanes.listing import Form
 from nppls_jax.lanes.tracing import Traced, trace
 
-GPU_FORM = Form(lanes=1, interleaved=True)
-
 _WORDS_FOR_A_THREAD = 20_000
 """Waking a thread takes about as long as working through so many words."""
 _TASKS_FOR_A_THREAD = 8
@@ -27,9 +25,17 @@ fault_counters: list[ctypes.c_int32] = []
 """For each kernel, the accesses out of bounds that a `checked` form has counted."""
 
 
-def cpu_form(rows: int) -> Form:
-    """For a core that has so many rows to do. Eight int32 fill a register of AVX2, or two of NEON."""
-    return Form(lanes=16, permutes=True) if rows > 8 and compiler.has_avx512() else Form(lanes=8)
+def cpu_form(rows: int, alternatives: int | None = None) -> Form:
+    """For a core that has so many rows to do. Eight int32 fill a register of AVX2, or two of NEON.
+
+    A kernel that tries a number of `alternatives` for one row has that many lanes on any hardware.
+    """
+    lanes = alternatives or (16 if rows > 8 and compiler.has_avx512() else 8)
+    return Form(lanes, permutes=lanes == 16 and compiler.has_avx512(), one_row=alternatives is not None)
+
+
+def gpu_form(alternatives: int | None = None) -> Form:
+    return Form(alternatives or 1, interleaved=True, one_row=alternatives is not None)
 
 
 def on_cpu(
@@ -37,25 +43,21 @@ def on_cpu(
 ) -> Any:
     """`kernel(*shared, *row, result)` for each row, on up to `cores` threads. `results` is the shapes to return."""
     traced, count = trace(kernel, form, shared, rows, results), len(jax.tree.leaves(results)[0])
-    arguments, words, blocks = (
-        jax.tree.leaves((shared, rows)),
-        traced.scratch_words * form.lanes,
-        -(-count // form.lanes),
-    )
+    arguments, words, blocks = jax.tree.leaves((shared, rows)), traced.scratch_words, -(-count // form.rows)
     worthwhile = blocks * words * passes // _WORDS_FOR_A_THREAD
     threads = max(1, min(cores, blocks, worthwhile, _MOST_SCRATCH_WORDS // max(words, 1)))
-    each = -(-blocks // (threads * _TASKS_FOR_A_THREAD)) * form.lanes
+    each = -(-blocks // (threads * _TASKS_FOR_A_THREAD)) * form.rows
     sizes = np.array([count, threads, each, 0 if form.interleaved else words, *traced.sizes], np.int32)
     target = _registered(_with_handler(traced, 1 + len(arguments), form))
     return _call(target, sizes, arguments, results, threads * words)
 
 
-def on_gpu(kernel: Callable[..., None], shared: Any, rows: Any, results: Any) -> Any:
+def on_gpu(kernel: Callable[..., None], form: Form, shared: Any, rows: Any, results: Any) -> Any:
     """The same in one launch, with a thread for each row, or for several where scratch memory would be too much.
 
     XLA tests its call for PTX but does not promise to keep it, which is one reason for the check on first use.
     """
-    (ptx, traced), count = ptx_for(kernel, shared, rows, results), len(jax.tree.leaves(results)[0])
+    (ptx, traced), count = ptx_for(kernel, form, shared, rows, results), len(jax.tree.leaves(results)[0])
     arguments = jax.tree.leaves((shared, rows))
     threads = max(1, min(count, _MOST_GPU_THREADS, _MOST_SCRATCH_WORDS // max(traced.scratch_words, 1)))
     block = min(threads, _THREADS_IN_A_BLOCK)
@@ -71,8 +73,8 @@ def on_gpu(kernel: Callable[..., None], shared: Any, rows: Any, results: Any) ->
     return _call("__gpu$xla.gpu.ptx", sizes, arguments, results, grid * block * traced.scratch_words, **options)
 
 
-def ptx_for(kernel: Callable[..., None], shared: Any, rows: Any, results: Any) -> tuple[str, Traced]:
-    traced = trace(kernel, GPU_FORM, shared, rows, results)
+def ptx_for(kernel: Callable[..., None], form: Form, shared: Any, rows: Any, results: Any) -> tuple[str, Traced]:
+    traced = trace(kernel, form, shared, rows, results)
     return compiler.ptx(_with_entry(traced)), traced
 
 
@@ -102,7 +104,7 @@ def _with_handler(traced: Traced, arguments: int, form: Form) -> str:
     define internal void @task(ptr %frame, i32 %first, i32 %stop, i32 %skipped, i32 %thread, i32 %threads) #0 {{
       {" ".join(fetches)}
       %scratch = getelementptr i32, ptr %b{len(places) - 1}, i32 %skipped
-      call void @rows({buffers}, ptr %scratch, i32 %first, i32 %stop, i32 {form.lanes}, i32 %thread, i32 %threads)
+      call void @rows({buffers}, ptr %scratch, i32 %first, i32 %stop, i32 {form.rows}, i32 %thread, i32 %threads)
       ret void
     }}
     """

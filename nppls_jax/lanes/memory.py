@@ -10,9 +10,13 @@ from typing import Any
 
 import numpy as np
 
+from nppls_jax.lanes.across import arange
 from nppls_jax.lanes.control import loop, when
 from nppls_jax.lanes.listing import listing
 from nppls_jax.lanes.values import LLVM_TYPES, Value, as_value, in_every_lane, maximum, minimum, pair_type, size
+
+_LINE = 16
+"""The words in a cache line. Scratch arrays begin on one, so that no vector straddles two."""
 
 
 class Array:
@@ -31,6 +35,25 @@ class Array:
 
     def __getitem__(self, index: Any) -> Any:
         return _gathered([self._load(address) for address in self._addresses(self._flat(index))])
+
+    def in_row(self, row: tuple[Any, ...], index: Value) -> Any:
+        """`self[*row, index]` for a shared argument. If all lanes want one short row, AVX-512 spares the gather."""
+        code, length = listing(), self._lengths[-1]
+        if not code.form.permutes or self.shape[-1] > 2 * code.form.lanes or _varies(row):
+            return self[(*row, index)]
+        (start,), like = self._addresses(self._flat((*row, 0))), Value("", self.dtype, varies=True, from_data=True)
+
+        def half(first: int) -> Value:
+            inside, at = arange(code.form.lanes) + first < length, offset(start, as_value(first), self.dtype)
+            load = f"@llvm.masked.load.v16i32.p0(ptr {at}, i32 4, {inside}, {like.type} poison)"
+            return replace(like, name=code.emit(f"call {like.type} {load}"))
+
+        return permuted(half(0), half(16), minimum(index.astype(np.uint32), (length - 1).astype(np.uint32)))
+
+    def of_lane(self, lane: Value) -> "Array":
+        """One lane's part of scratch memory, for all to see."""
+        lane = minimum(lane.astype(np.uint32), len(self._starts) - 1)
+        return Array([offset(self._starts[0], lane, self.dtype)], self.shape, self.dtype, self._stride)
 
     def __setitem__(self, index: Any, value: Any) -> None:
         self.update(index, value, None)
@@ -110,16 +133,29 @@ class _SideBySide(Array):
 
 def scratch(*shape: int, dtype: Any = np.int32) -> Array:
     """Working memory of each lane's own, with any contents at first. `dtype` may also be `"pair"`."""
-    code, dtype = listing(), pair_type() if dtype == "pair" else dtype
-    lanes = code.form.lanes
-    pitch: Any = Value("%threads", np.int32) if code.form.interleaved else lanes
-    start = offset("%scratch", size(code.scratch_words).astype(np.int64) * as_value(pitch).astype(np.int64), np.int32)
-    words = math.prod(shape) * np.dtype(dtype).itemsize // 4
-    code.scratch_words += words + words % 2  # keeps pairs aligned
-    if code.form.interleaved:
-        return Array([offset(start, Value("%thread", np.int32), dtype)], shape, dtype, pitch)
+    lanes, dtype = listing().form.lanes, pair_type() if dtype == "pair" else dtype
+    start, pitch = _reserve(math.prod(shape), dtype, lanes)
     starts = [offset(start, as_value(lane), dtype) for lane in range(lanes)]
     return (_SideBySide if lanes > 1 else Array)(starts, shape, dtype, pitch)
+
+
+def common(*shape: int, dtype: Any = np.int32) -> Array:
+    """Working memory that the lanes of `one_row` share."""
+    assert listing().form.one_row
+    start, pitch = _reserve(math.prod(shape), dtype, 1)
+    return Array([start], shape, dtype, pitch)
+
+
+def _reserve(count: int, dtype: type, together: int) -> tuple[str, Any]:
+    """The start and the pitch of `count` groups of a thread's own elements."""
+    code = listing()
+    start, words = size(code.scratch_words).astype(np.int64), count * together * np.dtype(dtype).itemsize // 4
+    code.scratch_words += -(-words // _LINE) * _LINE
+    if not code.form.interleaved:
+        return offset("%scratch", start, np.int32), together
+    thread, threads = Value("%thread", np.int32), Value("%threads", np.int32)
+    first = offset("%scratch", start * threads.astype(np.int64), np.int32)
+    return offset(first, thread * together, dtype), threads * together
 
 
 def in_fours(count: int, *stretches: tuple[Array, int | Value]) -> Iterator[tuple[Any, ...]]:
@@ -133,6 +169,12 @@ def in_fours(count: int, *stretches: tuple[Array, int | Value]) -> Iterator[tupl
         first = minimum(first, last)
         columns = [array.consecutive(first + size(start), step) for array, start in stretches]
         yield from zip((first + index for index in range(step)), *columns, strict=True)
+
+
+def permuted(low: Value, high: Value, index: Value) -> Value:
+    """For each lane, one of the 32 words of two vectors. It needs a form that `permutes`."""
+    call = f"call {low.type} @llvm.x86.avx512.vpermi2var.d.512({low}, {in_every_lane(index)}, {high})"
+    return replace(low, name=listing().emit(call))
 
 
 def offset(address: str, elements: Value, dtype: type) -> str:

@@ -10,7 +10,7 @@ import numpy as np
 
 from nppls_jax.lanes.control import Variable, loop
 from nppls_jax.lanes.listing import listing
-from nppls_jax.lanes.memory import Array, scratch
+from nppls_jax.lanes.memory import Array, permuted, scratch
 from nppls_jax.lanes.values import Value, maximum, minimum, where
 
 _MOST_REGISTERS = 8
@@ -70,5 +70,4 @@ class ShortTable:
 
     def __getitem__(self, index: Value) -> Value:
         low, high = self._halves
-        call = f"call {low.type} @llvm.x86.avx512.vpermi2var.d.512({low}, {index}, {high})"
-        return replace(self._like, name=listing().emit(call))
+        return permuted(low, high, index)

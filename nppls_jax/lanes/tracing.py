@@ -19,7 +19,7 @@ LAUNCH_SIZES = ("rows", "threads", "rows for each task", "scratch words for each
 class Traced(NamedTuple):
     """`code` defines `@rows(sizes, *buffers, scratch, first, stop, step, thread, threads)`.
 
-    It works on the rows from `first` below `stop`, `step` apart, each with as many following rows as there are lanes.
+    It works on the rows from `first` below `stop`, `step` apart, each with as many following rows as the form takes.
     """
 
     code: str
@@ -47,7 +47,7 @@ def trace(kernel: Callable[..., None], form: Form, shared: Any, rows: Any, resul
         first, stop, step = (Value(name, np.int32) for name in ("%first", "%stop", "%step"))
         for row in loop(stop, first, step):
             # Lanes beyond the last row do that one again.
-            own_rows = [minimum(row + lane, stop - 1).astype(np.int64) for lane in range(form.lanes)]
+            own_rows = [minimum(row + lane, stop - 1).astype(np.int64) for lane in range(form.rows)]
             whole = jax.tree.map(lambda x: array(x.shape, x.dtype), shared)
             own, out = jax.tree.map(lambda x, at=own_rows: array(x.shape[1:], x.dtype, at), (rows, results))
             kernel(*whole, *own, out)

@@ -1,13 +1,18 @@
 """The random numbers of one move. `xp` is `jax.numpy` or `lanes`, and both draw the same."""
 
+import math
 from typing import Any
 
 import numpy as np
 
 from nppls_jax.driver.streams import word_at
+from nppls_jax.evaluator.objectives import rounded
 
-_DRAWS_FOR_A_MOVE = 32
-_BITS_OF_ONE = 0x3F800000
+_DRAWS_FOR_A_MOVE = 64
+BITS_OF_ONE = 0x3F800000
+"""A float's bits are nearly its logarithm: they grow by `BITS_OF_A_DOUBLING`. Real logarithms round differently in
+each form."""
+BITS_OF_A_DOUBLING = 2**23
 
 
 class Draws:
@@ -19,10 +24,10 @@ class Draws:
     def uniform(self) -> Any:
         """In [0, 1)."""
         self._used += 1
-        assert self._used < _DRAWS_FOR_A_MOVE
-        return self._share(self._used)
+        assert self._used <= _DRAWS_FOR_A_MOVE
+        return (word_at(self._stream, self._first + self._used) >> 8).astype(np.int32).astype(np.float32) * 2.0**-24
 
-    def chance(self, probability: float) -> Any:
+    def chance(self, probability: Any) -> Any:
         return self.uniform() < probability
 
     def below(self, limit: Any) -> Any:
@@ -31,16 +36,19 @@ class Draws:
         return self._xp.maximum(self._xp.minimum(drawn, limit - 1), 0)
 
     def any_scale(self, limit: Any) -> Any:
-        """From 1 to `limit`, each power of two as likely as any other: a float's bits are nearly its logarithm."""
+        """From 1 to `limit`, each power of two as likely as any other."""
         bits = (limit + 1).astype(np.float32).view(np.int32)
-        return (_BITS_OF_ONE + self.below(bits - _BITS_OF_ONE)).view(np.float32).astype(np.int32)
+        return (BITS_OF_ONE + self.below(bits - BITS_OF_ONE)).view(np.float32).astype(np.int32)
+
+    def about(self, typical: Any) -> Any:
+        """A whole number from an eighth of a float to four times it, likewise, and at least 1."""
+        factor = (BITS_OF_ONE - 3 * BITS_OF_A_DOUBLING + self.below(5 * BITS_OF_A_DOUBLING)).view(np.float32)
+        return self._xp.clip(typical * factor, 1, 2**28).astype(np.int32)
 
     def sign(self) -> Any:
         return 1 - 2 * self.chance(0.5).astype(np.int32)
 
-    def among(self, values: Any) -> Any:
-        """One of a power of two of values. A move has only one such draw, whatever else it has drawn."""
-        return values[(self._share(0) * len(values)).astype(np.int32)]
-
-    def _share(self, number: int) -> Any:
-        return (word_at(self._stream, self._first + number) >> 8).astype(np.int32).astype(np.float32) * 2.0**-24
+    def exponential(self) -> Any:
+        """Above 0, with a mean of about 1."""
+        doublings = (BITS_OF_ONE - self.uniform().view(np.int32)).astype(np.float32)
+        return rounded(self._xp, doublings * (math.log(2) / BITS_OF_A_DOUBLING))

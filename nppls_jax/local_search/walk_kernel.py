@@ -1,114 +1,137 @@
-"""The fast form of `walk.walk`: a chain in each lane, and all its sweeps in one call."""
+"""The fast form of `walk.walk`: a chain on each thread, a move in each lane, and all its steps in one call."""
 
 import math
-from functools import cache, partial
 from typing import Any
 
+import jax
 import numpy as np
 
 from nppls_jax import lanes
 from nppls_jax.driver.streams import substream
-from nppls_jax.kernels.dispatch import Operation
-from nppls_jax.kernels.examples import example_plans, example_tables
-from nppls_jax.kernels.sorting import sort, sortable
-from nppls_jax.kernels.timing import pack, score, unpack
-from nppls_jax.lanes import Array, Value, Variable, loop, maximum, pair, scratch, size, unpair, when, where
-from nppls_jax.local_search.draws import Draws
-from nppls_jax.local_search.moves import Move, move_holds, move_jobs, move_orders
-from nppls_jax.local_search.walk import ORDER_SWEEPS, Point, Shared, covers, energy, walk
+from nppls_jax.evaluator.lots import LotPlan
+from nppls_jax.kernels.lots import Floor
+from nppls_jax.kernels.overtaking import run_by_arrival
+from nppls_jax.kernels.places import best_place
+from nppls_jax.lanes import Array, Value, Variable, count_nonzero, loop, repeat_while, take, when, where
+from nppls_jax.local_search import steps
+from nppls_jax.local_search.moves import Move, Window, either, random_move, reinsertion, standstill
+from nppls_jax.local_search.overlay import Overlay, Sequence
+from nppls_jax.local_search.rules import LANES, Rules
+from nppls_jax.local_search.steps import Aim, Reinsertions, Shared, Walked
 
 
-@cache
-def walking(proposals: int, sweeps: int, changeovers: bool, idle: bool) -> Operation:
-    """The walk and its kernel as one operation."""
-
-    def example() -> tuple[Any, Any]:
-        orders, options, holds = example_plans(changeovers)
-        shared = Shared(example_tables(changeovers), np.array([1, 2], np.uint32), np.array([[260, 0]], np.float32))
-        start = Point(pack(orders, options), holds if idle else None, np.full((len(orders), 2), 300, np.float32))
-        return (shared,), (np.arange(len(orders), dtype=np.int32), start, start.objectives / 2000)
-
-    forms = partial(walk, proposals, sweeps), partial(_walk, proposals, sweeps)
-    return Operation("anneals", *forms, lambda _, __, start, ___: (start, start), example, passes=proposals * sweeps)
-
-
-def _walk(proposals: int, sweeps: int, shared: Shared, chain: Array, start: Point, weights: Array, ends: Any) -> None:
-    stream = substream([shared.key[index] for index in range(len(shared.key))], chain[()].astype(np.uint32))
-    here, taken, best, proposed = (_working_copy(start) for _ in range(4))
-    for index in range(len(best.objectives)):
-        best.objectives[index] = math.inf
-    lowest = Variable(math.inf)
-
-    for sweep in loop(sweeps):
-        first = sweep * size(proposals + 1)
-        whole_orders = (sweep % ORDER_SWEEPS == 1) & (size(len(start.slots)) > size(len(shared.tables.releases)))
-        bar = Variable(Draws(lanes, stream, first).among(shared.noise))
-        for number in loop(first + size(proposals + 1), first + 1):
-            with when(whole_orders):
-                _move_orders(shared.tables, here, proposed, Draws(lanes, stream, number))
-            with when(~whole_orders):
-                _move_jobs(shared.tables, here, proposed, Draws(lanes, stream, number))
-            scores = score(("makespan", "penalty"), shared.tables, proposed.slots, proposed.holds)
-            for index, value in enumerate(scores):
-                proposed.objectives[index] = value
-
-            rise = energy(lanes, [value - here.objectives[index] for index, value in enumerate(scores)], weights)
-            _keep_if_lower(rise + Draws(lanes, stream, number).among(shared.noise), bar, proposed, taken)
-            covered = Variable(0)
-            for point in loop(len(shared.known)):
-                covered.value |= covers([shared.known[point, i] for i in range(len(scores))], scores).astype(np.int32)
-            _keep_if_lower(where(covered.value > 0, math.inf, energy(lanes, scores, weights)), lowest, proposed, best)
-        _copy(taken, here)
-    _copy(here, ends[0])
-    _copy(best, ends[1])
+def walk(rules: Rules, shared: Shared, chain: Array, start: LotPlan, aim: Aim, walked: Walked) -> None:
+    walker = _Walker(rules, shared, chain, start, aim)
+    for _ in repeat_while(lambda: walker.spent.value < shared.budget[()]):
+        with when(walker.step.value % steps.STEPS_IN_A_WINDOW == 0):
+            walker.open_window()
+        move, live = walker.propose()
+        found = walker.measure(move)
+        walker.keep_best(found, live)
+        walker.choose(found, live)
+        walker.step.value += 1
+    walker.write(walked)
 
 
-def _move_jobs(tables: Any, here: Point, moved: Point, draws: Draws) -> None:
-    move = move_jobs(lanes, tables, here.slots, size(len(here.slots)), here.holds is not None, draws)
-    for slot in loop(len(here.slots)):
-        moved.slots[slot] = move.at(slot)
-    _move_holds(tables, here, moved, move, draws)
+def _common(*values: Any) -> list[Variable]:
+    return [Variable(value, varies=False) for value in values]
 
 
-def _move_orders(tables: Any, here: Point, moved: Point, draws: Draws) -> None:
-    jobs = len(here.slots)
-
-    def last_slot_of(order: Value) -> Value:
-        last = Variable(0)
-        for slot in loop(jobs):
-            last.value = maximum(last.value, where(unpack(here.slots[slot])[0] == order, slot, 0))
-        return last.value
-
-    move, words = move_orders(lanes, here.slots, size(jobs), last_slot_of, draws), sortable(jobs)
-    for slot in loop(jobs):
-        words[slot] = pair(move.at(slot), slot)
-    sort(words, jobs)
-    for slot in loop(jobs):
-        moved.slots[slot] = here.slots[unpair(words[slot])]
-    _move_holds(tables, here, moved, move, draws)
+def _values(variables: Any) -> Any:
+    return jax.tree.map(lambda variable: variable.value, variables)
 
 
-def _move_holds(tables: Any, here: Point, moved: Point, move: Move, draws: Draws) -> None:
-    if here.holds is not None:
-        hold = move_holds(lanes, tables, here.holds, move, draws)
-        for order in loop(len(here.holds)):
-            moved.holds[order] = hold(order)
+def _assign(variables: Any, values: Any) -> None:
+    for variable, value in zip(jax.tree.leaves(variables), jax.tree.leaves(values), strict=True):
+        variable.value = value
 
 
-def _working_copy(point: Point) -> Point:
-    copy = Point(*(None if array is None else scratch(len(array), dtype=array.dtype) for array in point))
-    _copy(point, copy)
-    return copy
+class _Walker:
+    def __init__(self, rules: Rules, shared: Shared, chain: Array, start: LotPlan, aim: Aim) -> None:
+        self._rules, self._shared, self._aim, tables = rules, shared, aim, shared.tables
+        self._stream = substream([shared.key[index] for index in range(len(shared.key))], chain[()].astype(np.uint32))
+        self._overlay, self._best = Overlay(rules, tables), Sequence(rules, len(start.rows))
+        self._overlay.plan.read(start)
+        self._best.copy(self._overlay.plan)
+        self._overtaking = (start.overtaking[()] > 0) & rules.overtaking
+        self._before_window, self._floor = Floor(tables, rules.idle), Floor(tables, rules.idle)
 
+        self.step, self.spent, self._reinserting = _common(0, 0, False)
+        self._window, self._record = Window(*_common(0, 0)), _common(math.inf, math.inf)
+        self._measures, self._best_measures = (_common(*(math.inf for _ in rules.measures)) for _ in range(2))
+        self._reinsertions = Reinsertions(*map(Variable, (0, 0, 0, False)))
+        self._rises = [(Variable(0), Variable(0)) for _ in range(len(rules.objectives) + 1)]
 
-def _keep_if_lower(value: Value, bar: Variable, point: Point, kept: Point) -> None:
-    lower = value < bar.value
-    bar.value = where(lower, value, bar.value)
-    _copy(point, kept, lower)
+    def open_window(self) -> None:
+        draws = steps.draws_of(lanes, self._stream, self.step.value)[0]
+        reinserting = draws.chance(self._aim.reinserting[()]) & self._rules.prices_places & ~self._overtaking
+        _assign(self._window, steps.draw_window(lanes, self._overlay.plan.count.value, reinserting, draws))
+        self._reinserting.value, self._reinsertions.pending.value = reinserting, False
+        self._overlay.find_siblings(self._window.first.value)
+        self._before_window.clear()
+        self._before_window.run_in_sequence(self._overlay.before(self._first_changed()))
 
+    def propose(self) -> tuple[Move, Value]:
+        site, begun = self._overlay.site(_values(self._window)), self.step.value > 0
+        move = random_move(self._rules, site, self._overtaking, steps.draws_of(lanes, self._stream, self.step.value)[1])
+        live: Any = True
+        if self._rules.prices_places:
+            reinserting, pending = self._reinserting.value, self._reinsertions.pending
+            with when(reinserting & (count_nonzero(pending.value) == 0) & begun):
+                slots, near = steps.draw_jobs(site.count, steps.draws_of(lanes, self._stream, self.step.value)[1])
+                _assign(self._reinsertions, (slots, *best_place(site.tables, site.lot_at, slots, near), True))
+                self.spent.value += steps.PRICING_COST
+            move = either(lanes, reinserting, reinsertion(site, *_values(self._reinsertions[:3])), move)
+            live = ~reinserting | pending.value
 
-def _copy(source: Point, target: Point, condition: Value | None = None) -> None:
-    for old, new in zip(target, source, strict=True):
-        if new is not None:
-            for index in loop(len(new)):
-                old[index] = new[index] if condition is None else where(condition, new[index], old[index])
+        lane = lanes.arange(LANES)
+        live = where(begun, (lane < self._shared.budget[()] - self.spent.value) & live, lane == 0)
+        self.spent.value += where(begun, LANES * where(self._overtaking, self._rules.overtaking_cost, 1), 1)
+        return either(lanes, live & begun, move, standstill(site)), live
+
+    def measure(self, move: Move) -> list[Value]:
+        entries = self._overlay.lay(move, self._first_changed())
+        self._floor.copy(self._before_window)
+        with when(~self._overtaking):
+            self._floor.run_in_sequence(entries)
+        if self._rules.overtaking:
+            with when(self._overtaking):
+                run_by_arrival(self._floor, entries)
+        return self._floor.measures(self._rules.measures, self._aim.target[()])
+
+    def keep_best(self, found: list[Value], live: Value) -> None:
+        known, weights = self._shared.known, self._aim.weights
+        weighted, out = steps.energy(lanes, found[: len(self._rules.objectives)], weights), Variable(~live)
+        with when(lanes.amin(weighted) <= self._record[0].value):
+            for point in loop(lanes.minimum(self._shared.known_count[()], lanes.size(len(known)))):
+                out.value |= steps.covers([known[point, column] for column in range(known.shape[1])], found)
+            weighted, energies = where(out.value, math.inf, weighted), steps.energy(lanes, found, weights)
+            lane, better = steps.best_lane(lanes, weighted, energies, _values(self._record))
+            with when(better):
+                _assign((self._record, self._best_measures), [take(x, lane) for x in (weighted, energies, *found)])
+                self._overlay.make(lane, self._best)
+
+    def choose(self, found: list[Value], live: Value) -> None:
+        changes = [where(self.step.value > 0, x - old.value, 0.0) for x, old in zip(found, self._measures, strict=True)]
+        rises = steps.rises(lanes, changes[: len(self._rules.objectives)], self._aim, live & ~self._reinserting.value)
+        _assign(self._rises, jax.tree.map(lambda total, rise: total.value + rise, self._rises, rises))
+        draws = steps.draws_of(lanes, self._stream, self.step.value)[2]
+        margins = where(live, steps.margins(lanes, changes, self._aim, draws), math.inf)
+        lane, reinsertions = lanes.argmin(margins), _values(self._reinsertions)
+        _assign(self._reinsertions, reinsertions.after(lanes, lane, reinsertions.pending & (margins < 0)))
+        with when(take(margins, lane) < 0):
+            _assign(self._measures, [take(measure, lane) for measure in found])
+            self._overlay.make(lane, self._overlay.plan)
+            self._overlay.find_siblings(self._window.first.value)
+
+    def write(self, walked: Walked) -> None:
+        self._overlay.plan.write(walked.end, self._overtaking.astype(np.int32))
+        self._best.write(walked.best, self._overtaking.astype(np.int32))
+        for index, (end, best) in enumerate(zip(self._measures, self._best_measures, strict=True)):
+            walked.end_measures[index], walked.best_measures[index] = end.value, best.value
+        for index, pair in enumerate(self._rises):
+            walked.rises[index, 0], walked.rises[index, 1] = (lanes.total(variable.value) for variable in pair)
+
+    def _first_changed(self) -> Value:
+        """With overtaking, a later lot may delay an earlier one."""
+        return where(self._overtaking, 0, self._window.first.value)

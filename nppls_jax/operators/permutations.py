@@ -32,7 +32,7 @@ def _example() -> tuple[Any, Any]:
     return (), (*parents, *np.sort(rng.integers(0, 24, (2, 150), np.int32), axis=0))
 
 
-PMX = Operation("crosses", _by_doubling, crossover.partially_mapped, lambda x, *_: x, _example, in_lanes=False)
+PMX = Operation("crosses", _by_doubling, crossover.partially_mapped, lambda x, *_: x, _example, alternatives=1)
 
 
 def breed(key: Array, parents: Array, crossing: Array, insertion_rate: float) -> Array:
@@ -56,11 +56,10 @@ def swap_sources(slots: Array, first: Array, second: Array) -> Array:
     return jnp.where(slots == first, second, jnp.where(slots == second, first, slots))
 
 
-def insertion_sources(xp: Any, slots: Any, origin: Any, target: Any, size: Any = 1) -> Any:
-    """Likewise when the `size` values from `origin` on are taken out, and put back to begin at `target`."""
-    remaining = xp.where(slots < target, slots, slots - size)
-    unmoved = xp.where(remaining < origin, remaining, remaining + size)
-    return xp.where((target <= slots) & (slots < target + size), slots - target + origin, unmoved)
+def insertion_sources(xp: Any, slots: Any, origin: Any, target: Any) -> Any:
+    """Likewise when the value at `origin` is taken out, and put back at `target`."""
+    remaining = xp.where(slots < target, slots, slots - 1)
+    return xp.where(slots == target, origin, xp.where(remaining < origin, remaining, remaining + 1))
 
 
 def to_position(permutation: Array, lower: Array, upper: Array) -> Array:

@@ -59,7 +59,7 @@ def _in_a_kernel(eta: float, lower: Any, upper: Any, key: Any, parents: Any, cro
 @cache
 def _blending(eta: float) -> Operation:
     forms = partial(_in_jax, eta), partial(_in_a_kernel, eta)
-    return Operation("blends", *forms, lambda *arguments: arguments[-2], example=None, in_lanes=False)
+    return Operation("blends", *forms, lambda *arguments: arguments[-2], example=None, alternatives=1)
 
 
 def mutate(key: Array, position: Array, lower: Array, upper: Array, eta: float) -> Array:

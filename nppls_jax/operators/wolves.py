@@ -62,4 +62,4 @@ def _in_a_kernel(vectors: int, lower: Any, upper: Any, a: Any, key: Any, wolves:
 @cache
 def hunting(vectors: int) -> Operation:
     forms = partial(_in_jax, vectors), partial(_in_a_kernel, vectors)
-    return Operation("moves wolves", *forms, lambda *arguments: arguments[-2], example=None, in_lanes=False)
+    return Operation("moves wolves", *forms, lambda *arguments: arguments[-2], example=None, alternatives=1)

@@ -45,13 +45,17 @@ def first_archive(solutions: Any, objectives: Array, capacity: int, thinning: Th
 def admit(archive: Front, solutions: Any, objectives: Array, thinning: Thinning | Isolation) -> Front:
     """The archive with the undominated newcomers, by rising first objective. An equal newcomer stays out."""
     capacity, pool = len(archive.mask), jnp.concatenate([archive.objectives, objectives])
-    if isinstance(thinning, Isolation) and pool.shape[1] == 2:
-        places, count = surviving(capacity, thinning)((), (pool.astype(jnp.float32),), axes=0)
-    else:
-        places, count = survivors(capacity, thinning, pool)
+    places, count = places_of_survivors(capacity, thinning, pool)
     mask = jnp.arange(capacity) < count
     members = take_from_both(archive.solutions, solutions, places)
     return Front(members, jnp.where(mask[:, None], take(pool, places), jnp.inf), mask)
+
+
+def places_of_survivors(capacity: int, thinning: Thinning | Isolation, pool: Array) -> tuple[Array, Array]:
+    """`survivors`, by its kernel where there is one."""
+    if isinstance(thinning, Isolation) and pool.shape[1] == 2:
+        return surviving(capacity, thinning)((), (pool.astype(jnp.float32),), axes=0)
+    return survivors(capacity, thinning, pool)
 
 
 def survivors(capacity: int, thinning: Thinning | Isolation, pool: Array) -> tuple[Array, Array]:
@@ -75,4 +79,4 @@ def surviving(capacity: int, isolation: Isolation) -> Operation:
 
     shapes = jax.ShapeDtypeStruct((capacity,), jnp.int32), jax.ShapeDtypeStruct((), jnp.int32)
     plain = partial(survivors, capacity, isolation)
-    return Operation("fills an archive", plain, kernel, lambda _: shapes, example=None, in_lanes=False)
+    return Operation("fills an archive", plain, kernel, lambda _: shapes, example=None, alternatives=1)

@@ -100,7 +100,7 @@ def _example() -> tuple[Any, Any]:
     return (np.int32(200),), (seconds, (np.diff(seconds, prepend=-1) != 0).astype(np.int32))
 
 
-RANKS = Operation("ranks points", _ranks_by_peeling, rank_by_bisection, lambda _, x, __: x, _example, in_lanes=False)
+RANKS = Operation("ranks points", _ranks_by_peeling, rank_by_bisection, lambda _, x, __: x, _example, alternatives=1)
 _RANKS_OF_MANY = replace(RANKS, example=None)
 _MOST_FOR_A_GPU_THREAD = 2**14
 """One thread ranks so many in a single launch. For more, a GPU peels fronts with all its threads."""

@@ -29,7 +29,7 @@ def _one_index_each(keys: Any) -> jax.ShapeDtypeStruct:
 
 
 # On a CPU, XLA calls a function for each comparison. On a GPU its sort is good.
-_ORDER = Operation("sorts", _order_by_comparing, radix_order, _one_index_each, example=None, in_lanes=False)
+_ORDER = Operation("sorts", _order_by_comparing, radix_order, _one_index_each, example=None, alternatives=1)
 
 
 def indices_of(mask: Array, size: int) -> Array:
@@ -92,8 +92,8 @@ def _rows_like(array: Any, *others: Any) -> jax.ShapeDtypeStruct:
     return jax.ShapeDtypeStruct((*others[-1].shape, array.shape[1]), array.dtype)
 
 
-_TAKE = Operation("takes rows", _take_row, copying.take_row, _rows_like, example=None, in_lanes=False)
-_TAKE_FROM_BOTH = Operation("takes rows", _take_from_both, copying.take_from_both, _rows_like, None, in_lanes=False)
+_TAKE = Operation("takes rows", _take_row, copying.take_row, _rows_like, example=None, alternatives=1)
+_TAKE_FROM_BOTH = Operation("takes rows", _take_from_both, copying.take_from_both, _rows_like, None, alternatives=1)
 
 
 def where_rows(condition: Array, chosen: Any, otherwise: Any) -> Any:

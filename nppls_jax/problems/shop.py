@@ -4,7 +4,9 @@ import pickle
 import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from functools import partial
+from operator import itemgetter
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -15,30 +17,22 @@ from jax.typing import ArrayLike
 
 from nppls_jax.errors import InputError, unknown
 from nppls_jax.evaluator.decoders import DECODERS, decode_holds
+from nppls_jax.evaluator.lots import measure_lots
 from nppls_jax.evaluator.objectives import in_units
 from nppls_jax.evaluator.tables import Tables, bits_for, build_tables
 from nppls_jax.kernels.dispatch import BACKENDS
 from nppls_jax.kernels.operations import plan_scorer, position_scorer
+from nppls_jax.problems.plans import LOT_COLUMNS, Plans, as_lots, host_lots, host_plan
 from nppls_jax.problems.space import as_positions, sample
 from nppls_jax.shop.instance import Instance
 from nppls_jax.shop.objectives import DEFAULT, as_objectives
+from nppls_jax.shop.plan import Plan
 from nppls_jax.shop.reference import BOUND, build_schedule
-from nppls_jax.shop.schedule import Plan, Schedule
+from nppls_jax.shop.schedule import Schedule
 from nppls_jax.shop.ticks import Ticks, to_ticks
 
 _WORTH_SPREADING = 2**19
 """Fewer values are scored in a millisecond or two, which the kernel's threads share better than devices do."""
-
-
-class Plans(NamedTuple):
-    """Plans as int32 arrays with any leading axes. The jobs of an order are alike, so a slot names its order."""
-
-    orders: Array
-    """(..., jobs): the order of the job in each slot. Each order appears as often as its quantity."""
-    options: Array
-    """(..., jobs): which of its type's options that job takes. One beyond the last counts as the last."""
-    holds: Array | None = None
-    """(..., orders): the tick before which each order does not start. Only with idle time."""
 
 
 @dataclass(frozen=True)
@@ -189,11 +183,16 @@ class Problem:
         return self.tree_unflatten, (self._static, (self._tables, self._checksum))
 
     def _as_plans(self, plans: Plans) -> Plans:
-        plans = jax.tree.map(lambda x: jnp.asarray(x, jnp.int32), Plans(*plans), is_leaf=lambda x: type(x) is list)
-        slots = (*plans.orders.shape[:-1], *self._tables.job_orders.shape)
-        holds = (*slots[:-1], *self._tables.releases.shape) if self.idle else None
+        plans = plans if isinstance(plans, Plans) else Plans(*plans)
+        plans = jax.tree.map(lambda x: jnp.asarray(x, jnp.int32), plans, is_leaf=lambda x: type(x) is list)
+        batch = plans.orders.shape[:-1]
+        slots = (*batch, *self._tables.job_orders.shape)
+        holds = (*batch, *self._tables.releases.shape) if self.idle else None
         if tuple(x if x is None else x.shape for x in plans) != (slots, slots, holds):
             raise InputError(f"plans: expected orders and options of the shape {slots}, and holds {holds}")
+        for name, shape in (("lots", (*slots, len(LOT_COLUMNS))), ("overtaking", batch)):
+            if (part := getattr(plans, name)) is not None and part.shape != shape:
+                raise InputError(f"plans: expected {name} of the shape {shape}, not {part.shape}")
         return plans
 
     def tree_flatten(self) -> tuple[tuple[Tables, Array], _Static]:
@@ -212,26 +211,36 @@ def tables_of(problem: Problem) -> Tables:
     return problem._tables
 
 
+def ticks_of(problem: Problem) -> Ticks:
+    return problem._static.ticks
+
+
 def schedules(problem: Problem, solutions: np.ndarray | Plans) -> list[Schedule]:
     """The exact schedules of a batch of positions or plans."""
-    instance, ticks = problem.instance, problem._static.ticks
+    instance, ticks, lot_plans = problem.instance, ticks_of(problem), None
     if isinstance(solutions, Plans):
         if (np.sort(solutions.orders) != instance.job_orders).any():
             raise InputError("plans: each order must appear as often as its quantity")
         jobs, plans = np.argsort(np.argsort(solutions.orders, kind="stable")), solutions
         if plans.holds is not None:  # as `evaluate_plans` takes them
             plans = plans._replace(holds=plans.holds.clip(0, int(problem._tables.last_hold)))
+        if _has_lots(plans):
+            lot_plans = as_lots(np, jax.device_get(problem._tables), plans._replace(holds=None))
     else:
         jobs, plans = jax.device_get(_decode_rows(problem, solutions))
-    routes = [instance.options[order.type] for order in instance.orders]
 
     def plan(row: int) -> Plan:
-        slots = zip(plans.orders[row].tolist(), plans.options[row].tolist(), strict=True)
-        chosen = (routes[order][min(max(option, 0), len(routes[order]) - 1)] for order, option in slots)
-        holds = () if plans.holds is None else map(ticks.time, plans.holds[row])
-        return Plan(tuple(jobs[row].tolist()), tuple(chosen), tuple(holds))
+        sequence = host_plan(instance, ticks, jobs[row], jax.tree.map(itemgetter(row), plans))
+        if lot_plans is None:
+            return sequence
+        lot_plan = jax.tree.map(itemgetter(row), lot_plans)
+        return sequence._replace(lots=host_lots(ticks, lot_plan), overtaking=bool(lot_plan.overtaking))
 
     return [build_schedule(instance, plan(row)) for row in range(len(jobs))]
+
+
+def _has_lots(plans: Plans) -> bool:
+    return plans.lots is not None or plans.overtaking is not None
 
 
 def _holds(problem: Problem, positions: Array) -> Array | None:
@@ -257,6 +266,11 @@ def _evaluate(problem: Problem, positions: Array) -> Array:
 @jax.jit
 def _evaluate_plans(problem: Problem, plans: Plans) -> Array:
     tables = jax.lax.stop_gradient(problem._tables)
+    if _has_lots(plans):
+        measure = partial(measure_lots, problem.objectives, tables)
+        for _ in plans.orders.shape[:-1]:
+            measure = jax.vmap(measure)
+        return in_units(problem.objectives, tables, measure(as_lots(jnp, tables, plans)))
     scorer = plan_scorer(problem.objectives, tables.changeovers is not None)
     totals = scorer((tables,), tuple(plans), plans.orders.ndim - 1, problem.backend)
     return in_units(problem.objectives, tables, totals)

@@ -11,10 +11,12 @@ import numpy as np
 from nppls_jax.errors import InputError
 from nppls_jax.files.atomic import replacing
 from nppls_jax.files.schema import check_format
+from nppls_jax.problems.plans import Plans
+from nppls_jax.problems.shop import Problem
 from nppls_jax.result import Snapshot
-from nppls_jax.run.record import Progress, require_same_run
+from nppls_jax.run.record import Progress
 
-FORMAT = 2
+FORMAT = 3
 _RENAMED_SINCE_1 = {"state.ranking.": "state.standing."}
 """The beginnings of the names of NSGA-II's arrays, now and in format 1."""
 
@@ -33,9 +35,9 @@ def write_checkpoint(path: Path, identity: dict[str, Any], progress: Progress, s
 
 
 class Checkpoint:
-    """A checkpoint whose header has been read, and found to belong to this run."""
+    """A checkpoint whose header has been read. `identity` says which run it belongs to."""
 
-    def __init__(self, path: Path, identity: dict[str, Any]) -> None:
+    def __init__(self, path: Path) -> None:
         self.path = path
         try:
             header = json.loads(self._read("header").tobytes())
@@ -43,8 +45,9 @@ class Checkpoint:
             self._renamed = (
                 _RENAMED_SINCE_1 if header["format"] == 1 and header["identity"]["algorithm"] == "nsga2" else {}
             )
+            self.has_plans_only = header["format"] < 3 and header["identity"]["algorithm"] == "anneal"
             header = _from_format_1(header) if header["format"] == 1 else header
-            require_same_run(header["identity"], identity, path)
+            self.identity = dict(header["identity"])
             rows = zip(self._read("history.counts").tolist(), self._read("history.best").tolist(), strict=True)
             history = [Snapshot(number, spent, tuple(best), points) for (number, spent, points), best in rows]
             self.progress = Progress(history, **header["progress"])
@@ -59,10 +62,27 @@ class Checkpoint:
         for name, shape in _by_name(shapes).items():
             for now, then in self._renamed.items():
                 name = name.replace(now, then)
-            arrays.append(array := self._read(name))
-            if (array.shape, array.dtype) != (shape.shape, shape.dtype):
-                raise self._damaged(f"{name} is {array.dtype}{list(array.shape)}, not {shape.dtype}{list(shape.shape)}")
+            arrays.append(self._read_as(name, shape.shape, shape.dtype))
         return jax.tree.unflatten(jax.tree.structure(shapes), arrays)
+
+    def plans(self, problem: Problem) -> Plans:
+        """Before format 3, `anneal` had no lots. Its archive's plans and its chains' start the search anew."""
+        mask, chains = self._read("state.archive.mask").ravel() != 0, self.identity["population"]
+
+        def rows(part: str, width: int) -> np.ndarray:
+            archive = self._read_as(f"state.archive.solutions.{part}", (len(mask), width), np.dtype(np.int32))
+            return np.vstack(
+                [archive[mask], self._read_as(f"state.chains.plans.{part}", (chains, width), archive.dtype)]
+            )
+
+        holds = rows("holds", len(problem.instance.orders)) if problem.idle else None
+        return Plans(rows("orders", problem.n_jobs), rows("options", problem.n_jobs), holds)
+
+    def _read_as(self, name: str, shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
+        array = self._read(name)
+        if (array.shape, array.dtype) != (shape, dtype):
+            raise self._damaged(f"{name} is {array.dtype}{list(array.shape)}, not {dtype}{list(shape)}")
+        return array
 
     def _read(self, name: str) -> np.ndarray:
         try:

@@ -27,9 +27,12 @@ class Chunk(NamedTuple):
     clock: Any = 0.0
     pace: Any = 0.0
     """...or, if more, the share of the time limit: `clock` at first, and `pace` more for each generation."""
+    settles: Any = False
+    """Whether it is the state's `share_done` instead. The chunk then ends early when that reaches 1."""
 
     def arrays(self) -> "Chunk":
-        return Chunk(*map(np.int32, self[:3]), *map(np.float32, self[3:]))
+        types = (np.int32, np.int32, np.int32, np.float32, np.float32, np.bool_)
+        return Chunk(*(dtype(value) for dtype, value in zip(types, self, strict=True)))
 
 
 class Log(NamedTuple):
@@ -37,9 +40,11 @@ class Log(NamedTuple):
 
     best: Any  # (LONGEST_CHUNK, objectives)
     points: Any  # (LONGEST_CHUNK,)
+    generations: Any
+    share_done: Any
 
     def extend(self, history: list[Snapshot], setup: Setup, chunk: Chunk) -> None:
-        rows = zip(np.asarray(self.best)[: chunk.count], np.asarray(self.points).tolist(), strict=False)
+        rows = zip(np.asarray(self.best)[: self.generations], np.asarray(self.points).tolist(), strict=False)
         for generation, (best, points) in enumerate(rows, chunk.done + 1):
             last = history[-1].generation
             if last % (1 << max(last.bit_length() - _FULL_HISTORY_BITS, 0)):
@@ -65,18 +70,24 @@ def begin(algorithm: Algorithm, problem: Any, seed: Array, start: Any = None) ->
 
 
 def advance(algorithm: Algorithm, state: Any, problem: Any, seed: Array, chunk: Chunk) -> tuple[Any, Log]:
-    def generation(index: Array, carried: tuple[Any, Log]) -> tuple[Any, Log]:
-        state, log = carried
+    def share_done(state: Any) -> Array:
+        return jnp.where(chunk.settles, getattr(state, "share_done", 0), 0).astype(jnp.float32)
+
+    def generation(carried: tuple[Any, Log]) -> tuple[Any, Log]:
+        state, (bests, counts, index, share) = carried
         done = chunk.done + index
         progress = jnp.maximum(done / jnp.maximum(chunk.total - 1, 1), chunk.clock + chunk.pace * index)
+        progress = jnp.where(chunk.settles, share, jnp.minimum(progress, 1)).astype(jnp.float32)
         state = in_layout(algorithm.population, state)
-        state = algorithm.step(_key(seed, done + 1), state, problem, jnp.minimum(progress, 1).astype(jnp.float32))
-        state = in_layout(algorithm.population, state)
+        state = in_layout(algorithm.population, algorithm.step(_key(seed, done + 1), state, problem, progress))
         best, points = summary(jnp, *algorithm.front(state)[1:])
-        return state, Log(log.best.at[index].set(best), log.points.at[index].set(points))
+        return state, Log(bests.at[index].set(best), counts.at[index].set(points), index + 1, share_done(state))
 
-    log = Log(jnp.zeros((LONGEST_CHUNK, problem.n_objectives), jnp.float32), jnp.zeros(LONGEST_CHUNK, jnp.int32))
-    return lax.fori_loop(0, chunk.count, generation, (state, log))
+    bests, counts = jnp.zeros((LONGEST_CHUNK, problem.n_objectives), jnp.float32), jnp.zeros(LONGEST_CHUNK, jnp.int32)
+    first = state, Log(bests, counts, jnp.int32(0), share_done(state))
+    return lax.while_loop(
+        lambda both: (both[1].generations < chunk.count) & (both[1].share_done < 1), generation, first
+    )
 
 
 def _key(seed: Array, generation: Array | int) -> Array:

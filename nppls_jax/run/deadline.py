@@ -12,7 +12,7 @@ from nppls_jax.run.background import in_background
 from nppls_jax.run.record import Progress, run_record
 from nppls_jax.run.settings import Settings
 from nppls_jax.shop.bounds import makespan_bound
-from nppls_jax.shop.construction import first_plan
+from nppls_jax.shop.construction import drafts
 from nppls_jax.shop.instance import Instance
 from nppls_jax.shop.reference import build_schedule
 from nppls_jax.shop.schedule import Schedule
@@ -37,10 +37,10 @@ def result_by(deadline: float, future: Future[Value]) -> Value | None:
 
 
 def unsearched_result(instance: Instance, settings: Settings, earlier: Sequence[Schedule] = ()) -> Result:
-    """The schedule of `shop.construction`, and any `earlier` ones that it does not beat."""
-    note = "the time limit passed before the search could begin, so the only new schedule is one built by due dates"
+    """The schedules of the hand rule, and any `earlier` ones that they do not beat."""
+    note = "the time limit passed before the search could begin, so new schedules are only built by due dates"
     warnings.warn(f"{note}; allow more time for better ones", InputWarning, stacklevel=2)
-    with warnings.catch_warnings(action="ignore"):  # of rounded ticks, which only choose its routes
-        built = build_schedule(instance, first_plan(instance, to_ticks(instance)))
+    with warnings.catch_warnings(action="ignore"):  # of rounded ticks, which only choose the routes
+        plans = {draft.makespan: draft.plan(instance) for draft in reversed(drafts(instance, to_ticks(instance)))}
     run = run_record(settings, [], Progress(), "time limit") | {"lower_bound": makespan_bound(instance, quickly=True)}
-    return shop_result(instance, [built, *earlier], run)
+    return shop_result(instance, [*(build_schedule(instance, plan) for plan in plans.values()), *earlier], run)

@@ -8,7 +8,7 @@ from nppls_jax.files.results import read_result, write_result
 from nppls_jax.report.page import write_report
 from nppls_jax.result import Result
 from nppls_jax.run.hosts import is_writer
-from nppls_jax.run.record import Progress, require_same_run
+from nppls_jax.run.record import Progress
 from nppls_jax.run.solve import Run, instance_digest
 
 
@@ -33,7 +33,7 @@ def run_in_folder(
         if result.run.get("evaluations") == 0 and result.instance:  # its time was up before it had settled its defaults
             given = {name: value for name, value in stored.items() if value is not None}
             stored = run.identity | given | {"instance": instance_digest(result.instance)}
-        require_same_run(stored, run.identity, folder / RUN)
+        run.continues(stored, folder / RUN)
     if result is None or result.run.get("stopped") == "interrupt":
         result = run.search(started, checkpoint, resume and checkpoint.exists(), save_every, watch)
         if is_writer():

@@ -33,7 +33,7 @@ def drive(
     save_every: float = math.inf,
     bound: Future[float] | None = None,
 ) -> str:
-    """Advance the engine's runs until they end, and say why: `budget`, `time limit`, `optimal` or `interrupt`.
+    """Advance the engine's runs until they end, and say why: as `stopped` in run.json.
 
     `started` is when this part of them began, by `time.monotonic`. `watch` hears the share that is done.
     """
@@ -62,7 +62,7 @@ def drive(
             if stop:
                 return stop
 
-            chunk = Chunk(progress.generation, count, total, progress.time_share, pace)
+            chunk = Chunk(progress.generation, count, total, progress.time_share, pace, setup.settles)
             before = time.monotonic()
             logs = engine.advance(chunk)
             seconds = time.monotonic() - before
@@ -71,15 +71,19 @@ def drive(
                 log.extend(run.history, setup, chunk)
                 run.search_seconds += seconds / len(runs)
             progress.time_share = min(progress.time_share + pace * count, 1.0)
-            watch(max(progress.generation / max(total, 1), progress.time_share), progress)
+            share_done = min(float(logs[0].share_done), 1.0)
+            watch(max(progress.generation / max(total, 1), progress.time_share, share_done), progress)
+            if share_done == 1:
+                return "settled"
 
 
 def _first_guess(setup: Setup, progress: Progress) -> float:
     """Of a generation's seconds, from the evaluations so far, so that none begins which would far outlast the limit.
 
-    The first population costs more for each evaluation than later ones, so a tenth of that figure is taken.
+    The first population costs more for each evaluation than later ones, so a tenth of that figure is taken. In a
+    shop's kernels a few members take no less time than thousands.
     """
-    spent = setup.evaluations(progress.generation)
+    spent = max(setup.evaluations(progress.generation), 4096 * isinstance(setup.problem, Problem))
     return progress.search_seconds * setup.algorithm.evaluations / spent / (1 if progress.generation else 10)
 
 

@@ -14,7 +14,7 @@ from nppls_jax.shop.objectives import DEFAULT
 
 DIGESTS = ("instance", "start", "source")
 """The parts of a run's identity that are not settings."""
-_BEFORE_THEY_WERE_SETTINGS: dict[str, Any] = {"objectives": list(DEFAULT)}
+_BEFORE_THEY_WERE_SETTINGS: dict[str, Any] = {"objectives": list(DEFAULT), "same_sequence": False}
 """What a record of version 0.1.0 means by leaving them out."""
 
 

@@ -27,6 +27,7 @@ class Settings(BaseModel):
     algorithm: str | None = Field(None, min_length=1)
     decoder: Literal["keys", "rov"] = "keys"
     idle: bool = Field(False, strict=True)
+    same_sequence: bool = Field(False, strict=True)
     objectives: Objectives = DEFAULT
     backend: Literal["auto", "jax"] = "auto"
     seed: Whole = Field(0, ge=0, lt=2**32)

@@ -1,15 +1,18 @@
 """From settings to a run that is ready to start: the problem, the algorithm, the budget and the devices."""
 
+import inspect
 import warnings
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import jax
 from jax.sharding import Mesh
 
-from nppls_jax.algorithms.catalogue import make_algorithm, traits_of
+from nppls_jax.algorithms.catalogue import find_algorithm, make_algorithm, traits_of
 from nppls_jax.algorithms.interface import STANDARD_SIZES, Algorithm, Traits, paper_sizes
 from nppls_jax.algorithms.names import DEFAULT_FOR_FUNCTIONS, DEFAULT_FOR_SHOPS
+from nppls_jax.algorithms.options import require_count
 from nppls_jax.driver.devices import population_mesh
 from nppls_jax.errors import InputError, InputWarning
 from nppls_jax.problems.shop import Problem
@@ -28,20 +31,32 @@ class Setup:
     problem: Searchable
     algorithm: Algorithm
     settings: Settings
-    """With every default filled in. `generations` stays `None` where a time limit is the whole budget."""
+    """With every default filled in. `generations` stays `None` for a time limit alone, or if the run `settles`."""
     mesh: Mesh
     side_by_side: bool = False
     """Whether each device has a run of its own, as in a study, and no other host takes part."""
+
+    @property
+    def settles(self) -> bool:
+        """Whether it has no budget, and the algorithm says when it is done."""
+        return self.settings.generations is None and self.settings.time_limit is None
 
     def evaluations(self, generations: int) -> int:
         return self.algorithm.population + generations * self.algorithm.evaluations
 
 
-def set_up(target: Instance | Searchable, settings: Settings, side_by_side: bool = False) -> Setup:
+def set_up(
+    target: Instance | Searchable,
+    settings: Settings,
+    side_by_side: bool = False,
+    begun: Mapping[str, Any] | None = None,
+) -> Setup:
+    """A run that has `begun` with these recorded settings keeps the defaults that it was given then."""
     problem = _problem(target, settings)
     name = settings.algorithm or (DEFAULT_FOR_SHOPS if isinstance(problem, Problem) else DEFAULT_FOR_FUNCTIONS)
     traits, mesh = traits_of(name), _mesh(settings.devices, side_by_side)
     filled: dict[str, Any] = {"algorithm": name, "evaluations": None}
+    generations: int | None
     if isinstance(problem, Problem):
         population, generations = default_sizes(traits, problem.instance)
         filled |= {"decoder": problem.decoder, "idle": problem.idle, "objectives": problem.objectives}
@@ -49,16 +64,27 @@ def set_up(target: Instance | Searchable, settings: Settings, side_by_side: bool
         raise InputError(f"algorithm: {name} searches plans, so it is for shops only")
     else:
         population, generations = STANDARD_SIZES
+    if traits.tailor and not side_by_side:
+        population, generations = traits.tailor.population(problem), None
     if mesh.devices[0].platform == "gpu" and settings.evaluations is None:
         population = max(population, min(traits.gpu_population, _GPU_VALUES // len(problem.lower)) * mesh.size)
-    filled["population"] = settings.population or population
+    if traits.tailor and begun:
+        population, generations = begun.get("population", population), begun.get("generations")
+    filled["population"] = require_count("population", settings.population or population)
     in_kernels = isinstance(problem, Problem) and problem.backend == "auto"
     if in_kernels and mesh.devices[0].platform == "cpu" and settings.devices is None and not side_by_side:
         fed = max(filled["population"] // (_MEMBERS_FOR_A_CPU_DEVICE * jax.process_count()), 1)
         mesh = _mesh(min(fed, jax.local_device_count()), local=False)
     if stray := sorted(settings.options.keys() & {"name", "population"}):
         raise InputError(f"options: {stray[0]!r} is not one of the algorithm's own options")
-    algorithm = make_algorithm(name, filled["population"], **settings.options)
+    options = settings.options
+    if traits.tailor:
+        tailored = traits.tailor.options(problem, filled["population"], options, settings.evaluations)
+        earlier = begun.get("options", {}) if begun else tailored
+        filled["options"] = options = {key: earlier[key] for key in tailored if key in earlier} | options
+    if settings.same_sequence and "same_sequence" in inspect.signature(find_algorithm(name)).parameters:
+        options = options | {"same_sequence": True}
+    algorithm = make_algorithm(name, filled["population"], **options)
 
     if settings.evaluations is not None:
         if settings.evaluations < algorithm.population:

@@ -31,7 +31,7 @@ from nppls_jax.run.finish import finish
 from nppls_jax.run.hosts import is_writer, require_same_on_all_hosts
 from nppls_jax.run.loop import drive
 from nppls_jax.run.memory import with_devices_that_fit
-from nppls_jax.run.record import DIGESTS, Progress, recorded_settings
+from nppls_jax.run.record import DIGESTS, Progress, recorded_settings, require_same_run
 from nppls_jax.run.settings import CHECKPOINT_SECONDS, Settings, gather_settings
 from nppls_jax.run.setup import Setup, note_unspent, set_up
 from nppls_jax.shop.bounds import makespan_bound
@@ -53,6 +53,7 @@ def solve(
     *,
     decoder: str | None = None,
     idle: bool | None = None,
+    same_sequence: bool = False,
     objectives: Sequence[str] | None = None,
     backend: str | None = None,
     seed: int = 0,
@@ -113,7 +114,7 @@ class Run:
         if earlier and holds_orders_back(earlier) and isinstance(target, Instance) and not settings.idle:
             _note("the earlier result holds orders back, so idle time is on")
             settings = settings.model_copy(update={"idle": True})
-        self.setup = set_up(target, settings)
+        self._given, self.setup = settings, set_up(target, settings)
         problem, name = self.setup.problem, str(self.setup.settings.algorithm)
         if settings.evaluations:
             note_unspent(self.setup, settings.evaluations, name)
@@ -130,6 +131,13 @@ class Run:
             "source": source_digest(name),
         } | recorded_settings(self.setup.settings)
 
+    def continues(self, recorded: dict[str, Any], path: Path) -> None:
+        """Take on the defaults of the run that is `recorded` at `path`, and refuse it if it is another."""
+        if recorded.get("algorithm") == self.identity["algorithm"]:
+            self.setup = set_up(self.setup.problem, self._given, begun=recorded)
+            self.identity |= recorded_settings(self.setup.settings)
+        require_same_run(recorded, self.identity, path)
+
     def search(
         self,
         started: float,
@@ -139,8 +147,10 @@ class Run:
         watch: Callable[[float, Progress], None] = lambda share, progress: None,
     ) -> Result:
         """`started`, by `time.monotonic`, is when the time limit began to run."""
+        saved = Checkpoint(checkpoint) if checkpoint and resume else None
+        if saved:
+            self.continues(saved.identity, saved.path)
         require_same_on_all_hosts(self.identity)
-        saved = Checkpoint(checkpoint, self.identity) if checkpoint and resume else None
         progress = saved.progress if saved else Progress()
         problem, limit = self.setup.problem, self.setup.settings.time_limit
         shop = problem.instance if isinstance(problem, Problem) else None
@@ -173,16 +183,19 @@ class Run:
 
     def _ready_engine(self, saved: Checkpoint | None, progress: Progress) -> Engine:
         """Compiled, and with its first population or the checkpoint's state."""
-        before = time.monotonic()
+        before, problem = time.monotonic(), self.setup.problem
+        if saved and saved.has_plans_only and isinstance(problem, Problem):
+            self._start = saved.plans(problem)
         engine = Engine(self.setup, self._start)
         compiled = time.monotonic()
         progress.compile_seconds += compiled - before
-        if saved is None:
-            progress.history += engine.begin([self.setup.settings.seed])
+        if saved is None or saved.has_plans_only:
+            first = engine.begin([self.setup.settings.seed])
+            progress.history = progress.history or first
             progress.search_seconds += time.monotonic() - compiled
             return engine
         engine.restore(saved.state(engine.shapes))
-        if not _still_scores(self.setup.problem, engine.fronts()[0]):
+        if not _still_scores(problem, engine.fronts()[0]):
             raise InputError(f"{saved.path}: this is from another run: the problem's objectives have changed")
         return engine
 
@@ -196,7 +209,7 @@ def _start_from(setup: Setup, earlier: Result) -> tuple[Any, list[Schedule]]:
     problem, name = setup.problem, str(setup.settings.algorithm)
     if not isinstance(problem, Problem):
         raise InputError("start_from: only a shop can start from an earlier result")
-    plans = earlier_plans(problem, earlier)
+    plans = earlier_plans(problem, earlier, setup.settings.same_sequence)
     try:
         inspect.signature(setup.algorithm.init).bind("key", "problem", "start")
     except TypeError:

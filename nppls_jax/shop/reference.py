@@ -6,10 +6,13 @@ against this module.
 
 import math
 from collections.abc import Sequence
-from decimal import Decimal
+from dataclasses import dataclass
+from decimal import Decimal, localcontext
+from functools import cache, partial
 
 from nppls_jax.shop.instance import Instance
-from nppls_jax.shop.schedule import EXACT, Operation, Plan, Schedule, assess
+from nppls_jax.shop.plan import Lot, Plan
+from nppls_jax.shop.schedule import EXACT, Operation, Schedule, assess
 
 BOUND = 6
 """Positions are sampled and searched within `[-BOUND, BOUND]`."""
@@ -48,38 +51,87 @@ class Workshop:
         self._last = [[[unused] * count for count in line.machines] for line in instance.lines]
         self.operations: list[Operation] = []
 
-    def run(self, job: int, stage: int, line: int, not_before: Decimal, machine: int | None = None) -> Decimal:
-        """Do an operation on this machine, or else on the one that is ready soonest. Returns its end."""
-        instance, machines = self._instance, self._last[line][stage]
+    def ready(self, job_type: str, stage: int, line: int, machine: int) -> Decimal:
+        """When a machine has done its last operation and the changeover to this type."""
+        end, last_type = self._last[line][stage][machine]
+        return EXACT.add(end, self._instance.changeover(line, stage, last_type, job_type))
+
+    def choose(self, job_type: str, stage: int, line: int, keeps_setup: bool = False) -> int:
+        """The machine that is ready soonest, if asked of those that are set up for the type. The first on a tie."""
+        machines = self._last[line][stage]
+        if len(machines) == 1:
+            return 0
+        set_up = [machine for machine, (_, last_type) in enumerate(machines) if keeps_setup and last_type == job_type]
+        return min(set_up or range(len(machines)), key=partial(self.ready, job_type, stage, line))
+
+    def run(self, job: int, stage: int, line: int, not_before: Decimal, machine: int) -> Decimal:
+        """Do an operation as soon as it can start. Returns its end."""
+        instance = self._instance
         order = instance.orders[instance.job_orders[job]]
-        ready = [EXACT.add(end, instance.changeover(line, stage, last_type, order.type)) for end, last_type in machines]
-        machine = ready.index(min(ready)) if machine is None else machine
-        start = max(not_before, ready[machine])
+        start = max(not_before, self.ready(order.type, stage, line, machine))
         end = EXACT.add(start, Decimal(instance.lines[line].times[order.type][stage]))
-        machines[machine] = (end, order.type)
+        self._last[line][stage][machine] = (end, order.type)
         place = (instance.stages[stage], instance.lines[line].name, machine + 1)
         self.operations.append(Operation(job + 1, order.name, order.type, *place, start, end))
         return end
 
 
+@dataclass(slots=True)
+class _Travelling:
+    """A lot on its way through the shop."""
+
+    lot: Lot
+    jobs: tuple[int, ...]
+    type: str
+    lines: tuple[int, ...]
+    times: tuple[Decimal, ...]
+    clocks: list[Decimal]
+    """When each of its jobs is ready for the next stage."""
+
+    def finish_at(self, stage: int) -> Decimal:
+        return self.lot.finish if self.lot.finish and not any(self.times[stage + 1 :]) else Decimal(0)
+
+
 def build_schedule(instance: Instance, plan: Plan) -> Schedule:
-    """Take the jobs in sequence, each through its stages."""
-    workshop = Workshop(instance)
-    for job, route in zip(plan.jobs, plan.routes, strict=True):
-        index = instance.job_orders[job]
-        order = instance.orders[index]
-        clock = max(order.release, plan.holds[index]) if plan.holds else order.release
-        for stage, line in enumerate(instance.routes[route]):
-            if instance.lines[line].times[order.type][stage] != 0:
-                clock = workshop.run(job, stage, line, clock)
-    return assess(instance, workshop.operations, plan)
+    """Take the lots through one stage after another."""
+    workshop, queue, route_times = Workshop(instance), [], cache(instance.route_times)
+    for slots, lot in plan.slots_of_lots():
+        jobs, route = plan.jobs[slots.start : slots.stop], plan.routes[slots.start]
+        order = instance.orders[index := instance.job_orders[jobs[0]]]
+        clocks = [max(order.release, lot.hold, *plan.holds[index : index + 1])] * lot.size
+        queue.append(_Travelling(lot, jobs, order.type, instance.routes[route], route_times(order.type, route), clocks))
+
+    with localcontext(EXACT):
+        for stage in range(len(instance.stages)):
+            queue = _by_arrival(queue, stage) if plan.overtaking else queue
+            for next_up in queue:
+                if time := next_up.times[stage]:
+                    line, clocks = next_up.lines[stage], next_up.clocks
+                    machine = workshop.choose(next_up.type, stage, line, next_up.lot.keeps_setup)
+                    clocks[-1] = max(clocks[-1], next_up.finish_at(stage) - time)
+                    for piece, job in enumerate(next_up.jobs):
+                        clocks[piece] = workshop.run(job, stage, line, clocks[piece], machine)
+    slot_of = {job + 1: slot for slot, job in enumerate(plan.jobs)}
+    return assess(instance, sorted(workshop.operations, key=lambda operation: slot_of[operation.job]), plan)
+
+
+def _by_arrival(queue: list[_Travelling], stage: int) -> list[_Travelling]:
+    """A lot has arrived once it could run without a break. One that skips the stage or begins at it keeps its place."""
+    turns, arrival = [], Decimal(0)
+    for waiting in queue:
+        lot, time = waiting.lot, waiting.times[stage]
+        if time and any(waiting.times[:stage]):
+            arrival = max(waiting.clocks[0], waiting.clocks[-1] - (lot.size - 1) * time)
+        turn = max(arrival, waiting.finish_at(stage) - lot.size * time) + (lot.lag if lot.stage == stage else 0)
+        turns.append(turn if time else arrival)
+    return [queue[place] for place in _ascending(turns)]
 
 
 def _options(instance: Instance, job: int) -> tuple[int, ...]:
     return instance.options[instance.orders[instance.job_orders[job]].type]
 
 
-def _ascending(values: Sequence[float]) -> list[int]:
+def _ascending(values: Sequence[float] | Sequence[Decimal]) -> list[int]:
     """The indices that sort `values`. Ties go left to right."""
     return sorted(range(len(values)), key=values.__getitem__)
 

@@ -1,4 +1,4 @@
-"""Plans, which say what to do in which sequence, and schedules, which say when."""
+"""Schedules, which say when and where each operation is done, and what they are worth."""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
@@ -10,20 +10,10 @@ from operator import attrgetter, le
 from typing import NamedTuple
 
 from nppls_jax.shop.instance import Instance, Order
+from nppls_jax.shop.plan import Plan
 
 EXACT = Context(prec=80)
 """Wide enough that no sum of times within the input limits is ever rounded."""
-
-
-class Plan(NamedTuple):
-    """A sequence of jobs with a route for each, both indexed from 0.
-
-    `holds` has, for each order, the time before which none of its jobs starts. It is empty without idle time.
-    """
-
-    jobs: tuple[int, ...]
-    routes: tuple[int, ...]
-    holds: tuple[Decimal, ...] = ()
 
 
 class Operation(NamedTuple):

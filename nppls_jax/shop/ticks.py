@@ -72,7 +72,7 @@ def to_ticks(instance: Instance, idle: bool = False, longest: int = MAX_TICKS) -
         digits=digits,
         times=table.reshape(len(instance.types), len(instance.lines), -1),
         releases=np.array([scale(release) for release in releases], np.int32),
-        changeovers=_changeover_table(instance, [scale(rule.time) for rule in instance.changeovers]),
+        changeovers=changeover_table(instance, [scale(rule.time) for rule in instance.changeovers]),
         horizon=int(span.scaleb(digits)) + (slack if digits < needed else 1),
     )
 
@@ -91,7 +91,7 @@ def _decimal_places(times: Iterable[Decimal]) -> int:
     return max([0, *(-int(time.normalize(EXACT).as_tuple().exponent) for time in times)])
 
 
-def _changeover_table(instance: Instance, rule_ticks: list[int]) -> np.ndarray | None:
+def changeover_table(instance: Instance, rule_ticks: list[int]) -> np.ndarray | None:
     if not any(rule_ticks):
         return None
     axes = [[line.name for line in instance.lines], instance.stages, instance.types, instance.types]

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nppls_jax.shop.instance import Instance
-from nppls_jax.shop.ticks import _changeover_table
+from nppls_jax.shop.ticks import changeover_table
 
 _LEVELS = 4
 """Of groups within groups."""
@@ -45,7 +45,7 @@ class Changeovers:
 
     def __init__(self, instance: Instance, visitors: np.ndarray) -> None:
         self._lines, self._visitors = instance.lines, visitors
-        self._rules = _changeover_table(instance, list(range(1, len(instance.changeovers) + 1)))
+        self._rules = changeover_table(instance, list(range(1, len(instance.changeovers) + 1)))
         self._times = np.array([0, *(float(rule.time) for rule in instance.changeovers)])
 
     def tolls(self, stage: int, line: int | None = None) -> list[Tolls]:

@@ -77,6 +77,7 @@ class ShopSettings(_Keys):
     """The keys that go, as they are, to the `Settings` of every run on a shop."""
 
     idle: bool = Field(False, strict=True)
+    same_sequence: bool = Field(False, strict=True)
     objectives: Objectives = DEFAULT
 
 

@@ -21,7 +21,7 @@ pytestmark = pytest.mark.usefixtures("quick_compiles")
 
 GENERAL = [name for name in ALGORITHMS if not traits_of(name).searches_plans]
 ON_SHOPS = [(name, "keys") for name in ALGORITHMS] + [("nsga2", "rov")]
-SHOP = random_instance(7, changeovers=True)
+SHOP = random_instance(12, changeovers=True)
 
 
 def run(algorithm, problem, generations):
@@ -94,8 +94,9 @@ def test_no_array_is_quadratic_in_the_population(name):
     algorithm = nj.make_algorithm(name, population)
     program = jax.jit(lambda key: algorithm.step(key, algorithm.init(key, problem), problem, 0.5))
     shapes = re.findall(r"tensor<((?:\d+x)+)", program.lower(jax.random.key(0)).as_text())
-    # MOGWO/D's three leaders are the largest thing: its six candidates for each subproblem never all exist.
-    assert population <= max(math.prod(map(int, shape[:-1].split("x"))) for shape in shapes) <= 3 * population * 40
+    # Lots are the largest thing, and then MOGWO/D's three leaders: its six candidates for each never all exist.
+    most = 20 * 8 if name == "anneal" else 3 * 40
+    assert population <= max(math.prod(map(int, shape[:-1].split("x"))) for shape in shapes) <= most * population
 
 
 @pytest.mark.parametrize("name", GENERAL)

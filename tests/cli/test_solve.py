@@ -168,6 +168,8 @@ def test_flags_win_over_a_config_of_format_1(tmp_path):
         "algorithm": "mogwod",
         "decoder": "rov",
         "idle": True,
+        "same_sequence": False,
+        "objectives": ["makespan", "penalty"],
         "seed": 5,
         "population": 12,
         "generations": 2,

@@ -6,8 +6,8 @@ from nppls_jax.cli import terminal
 from nppls_jax.cli.terminal import print_result
 from nppls_jax.files.instance import parse_instance
 from nppls_jax.result import shop_result
+from nppls_jax.shop.plan import Plan
 from nppls_jax.shop.reference import build_schedule
-from nppls_jax.shop.schedule import Plan
 from tests.report.results import small_result_in
 
 

@@ -8,8 +8,8 @@ import pytest
 from nppls_jax.errors import InputError, InputWarning
 from nppls_jax.files.layouts import LAYOUTS, read_layout
 from nppls_jax.shop.bounds import makespan_bound
+from nppls_jax.shop.plan import Plan
 from nppls_jax.shop.reference import build_schedule
-from nppls_jax.shop.schedule import Plan
 from tests.files.damage import assert_survives
 
 DATA = os.environ.get("NPPLS_BENCHMARK_DATA")

@@ -15,8 +15,8 @@ from nppls_jax.errors import InputError
 from nppls_jax.files.instance import parse_instance
 from nppls_jax.files.results import claim_folder, read_result, write_result
 from nppls_jax.result import Result, Snapshot
+from nppls_jax.shop.plan import Plan
 from nppls_jax.shop.reference import build_schedule
-from nppls_jax.shop.schedule import Plan
 from tests.files.damage import assert_survives
 from tests.shops import ROOT
 

@@ -6,7 +6,7 @@ import pytest
 from nppls_jax.lanes import launch
 from nppls_jax.lanes.listing import Form
 
-EVERY_FORM = list(dict.fromkeys([launch.GPU_FORM, Form(8), launch.cpu_form(rows=100)]))
+EVERY_FORM = list(dict.fromkeys([launch.gpu_form(), Form(8), launch.cpu_form(rows=100)]))
 FORMS = [pytest.param(form, id=f"{form.lanes} lanes") for form in EVERY_FORM]
 
 

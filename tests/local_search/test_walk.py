@@ -1,72 +1,61 @@
-from collections import Counter
-
 import jax
-import jax.numpy as jnp
 import numpy as np
 import pytest
-from scipy import stats
 
 import nppls_jax as nj
-from nppls_jax.driver.streams import substream
-from nppls_jax.kernels.timing import pack, unpack
-from nppls_jax.local_search.draws import Draws
-from nppls_jax.local_search.moves import move_jobs, move_orders
-from nppls_jax.local_search.walk_kernel import walking
-from nppls_jax.problems.shop import tables_of
-from tests.kernels.running import FORMS, run
+from nppls_jax.evaluator.lots import LotPlan
+from nppls_jax.lanes import launch
+from nppls_jax.local_search.archive import Archive
+from nppls_jax.local_search.chains import walking
+from nppls_jax.local_search.rules import LANES, Rules
+from tests.kernels.running import run
 from tests.kernels.test_scores import wild
 from tests.shops import random_instance
 
 pytestmark = pytest.mark.usefixtures("quick_compiles")
 
-STREAM = substream([np.uint32(1)], jnp.uint32(0))
-TABLES = tables_of(nj.Problem(nj.paper_instance("2_4_10")))
-SLOTS = pack(jnp.array(np.random.default_rng(0).permutation(TABLES.job_orders)), 0)
+FORMS = {launch.cpu_form(1, LANES), launch.cpu_form(1, LANES)._replace(permutes=False), launch.gpu_form(LANES)}
+RULES = {
+    "lots": Rules(("makespan", "penalty"), True, True, changeovers=True, single_jobs=False, prices_places=False),
+    "places": Rules(("flowtime", "makespan", "tardiness"), False, True, False, single_jobs=True, prices_places=True),
+}
 
 
-def over_many_moves(function):
-    return np.asarray(jax.jit(jax.vmap(lambda number: function(Draws(jnp, STREAM, number))))(jnp.arange(4000)))
-
-
-def test_a_move_of_jobs_keeps_every_job_on_a_route_of_its_own():
-    moved = over_many_moves(lambda draws: move_jobs(jnp, TABLES, SLOTS, jnp.int32(40), False, draws).at(jnp.arange(40)))
-    orders, options = unpack(moved)
-    assert (np.sort(orders) == np.asarray(TABLES.job_orders)).all()
-    assert (options < np.asarray(TABLES.option_counts)[orders]).all()
-    changed = Counter(np.minimum((moved != np.asarray(SLOTS)).sum(axis=1), 3).tolist())
-    assert min(changed[1], changed[2], changed[3]) > 400  # reroutings, swaps and insertions
-
-
-def test_a_move_of_orders_leaves_all_but_two_in_their_sequence():
-    orders = np.asarray(unpack(SLOTS)[0])
-
-    def places(draws):
-        move = move_orders(jnp, SLOTS, jnp.int32(40), lambda o: jnp.where(orders == o, jnp.arange(40), 0).max(), draws)
-        return move.at(jnp.arange(40))
-
-    shifted = [len(set(orders[row != 16 * np.arange(40)])) for row in over_many_moves(places)]
-    assert set(shifted) == {1, 2}
-
-
-def test_each_power_of_two_is_as_likely_a_scale():
-    scales = over_many_moves(lambda draws: draws.any_scale(jnp.int32(63)))
-    assert (scales.min(), scales.max()) == (1, 63)
-    assert stats.chisquare(np.bincount(np.log2(scales).astype(int))).pvalue > 1e-3
-
-
-@pytest.mark.parametrize("form", FORMS)
-def test_the_kernel_walks_as_plain_jax_does_and_wild_chains_stay_in_bounds(form):
-    operation, rng = walking(3, 10, True, True), np.random.default_rng(0)
+@pytest.mark.parametrize("name", RULES)
+def test_the_kernel_walks_as_plain_jax_does_and_wild_chains_stay_in_bounds(name):
+    operation, rng = walking(RULES[name]), np.random.default_rng(0)
     shared, rows = operation.example()
+    shared, rows = (shared[0]._replace(budget=np.int32(1501)),), jax.tree.map(lambda x: x[:9], rows)
     expected = jax.device_get(operation(shared, rows, backend="jax"))
-    assert (expected[0].slots != rows[1].slots).any(axis=1).mean() > 0.5
-    assert np.isfinite(expected[1].objectives).mean() > 0
-    jax.tree.map(np.testing.assert_array_equal, run(operation.kernel, form, shared, rows, expected), expected)
-    run(operation.kernel, form, shared, jax.tree.map(lambda x: wild(rng, x), rows), expected)
+    assert (expected.end.rows != rows[1].rows).any(axis=(1, 2)).all()
+    assert np.isfinite(expected.best_measures).any()
+    for form in FORMS:
+        jax.tree.map(np.testing.assert_array_equal, run(operation.kernel, form, shared, rows, expected), expected)
+    tables = jax.tree.map(lambda x: wild(rng, x), shared[0].tables)
+    for given in (shared, (shared[0]._replace(tables=tables),)):
+        run(operation.kernel, form, given, jax.tree.map(lambda x: wild(rng, x), rows), expected)
 
 
 @pytest.mark.parametrize("algorithm", ["anneal", "mogwod"])
 def test_both_backends_give_the_same_run(algorithm):
-    shop, settings = random_instance(11, most_orders=8), {"population": 11, "generations": 6, "devices": 1}
+    shop, settings = random_instance(11, most_orders=8), {"population": 5, "evaluations": 6405, "devices": 1}
     fast, plain = (nj.solve(shop, algorithm, backend=backend, **settings) for backend in ("auto", "jax"))
     assert (fast.schedules, fast.history) == (plain.schedules, plain.history)
+
+
+@pytest.mark.parametrize("objectives", [1, 2, 3])
+def test_the_archive_keeps_each_undominated_point_with_its_plan_and_the_best_ties(objectives):
+    rng, seen = np.random.default_rng(objectives), []
+    archive, admit = (
+        Archive.empty(LotPlan(np.zeros((1, objectives + 3), np.int32), np.zeros(1, np.int32)), objectives, 40),
+        jax.jit(Archive.admit),
+    )
+    for _ in range(30):
+        measures = rng.integers(0, 5, (6, objectives + 3))
+        measures[:, 0] = 20 - measures[:, 1:objectives].sum(axis=1) + rng.integers(0, 3, 6)
+        seen += map(tuple, measures.tolist())
+        archive = admit(archive, LotPlan(measures.astype(np.int32), np.zeros(6, np.int32)), measures.astype(np.float32))
+        best = {point[:objectives]: point for point in sorted(seen, reverse=True)}
+        front = sorted(point for own, point in best.items() if sum(all(np.less_equal(o, own)) for o in best) == 1)
+        assert list(map(tuple, archive.points[: archive.size].tolist())) == front
+        assert list(map(tuple, archive.plans(np.arange(archive.size)).rows.tolist())) == front

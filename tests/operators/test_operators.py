@@ -10,7 +10,7 @@ from scipy import stats
 
 import nppls_jax as nj
 from nppls_jax.driver.streams import halves, substream, word_at
-from nppls_jax.lanes.launch import GPU_FORM
+from nppls_jax.lanes.launch import gpu_form
 from nppls_jax.operators import real
 from nppls_jax.operators.permutations import PMX, breed, insertion_sources, partially_mapped, swap_sources
 from nppls_jax.operators.powers import power
@@ -104,7 +104,7 @@ def test_pmx_is_the_textbooks():
 def test_pmx_ends_within_bounds_on_parents_that_are_no_permutations():
     rng = np.random.default_rng(0)
     rows = (*rng.integers(-3, 12, (2, 500, 9), np.int32), *rng.integers(-3, 12, (2, 500), np.int32))
-    assert np.isin(run(PMX.kernel, GPU_FORM, (), rows, rows[0]), range(-3, 12)).all()
+    assert np.isin(run(PMX.kernel, gpu_form(), (), rows, rows[0]), range(-3, 12)).all()
 
 
 def test_children_of_permutations_are_permutations():
@@ -117,10 +117,8 @@ def test_children_of_permutations_are_permutations():
 
 
 def test_insertions_and_swaps_are_those_of_a_list():
-    for size in (1, 3):
-        for origin, target in np.ndindex(7 - size, 7 - size):
-            items = list(range(6))
-            block = [items.pop(origin) for _ in range(size)]
-            items[target:target] = block
-            assert insertion_sources(np, np.arange(6), origin, target, size).tolist() == items
+    for origin, target in np.ndindex(6, 6):
+        items = list(range(6))
+        items.insert(target, items.pop(origin))
+        assert insertion_sources(np, np.arange(6), origin, target).tolist() == items
     assert swap_sources(np.arange(5), 3, 1).tolist() == [0, 3, 2, 1, 4]

@@ -7,8 +7,8 @@ import numpy as np
 
 from nppls_jax.files.instance import parse_instance
 from nppls_jax.result import Result, Snapshot, shop_result
+from nppls_jax.shop.plan import Plan
 from nppls_jax.shop.reference import build_schedule
-from nppls_jax.shop.schedule import Plan
 
 AWKWARD = [
     "<script>x</script>",

@@ -24,13 +24,20 @@ SETTINGS = {"population": 4, "generations": 20, "idle": True, "devices": 1}  # t
 
 def open_whole(path, name="mogwo", shop=SHOP, **changes):
     run = Run(shop, Settings(algorithm=name, **SETTINGS | changes), None)
-    checkpoint = Checkpoint(path, run.identity)
+    checkpoint = Checkpoint(path)
+    run.continues(checkpoint.identity, path)
     shapes = jax.eval_shape(partial(chunks.begin, run.setup.algorithm), run.setup.problem, np.uint32(0))
     return run, checkpoint.progress, checkpoint.state(shapes)
 
 
-@pytest.mark.parametrize("folder", [SAMPLES, SAMPLES / "format2"], ids=["format 1", "format 2"])
-@pytest.mark.parametrize("name", ALGORITHMS)
+OLD = [SAMPLES, SAMPLES / "format2"]
+STORED = [
+    *((name, folder) for folder in OLD for name in ALGORITHMS if name != "anneal"),
+    ("anneal", SAMPLES / "format3"),
+]
+
+
+@pytest.mark.parametrize(("name", "folder"), STORED, ids=lambda part: getattr(part, "name", part))
 def test_a_stored_checkpoint_opens_whole_and_goes_on(name, folder, tmp_path):
     path = shutil.copy(folder / f"{name}.npz", tmp_path / "checkpoint.npz")
     run, progress, state = open_whole(path, name)
@@ -44,6 +51,25 @@ def test_a_stored_checkpoint_opens_whole_and_goes_on(name, folder, tmp_path):
     assert result.history[:2] == tuple(progress.history[:2])
     if name not in ("mogwo", "mopso"):  # whose grids may delete an extreme point
         assert (result.front.min(axis=0) <= np.array(result.history[1].best) + 1e-5).all()
+
+
+@pytest.mark.parametrize("folder", OLD, ids=["format 1", "format 2"])
+def test_an_anneal_without_lots_goes_on_from_its_plans_with_its_defaults_and_can_stop_again(folder, tmp_path):
+    path = shutil.copy(folder / "anneal.npz", tmp_path / "checkpoint.npz")
+    with np.load(path) as stored:
+        front = stored["state.archive.objectives"][stored["state.archive.mask"]]
+    run = Run(SHOP, Settings(idle=True, devices=1), None)
+    np.testing.assert_allclose(
+        run.setup.problem.evaluate_plans(Checkpoint(path).plans(run.setup.problem))[: len(front)], front
+    )
+
+    result = run.search(time.monotonic(), path, resume=True, save_every=0)
+    assert [snapshot.generation for snapshot in result.history] == list(range(21))
+    assert result.run["evaluations"] == 4 + 20 * 4 * 256
+    assert all((result.front <= point + 1e-4).all(axis=1).any() for point in front)
+    assert not Checkpoint(path).has_plans_only
+    again = Run(SHOP, Settings(idle=True, devices=1), None).search(time.monotonic(), path, resume=True)
+    assert (again.schedules, again.history) == (result.schedules, result.history)
 
 
 def test_a_full_disk_leaves_the_last_checkpoint_whole_and_the_run_going(tmp_path, monkeypatch):
@@ -74,7 +100,8 @@ def test_damage_is_refused_by_name_or_does_no_harm(tmp_path):
         for damaged in (whole[:place], whole[:place] + bytes([whole[place] ^ 0x5A]) + whole[place + 1 :]):
             path.write_bytes(damaged)
             try:
-                checkpoint = Checkpoint(path, run.identity)
+                checkpoint = Checkpoint(path)
+                run.continues(checkpoint.identity, path)
                 jax.tree.map(np.testing.assert_array_equal, checkpoint.state(state), state)
                 assert checkpoint.progress == progress
             except nj.InputError as error:

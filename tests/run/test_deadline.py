@@ -33,7 +33,7 @@ def test_the_command_keeps_a_short_limit_without_loading_jax(tmp_path):
     flags = ["solve", AXLE, "--out", tmp_path, "--time-limit", "1"]
     done = subprocess.run([sys.executable, "-c", script, *flags], capture_output=True, text=True, check=True)
     assert "allow more time" in done.stderr
-    assert len(nj.read_result(tmp_path).schedules) == 1
+    assert len(nj.read_result(tmp_path).schedules) == 2  # on whole orders, and on small lots
     assert (tmp_path / "report.html").exists()
     again = subprocess.run([sys.executable, "-m", "nppls_jax", *flags, "--resume"], capture_output=True, text=True)
     assert (again.returncode, again.stdout) == (0, done.stdout)

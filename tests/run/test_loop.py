@@ -25,7 +25,7 @@ def drive(monkeypatch):
         def advance(chunk):
             world.now += 0.01 * chunk.count
             world.chunks.append(chunk)
-            return [Log(np.tile(np.float32([9, 0]), (LONGEST_CHUNK, 1)), np.ones(LONGEST_CHUNK, int))]
+            return [Log(np.tile(np.float32([9, 0]), (LONGEST_CHUNK, 1)), np.ones(LONGEST_CHUNK, int), chunk.count, 0)]
 
         setup, engine = set_up(flow_shop([[1]]), Settings(**settings)), SimpleNamespace(advance=advance)
         world.progress = progress or Progress()
@@ -73,8 +73,10 @@ def test_a_limit_spent_on_compiling_still_gives_the_first_population(drive):
 
 
 def test_a_generation_that_would_far_outlast_the_limit_is_not_begun(drive):
-    assert drive(Progress(search_seconds=1), time_limit=10).chunks == []  # it has 256 times the evaluations
-    assert drive(Progress(search_seconds=0.01), time_limit=10).chunks != []
+    long = {"population": 5000, "options": {"sweeps": 32}}  # it has 256 times the evaluations of the first population
+    assert drive(Progress(search_seconds=1), time_limit=10, **long).chunks == []
+    assert drive(Progress(search_seconds=0.01), time_limit=10, **long).chunks != []
+    assert drive(Progress(search_seconds=0.2), time_limit=10).chunks != []
 
 
 @pytest.mark.parametrize(

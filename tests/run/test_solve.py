@@ -22,7 +22,7 @@ TO_BEAT = json.loads((CASES / "fronts" / "2_8_10.json").read_text())
 
 @pytest.fixture(scope="module")
 def annealed():
-    return nj.solve(SHOP, generations=150, devices=1)
+    return nj.solve(SHOP, generations=40, devices=1)
 
 
 def test_mogwod_comes_within_four_percent_of_the_bound():
@@ -31,7 +31,7 @@ def test_mogwod_comes_within_four_percent_of_the_bound():
     assert result.run["evaluations"] == result.history[-1].evaluations == 100 + 300 * 600
 
 
-def test_the_default_nears_a_front_that_took_fifteen_times_the_evaluations(annealed):
+def test_the_default_nears_the_best_known_front(annealed):
     volumes = [moocore.hypervolume(f, ref=TO_BEAT["reference_point"]) for f in (annealed.front, TO_BEAT["front"])]
     assert volumes[0] > 0.95 * volumes[1]
     assert (np.diff(annealed.front, axis=0) * [1, -1] > 0).all()
@@ -41,17 +41,23 @@ def test_the_default_nears_a_front_that_took_fifteen_times_the_evaluations(annea
 
 
 def test_another_seed_budget_and_instance_of_the_same_shape_compile_nothing(annealed, compilations):
-    with pytest.warns(nj.InputWarning, match="spends 16,416 of 20,000 evaluations"):
-        result = nj.solve(nj.paper_instance("3_8_10", seed=2), seed=5, evaluations=20_000, devices=1)
+    result = nj.solve(nj.paper_instance("3_8_10", seed=2), seed=5, generations=2, devices=1)
     assert compilations == []
-    assert result.run["evaluations"] == 32 + 2 * 8192
+    assert result.history[-1].generation == 2
+
+
+def test_a_budget_of_evaluations_shortens_the_generations_and_what_is_left_over_is_noted():
+    assert setup.set_up(SHOP, Settings(evaluations=10**6)).settings.generations == 122
+    with pytest.warns(nj.InputWarning, match="spends 4,104 of 5,000 evaluations"):
+        Run(SHOP, Settings(evaluations=5000), None)
 
 
 @pytest.mark.parametrize("algorithm", ["anneal", "nsga2"])
 def test_a_run_never_ends_worse_than_it_started(annealed, algorithm):
     result = nj.solve(SHOP, algorithm, generations=1, seed=1, start_from=annealed, devices=1)
     assert all((result.front <= point).all(axis=1).any() for point in annealed.front)
-    np.testing.assert_allclose(result.history[0].best, annealed.front.min(axis=0), rtol=1e-6)
+    if algorithm == "anneal":  # positions cannot hold lots
+        np.testing.assert_allclose(result.history[0].best, annealed.front.min(axis=0), rtol=1e-6)
 
 
 def test_a_start_is_adapted_to_changed_orders(annealed):
@@ -65,14 +71,21 @@ def test_a_start_is_adapted_to_changed_orders(annealed):
 
 def test_idle_time_trades_makespan_for_a_penalty_of_zero():
     loose = nj.paper_instance("1_2_10", "paper")
-    result = nj.solve(loose, idle=True, devices=1)
+    result = nj.solve(loose, idle=True, generations=30, devices=1)
     assert result.front[0, 0] <= 1.01 * result.run["lower_bound"]
     assert result.front[-1, 1] == 0 < result.front[0, 1]
     assert check_schedule(loose, result.schedules[-1].operations) == []
 
     with pytest.warns(nj.InputWarning, match="idle time is on"):
         again = nj.solve(loose, "mopso", generations=0, population=200, start_from=result, devices=1)
-    assert again.history[0].best == result.history[-1].best
+    np.testing.assert_array_equal(again.front[[0, -1]], result.front[[0, -1]])
+
+
+def test_positions_start_exactly_where_an_earlier_run_on_positions_ended():
+    settings = {"idle": True, "population": 30, "devices": 1}
+    earlier = nj.solve(nj.paper_instance("1_2_10", "paper"), "mopso", generations=9, **settings)
+    again = nj.solve(earlier.instance, "mopso", generations=0, seed=1, start_from=earlier, **settings)
+    assert again.history[0].best == earlier.history[-1].best
 
 
 def test_one_job_and_a_constant_penalty_with_fewer_members_than_neighbours():
@@ -85,7 +98,7 @@ def test_one_job_and_a_constant_penalty_with_fewer_members_than_neighbours():
     ("arguments", "message"),
     [
         ({"generations": 5, "evaluations": 5}, "not both"),
-        ({"evaluations": 5}, "first population alone takes 32"),
+        ({"evaluations": 5}, "first population alone takes 8"),
         ({"population": 0}, "population: must be greater than or equal to 1"),
         ({"seed": -1}, "seed: must be"),
         ({"time_limit": float("nan")}, "time_limit: must be"),
@@ -105,7 +118,7 @@ def test_a_gpu_gets_a_larger_default_population_unless_evaluations_are_counted(m
     gpus = SimpleNamespace(devices=[SimpleNamespace(platform="gpu")], size=2)
     monkeypatch.setattr(setup, "_mesh", lambda *_: gpus)
     sizes = [{}, {"algorithm": "nsga2"}, {"population": 7}, {"evaluations": 10**5}]
-    assert [setup.set_up(SHOP, Settings(**given)).settings.population for given in sizes] == [8192, 16_384, 7, 32]
+    assert [setup.set_up(SHOP, Settings(**given)).settings.population for given in sizes] == [8192, 16_384, 7, 8]
 
 
 def test_a_small_population_of_a_shop_takes_few_cpu_devices_unless_told():
@@ -122,12 +135,12 @@ def test_a_decoder_is_never_ignored_in_silence():
 
 def test_a_long_history_is_thinned_alike_whatever_the_chunks():
     prepared = Run(SHOP, Settings(), None).setup
-    log = Log(np.zeros((1025, 2)), np.ones(1025, int))
 
     def generations(length):
         history = [Snapshot(16_000, 0, (0, 0), 1)]
         for done in range(16_000, 34_001, length):
-            log.extend(history, prepared, Chunk(done, min(length, 34_001 - done), 34_001))
+            chunk = Chunk(done, min(length, 34_001 - done), 34_001)
+            Log(np.zeros((1025, 2)), np.ones(1025, int), chunk.count, 0).extend(history, prepared, chunk)
         return [snapshot.generation for snapshot in history]
 
     expected = [*range(16_000, 16_384), *range(16_384, 32_768, 2), *range(32_768, 34_001, 4), 34_001]

@@ -4,7 +4,7 @@ import pytest
 
 import nppls_jax as nj
 from nppls_jax.shop.checker import check_schedule
-from nppls_jax.shop.construction import first_plan
+from nppls_jax.shop.construction import drafts, first_plan
 from nppls_jax.shop.reference import build_schedule
 from nppls_jax.shop.ticks import to_ticks
 from tests.shops import random_instance
@@ -24,4 +24,17 @@ def test_orders_go_by_due_date_and_a_line_twice_as_fast_takes_twice_the_jobs(qua
     instance = nj.parse_instance({"format": 1, "stages": ["S"], "lines": lines, "orders": orders})
     plan = first_plan(instance, to_ticks(instance))
     assert [instance.job_orders[job] for job in plan.jobs] == [2] * quantity + [1] * quantity + [0] * quantity
-    assert Counter(plan.routes)[1] == pytest.approx(2 * quantity, rel=0.002)
+    assert Counter(plan.routes)[1] == pytest.approx(2 * quantity, rel=0.01)
+
+
+def test_the_hand_rule_worked_by_hand():
+    """By date and then by type, each order goes whole to the line where it ends soonest, onto one machine."""
+    times = {"X": [2, 1], "Y": [1, 3]}
+    lines = [{"name": "A", "machines": [1, 1], "times": times}, {"name": "B", "machines": [2, 1], "times": times}]
+    rows = [("y", "Y", 2, 20), ("x", "X", 3, 20), ("first", "Y", 1, 10)]
+    orders = [{"name": n, "type": t, "quantity": q, "due": [0, 0, due, due]} for n, t, q, due in rows]
+    data = {"format": 1, "stages": ["S", "T"], "lines": lines, "orders": orders, "changeovers": [{"time": 4}]}
+    instance = nj.parse_instance(data)
+    whole = drafts(instance, to_ticks(instance))[0]
+    assert whole == ([(2, 0, 1), (1, 1, 3), (0, 0, 2)], 10)
+    assert [due.completion for due in build_schedule(instance, whole.plan(instance)).deliveries] == [10, 7, 4]

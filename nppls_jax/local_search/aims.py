@@ -1,0 +1,116 @@
+"""What each chain is after: its weighting of the objectives, the guides beside them, and its temperature.
+
+All of these follow from the front's ranges and from how much moves really change each objective. So they do not depend
+on units, nor on how far out a due window ends.
+"""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from nppls_jax.evaluator.lots import GUIDES
+from nppls_jax.evaluator.tables import Tables
+from nppls_jax.local_search.archive import Archive
+from nppls_jax.local_search.steps import LOG_SHIFT, Aim
+from nppls_jax.shop.ticks import MAX_TICKS
+
+LOG_ODDS = 5.0
+"""The chains' weights for one objective against another run from `exp(-LOG_ODDS)` to `exp(LOG_ODDS)`."""
+BUSY, CHANGEOVER = 0.3, 0.02
+"""Most moves leave the makespan as it is. These count a mean machine's last end, and changeovers, as shares of it."""
+OVERRUN, AHEAD = 0.5, 0.25
+"""Likewise for each machine that ends after a target, which is `AHEAD` of the best by that share of a typical rise."""
+TARDINESS = 0.2
+"""The penalty is flat beyond `d4`. An order that is late by the schedule's length adds this share of its weight,
+and less where the penalty's own slope is long."""
+CLUTTER = 0.15
+"""What a lot, a lag or a wait costs, in units of the temperature."""
+TIE = 0.002
+"""Likewise an operation's length of any other guide, so that it settles ties."""
+POLISHING_NOISE, POLISHING_TIDINESS = 0.2, 6.0
+"""While polishing, a chain goes uphill at that share of the temperature, and clutter and ties cost so much more."""
+FINENESS = 0.4
+"""Where orders are large, the moves that matter in the end are small ones. The temperature falls with this power."""
+REINSERTING = 0.6
+"""How often a chain that is after the makespan alone prices all places."""
+_RISES_TO_TRUST = 200
+
+
+class Rises(NamedTuple):
+    """How much a move raises something when it does, as a geometric mean for each chain."""
+
+    objectives: Array
+    """(chains, objectives)"""
+    weighted: Array
+    """(chains,)"""
+
+    @staticmethod
+    def guess(names: tuple[str, ...], tables: Tables, chains: int) -> "Rises":
+        weight, time = _mean_weight(tables), _operation(tables)
+        each = jnp.stack([{"penalty": weight, "tardiness": weight * time}.get(name, time) for name in names])
+        return Rises(jnp.tile(each, (chains, 1)), jnp.ones(chains, np.float32))
+
+    @property
+    def typical(self) -> Array:
+        """(objectives,): over all chains. A mean of floats' bits is a geometric one, and exact on any devices."""
+        shift = 12  # leaves room to add up a sample of so many bits
+        logs = self.objectives[:: -(-len(self.objectives) >> shift)].view(np.int32) >> shift
+        return (logs.sum(axis=0) // len(logs) << shift).view(np.float32)
+
+    def after(self, seen: Array) -> "Rises":
+        """With what `Walked.rises` has seen."""
+        counts, logs = seen[..., 0], seen[..., 1]
+        old = jnp.column_stack(self).view(np.int32) >> 12
+        new = (logs // jnp.maximum(counts, 1) << LOG_SHIFT - 12) + 2 ** (LOG_SHIFT - 13)
+        trust = 256 * counts // (counts + _RISES_TO_TRUST)
+        mixed = (old + (trust * (new - old) >> 8) << 12).view(np.float32)
+        return Rises(mixed[:, :-1], mixed[:, -1])
+
+
+def scales(archive: Archive, rises: Rises) -> Array:
+    """(objectives,): each one's range on the front, or else what a move changes."""
+    highest = jnp.where(archive.mask[:, None], archive.objectives, 0).max(axis=0)
+    return jnp.maximum(highest - archive.objectives.min(axis=0), rises.typical)
+
+
+def weightings(leanings: Array, archive: Archive, rises: Rises) -> Array:
+    """(chains, objectives), from leanings between 0 and 1. A typical rise in every objective comes to 1 in all."""
+    weights = jnp.exp(LOG_ODDS * leanings) / scales(archive, rises)
+    return weights / (weights * rises.typical).sum(axis=1, keepdims=True)
+
+
+def aims(
+    names: tuple[str, ...], tables: Tables, weights: Array, goals: Array, rises: Rises, warmth: Array, polishing: Array
+) -> Aim:
+    """`goals` are the points that the chains are to beat, and `warmth` is the temperature as a share of a rise."""
+    temperature = warmth * rises.weighted * (len(tables.releases) / len(tables.job_orders)) ** FINENESS
+    noise, tidiness = (
+        jnp.where(polishing, POLISHING_NOISE, 1),
+        temperature * jnp.where(polishing, POLISHING_TIDINESS, 1),
+    )
+    of, machines = dict(zip(names, weights.T, strict=True)), (tables.free < MAX_TICKS).sum()
+    tie = TIE * tidiness / _operation(tables)
+    length = tables.stage_work * len(tables.free) / machines + len(tables.free) * _operation(tables)
+    guides = {
+        "tardiness": TARDINESS * of.get("penalty", 0) / (length + 5 * tables.mean_slope)
+        + tie / _mean_weight(tables) / len(tables.releases),
+        "changeover": CHANGEOVER * of.get("makespan", 0) + tie,
+        "clutter": CLUTTER * tidiness,
+        "busy": (BUSY * of.get("makespan", 0) + tie) / machines,
+        "overrun": OVERRUN * of.get("makespan", 0 * tie),
+    }
+    shares = dict(zip(names, (weights * rises.typical).T, strict=True))
+    for_makespan = jnp.where(tables.mean_weight > 0, shares.get("makespan", 0 * tie), 1)
+    targets = dict(zip(names, (goals - AHEAD * rises.typical).T, strict=True)).get("makespan", 0 * tie)
+    weights = jnp.column_stack([weights, *(guides[name] for name in GUIDES)])
+    return Aim(weights, noise * temperature, targets.astype(np.int32), REINSERTING * for_makespan)
+
+
+def _operation(tables: Tables) -> Array:
+    return tables.stage_work / len(tables.job_orders)
+
+
+def _mean_weight(tables: Tables) -> Array:
+    return jnp.where(tables.mean_weight > 0, tables.mean_weight, 1)

@@ -1,0 +1,66 @@
+"""How much search a shop gets by default. Work is counted, never timed, so that a run repeats on any machine.
+
+Its unit is about a second of one core with AVX-512.
+"""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from nppls_jax.evaluator.tables import Tables
+from nppls_jax.local_search.rules import LANES
+from nppls_jax.problems.shop import Problem, tables_of
+
+CHAINS = 8
+_CHAINS_FOR_ONE_OBJECTIVE = 2
+_WORK_OF_A_RUN, _LEAST_WORK, _MOST_WORK = 22.0, 2.0, 110.0
+_SMALL, _LARGE = 1000, 2000
+"""Below so many operations, a run's work shrinks with them. Above so many of whole orders, it grows with their root."""
+_WORK_OF_A_GENERATION = 0.016
+"""Enough to outweigh what all chains do together between their walks."""
+_FEWEST_GENERATIONS = 100
+PROPOSALS, LEAST_SWEEPS, MOST_MOVES = 8, 32, 2**20
+CAPACITY, _LEAST_CAPACITY, _OPERATIONS_ON_A_FRONT = 100, 4, 250_000
+
+
+def population(problem: Problem) -> int:
+    """With nothing to trade, a few long chains do better than many short ones."""
+    shop = problem.instance
+    dated = any(order.due for order in shop.orders)
+    constant = {"penalty": not dated, "tardiness": not dated, "changeover": not shop.changeovers}
+    return CHAINS if sum(not constant.get(name) for name in problem.objectives) > 1 else _CHAINS_FOR_ONE_OBJECTIVE
+
+
+def options(problem: Problem, chains: int, given: Mapping[str, Any], evaluations: int | None) -> dict[str, Any]:
+    """As many sweeps as keep the hardware busy, and no more points than can be written in a few seconds."""
+    tables = tables_of(problem)
+    capacity = min(max(_OPERATIONS_ON_A_FRONT // (problem.n_jobs * len(tables.free)), _LEAST_CAPACITY), CAPACITY)
+    if given.keys() & {"sweeps", "proposals"}:
+        return {"capacity": capacity}
+    work = max(_WORK_OF_A_GENERATION / min(chains, CHAINS), 6 * _work_between_walks(tables))
+    moves = work / work_of_a_move(tables, min(problem.n_jobs, len(tables.releases) + 40))
+    moves = min(moves, MOST_MOVES, (evaluations or math.inf) / chains / _FEWEST_GENERATIONS)
+    return {"sweeps": max(2 ** round(math.log2(moves / PROPOSALS)), LEAST_SWEEPS), "capacity": capacity}
+
+
+def work_of_a_move(tables: Tables, lots: Any) -> Any:
+    """In a plan of so many lots."""
+    stages, _, machines = tables.free.shape
+    nanoseconds = 1.5 * machines
+    if tables.changeovers is not None:  # a long row of changeovers must be gathered from
+        nanoseconds *= 2.5 if tables.changeovers.shape[-1] <= 2 * LANES else 6
+    return 1e-9 * (800 + (lots + 20) * (stages * nanoseconds + 12)) / LANES
+
+
+def share_of_a_run(tables: Tables, chains: int, moves: int, mean_lots: Any) -> Any:
+    """That a generation is, in which each chain weighs so many moves. Very many chains get more work in all."""
+    stages = len(tables.free)
+    size = min(len(tables.job_orders) * stages / _SMALL, math.sqrt(max(len(tables.releases) * stages / _LARGE, 1)))
+    work = min(max(_WORK_OF_A_RUN * size, _LEAST_WORK), _MOST_WORK)
+    walk = moves * work_of_a_move(tables, mean_lots) + _work_between_walks(tables)
+    return min(chains, math.sqrt(CHAINS * chains)) * walk / work
+
+
+def _work_between_walks(tables: Tables) -> float:
+    """For each chain, whose plans are copied."""
+    return 1e-4 + 1e-7 * len(tables.job_orders)

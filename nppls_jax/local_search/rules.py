@@ -1,0 +1,48 @@
+"""What a search on lots is compiled for."""
+
+from typing import NamedTuple
+
+from nppls_jax.evaluator.lots import GUIDES
+from nppls_jax.evaluator.tables import Tables
+
+LANES = 16
+"""The moves that a chain weighs at once."""
+_MOST_PRICED = 2**20
+"""Pricing all places takes 64 bytes for each operation."""
+
+
+class Rules(NamedTuple):
+    objectives: tuple[str, ...]
+    idle: bool
+    overtaking: bool
+    """Whether plans may have it."""
+    changeovers: bool
+    single_jobs: bool
+    """Whether each order is one job."""
+    prices_places: bool
+    """Whether `evaluator.places` applies."""
+
+    @staticmethod
+    def of(tables: Tables, objectives: tuple[str, ...], idle: bool, overtaking: bool) -> "Rules":
+        jobs, (stages, _, machines), changeovers = (
+            len(tables.job_orders),
+            tables.free.shape,
+            tables.changeovers is not None,
+        )
+        single_jobs = jobs == len(tables.releases)
+        flow_lines = single_jobs and machines == 1 and not changeovers and jobs * stages <= _MOST_PRICED
+        return Rules(objectives, idle, overtaking, changeovers, single_jobs, flow_lines and "makespan" in objectives)
+
+    @property
+    def measures(self) -> tuple[str, ...]:
+        return (*self.objectives, *GUIDES)
+
+    @property
+    def overtaking_cost(self) -> int:
+        """The evaluations that a plan with overtaking counts as: about how much longer it takes to time."""
+        return 24 if self.prices_places else 8
+
+    def has(self, field: str) -> bool:
+        """Whether this field of a lot can be other than 0."""
+        uses = {"keeps_setup": self.changeovers, "stage": self.overtaking, "lag": self.overtaking}
+        return (uses | {"hold": self.idle, "finish": self.idle}).get(field, True)

@@ -1,0 +1,99 @@
+"""Plans as arrays: job by job, as users see them, and the way to and from the lots that local search works on."""
+
+from typing import Any, NamedTuple, Self
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from nppls_jax.evaluator.lots import MOST_LAG, LotPlan, Lots
+from nppls_jax.evaluator.tables import Tables
+from nppls_jax.shop.instance import Instance
+from nppls_jax.shop.plan import Lot, Plan
+from nppls_jax.shop.ticks import Ticks
+
+LOT_COLUMNS = ("joins", *Lot._fields[1:])
+
+
+class _Sequences(NamedTuple):
+    orders: Array
+    options: Array
+    holds: Array | None = None
+
+
+@jax.tree_util.register_pytree_with_keys_class
+class Plans(_Sequences):
+    """Plans as int32 arrays with any leading axes. As a tuple they are `(orders, options, holds)`.
+
+    Args:
+        orders: (..., jobs): the order of the job in each slot. Each order appears as often as its quantity.
+        options: (..., jobs): which of its type's options that job takes. One beyond the last counts as the last.
+        holds: (..., orders): the tick before which each order does not start. Only with idle time.
+        lots: (..., jobs, 6): whether the job joins the lot before it, which it can if their order and option are
+            the same. Then, read from a lot's first job: `keeps_setup`, `stage`, `lag`, `hold` and `finish`.
+        overtaking: (...): whether each stage takes the lots as they arrive.
+    """
+
+    lots: Array | None = None
+    overtaking: Array | None = None
+
+    def __new__(cls, orders: Any, options: Any, holds: Any = None, *, lots: Any = None, overtaking: Any = None) -> Self:
+        plans = super().__new__(cls, orders, options, holds)
+        plans.lots, plans.overtaking = lots, overtaking
+        return plans
+
+    def _replace(self, **changes: Any) -> Self:
+        return type(self)(**self._asdict() | vars(self) | changes)
+
+    def tree_flatten_with_keys(self) -> tuple[list[tuple[Any, Any]], None]:
+        names = (*self._fields, "lots", "overtaking")
+        return [(jax.tree_util.GetAttrKey(name), getattr(self, name)) for name in names], None
+
+    @classmethod
+    def tree_unflatten(cls, _: None, parts: Any) -> Self:
+        *sequences, lots, overtaking = parts
+        return cls(*sequences, lots=lots, overtaking=overtaking)
+
+
+def as_lots(xp: Any, tables: Tables, plans: Plans) -> LotPlan:
+    """Whatever is out of range counts as the nearest that is not. `xp` is `numpy` or `jax.numpy`."""
+    jobs, orders = plans.orders.shape[-1], xp.clip(plans.orders, 0, len(tables.releases) - 1)
+    options, slots = xp.clip(plans.options, 0, tables.option_counts[orders] - 1), xp.indices(orders.shape)[-1]
+    columns = xp.zeros((*orders.shape, len(LOT_COLUMNS)), np.int32) if plans.lots is None else plans.lots
+    joins, keeps_setup, stage, lag, hold, finish = xp.moveaxis(columns, -1, 0)
+    alike = (orders == xp.roll(orders, 1, -1)) & (options == xp.roll(options, 1, -1)) & (slots > 0)
+    firsts = xp.sort(xp.where(alike & (joins != 0), jobs, slots), axis=-1)  # of each lot, and then beyond the last
+
+    overtaking = xp.zeros(orders.shape[:-1], bool) if plans.overtaking is None else plans.overtaking != 0
+    lag = xp.where(overtaking[..., None] & (stage >= 0) & (stage < len(tables.free)), lag.clip(-MOST_LAG, MOST_LAG), 0)
+    hold = hold if plans.holds is None else xp.maximum(hold, xp.take_along_axis(plans.holds, orders, -1))
+    waits = (xp.clip(time, 0, tables.last_hold) for time in (hold, finish))
+    keeps_setup = (keeps_setup != 0) & (tables.changeovers is not None)
+    fields = Lots(orders, options, orders, keeps_setup, xp.where(lag == 0, 0, stage), lag, *waits)
+    lots = Lots(*(xp.where(firsts < jobs, xp.take_along_axis(x, firsts % jobs, -1), 0) for x in fields))
+    lots = lots._replace(size=xp.diff(firsts, append=jobs))
+    return LotPlan(xp.stack([field.astype(np.int32) for field in lots], axis=-1), overtaking.astype(np.int32))
+
+
+def as_jobs(holds: Array | None, plan: LotPlan) -> Plans:
+    """One plan, to which these holds are given."""
+    slots, ends = jnp.arange(len(plan.rows)), jnp.cumsum(plan.lots.size)
+    lot_of = jnp.cumsum(jnp.zeros_like(ends).at[ends].add(1, mode="drop"))
+    lots, joins = plan._replace(rows=plan.rows[lot_of]).lots, (slots > 0) & (lot_of == jnp.roll(lot_of, 1))
+    columns = jnp.stack([joins.astype(np.int32), *lots[-len(LOT_COLUMNS) + 1 :]], axis=-1)
+    return Plans(lots.order, lots.option, holds, lots=columns, overtaking=plan.overtaking)
+
+
+def host_lots(ticks: Ticks, plan: LotPlan) -> list[Lot]:
+    """The lots of one plan whose arrays are on the host."""
+    lots = (Lots(*row) for row in plan.rows[plan.rows[:, Lots._fields.index("size")] > 0].tolist())
+    return [Lot(n.size, bool(n.keeps_setup), n.stage, *map(ticks.time, (n.lag, n.hold, n.finish))) for n in lots]
+
+
+def host_plan(instance: Instance, ticks: Ticks, jobs: np.ndarray, plan: Plans) -> Plan:
+    """One plan whose arrays are on the host, without its lots. `jobs` has the job in each slot."""
+    routes = [instance.options[order.type] for order in instance.orders]
+    slots = zip(plan.orders.tolist(), plan.options.tolist(), strict=True)
+    chosen = (routes[order][min(max(option, 0), len(routes[order]) - 1)] for order, option in slots)
+    return Plan(tuple(jobs.tolist()), tuple(chosen), () if plan.holds is None else tuple(map(ticks.time, plan.holds)))

@@ -1,0 +1,59 @@
+"""Plans, which say what to do in which sequence. `reference.build_schedule` works out when."""
+
+from collections.abc import Iterable, Iterator
+from decimal import Decimal
+from typing import Any, NamedTuple, Self
+
+
+class Lot(NamedTuple):
+    """Consecutive jobs of a plan, of one order and on one route, which share a machine at each stage."""
+
+    size: int = 1
+    keeps_setup: bool = False
+    """Whether it waits for a machine that is set up for its type, if there is one, rather than change another."""
+    stage: int = 0
+    lag: Decimal = Decimal(0)
+    """With overtaking, it queues at `stage` as if it had arrived so much later."""
+    hold: Decimal = Decimal(0)
+    """It starts no sooner..."""
+    finish: Decimal = Decimal(0)
+    """...and its very last operation waits so as to end no sooner."""
+
+
+class _Sequence(NamedTuple):
+    jobs: tuple[int, ...]
+    routes: tuple[int, ...]
+    holds: tuple[Decimal, ...] = ()
+
+
+class Plan(_Sequence):
+    """A sequence of jobs with a route for each, both indexed from 0. As a tuple it is `(jobs, routes, holds)`.
+
+    `holds` has, for each order, the time before which none of its jobs starts, or is empty. `lots` cuts the
+    sequence into lots; without them each job is a lot. With `overtaking`, each stage takes the lots as they arrive.
+    """
+
+    lots: tuple[Lot, ...] = ()
+    overtaking: bool = False
+
+    def __new__(
+        cls,
+        jobs: tuple[int, ...],
+        routes: tuple[int, ...],
+        holds: tuple[Decimal, ...] = (),
+        *,
+        lots: Iterable[Lot] = (),
+        overtaking: bool = False,
+    ) -> Self:
+        plan, lots = super().__new__(cls, jobs, routes, holds), tuple(lots)
+        plan.lots, plan.overtaking = lots if set(lots) - {Lot()} else (), overtaking
+        return plan
+
+    def _replace(self, **changes: Any) -> Self:
+        return type(self)(**self._asdict() | vars(self) | changes)
+
+    def slots_of_lots(self) -> Iterator[tuple[range, Lot]]:
+        """Each lot, with its places in `jobs` and `routes`."""
+        first = 0
+        for lot in self.lots or (Lot(),) * len(self.jobs):
+            yield range(first, first := first + lot.size), lot
