@@ -11,8 +11,9 @@ from ortools.sat.python import cp_model
 from nppls_jax.exact.search import new_solver
 from nppls_jax.shop.bounds import makespan_bound
 from nppls_jax.shop.instance import Instance
+from nppls_jax.shop.plan import Plan
 from nppls_jax.shop.reference import build_schedule
-from nppls_jax.shop.schedule import Plan, Schedule
+from nppls_jax.shop.schedule import Schedule
 from nppls_jax.shop.ticks import to_ticks
 
 

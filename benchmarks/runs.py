@@ -95,11 +95,11 @@ def beside_earlier(options: argparse.Namespace) -> None:
         for name, decoder, size in product(options.algorithms, options.decoders, (options.population, options.large)):
             if name == "anneal" and (decoder, size) != ("keys", options.population):
                 continue
-            size = 32 if name == "anneal" else size
+            size = None if name == "anneal" else size
             runs = dict(enumerate(there(timers.solve, SHOP, name, decoder, size) for there in processes))
             one, one_before, every, every_before = take_turns(runs, options.rounds, options.spell).values()
             cells = f"{one:.2f}", f"{one_before / one:.2f}x", f"{every:.2f}", f"{every_before / every:.2f}x"
-            row(TITLES[name], decoder, f"{size:,}", *cells, f"{one / every:.2f}x")
+            row(TITLES[name], decoder, f"{size:,}" if size else "its default", *cells, f"{one / every:.2f}x")
 
 
 def main() -> None:

@@ -50,7 +50,8 @@ def take_turns(timers: Mapping[Name, Timer], rounds: int = 7, spell: float = 0.1
 def own_process(one_core: bool = False, commit: str | None = None) -> Iterator[Callable[..., Timer]]:
     """A process on one core or on all, with this checkout's package or that of a `commit`.
 
-    It gives `there(make, *arguments)`, which is the timer `make(*arguments)` in that process. The arguments go as JSON.
+    It gives `there(make, *arguments)`, which is the timer `make(*arguments)` in that process. Arguments and answers
+    go as JSON.
     """
     with tempfile.TemporaryDirectory() as package:
         if commit:
@@ -62,9 +63,9 @@ def own_process(one_core: bool = False, commit: str | None = None) -> Iterator[C
 
             def there(make: Callable[..., Timer], *arguments: object) -> Timer:
                 def timer(spell: float) -> float:
-                    request = [f"{make.__module__}:{make.__name__}", arguments, spell]
+                    request = [f"{sys.modules[make.__module__].__spec__.name}:{make.__name__}", arguments, spell]
                     print(json.dumps(request), file=process.stdin, flush=True)
-                    return float(process.stdout.readline() or sys.exit("A contender stopped without an answer."))
+                    return json.loads(process.stdout.readline() or sys.exit("A contender stopped without an answer."))
 
                 return timer
 
@@ -79,4 +80,4 @@ def serve(one_core: bool) -> None:
     made = cache(lambda name, *arguments: resolve_name(name)(*arguments))
     for line in sys.stdin:
         name, arguments, spell = json.loads(line)
-        print(made(name, *arguments)(spell), flush=True)
+        print(json.dumps(made(name, *arguments)(spell)), flush=True)

@@ -1,16 +1,13 @@
 """Timers of limit.cpp, which is built here for this CPU, and checked against the evaluator."""
 
-import ctypes
-import subprocess
-import tempfile
 from collections.abc import Iterator
-from functools import cache, partial
-from pathlib import Path
+from functools import partial
 
 import jax
 import numpy as np
 
 import nppls_jax as nj
+from benchmarks.peers.compiled import for_c, library
 from benchmarks.timers import random_plans
 from benchmarks.turns import Timer, timer_of
 from nppls_jax.shop.ticks import to_ticks
@@ -24,7 +21,7 @@ def score_keys(count: int) -> Timer:
     jobs = np.asarray(problem.job_orders)
     network = np.array([pair for pair in _odd_even_sort(0, 256) if pair[1] < len(jobs)], np.int32)
     arrays = positions, base[jobs], np.asarray(problem.option_counts)[jobs], len(network), network, times, makespans
-    timer = timer_of(partial(_library().score_keys, count, *map(_for_c, arrays)), count)
+    timer = timer_of(partial(library("limit").score_keys, count, *map(for_c, arrays)), count)
     assert (makespans == problem.evaluate(positions)[:, 0]).mean() > 0.99  # all but the near ties
     return timer
 
@@ -32,8 +29,10 @@ def score_keys(count: int) -> Timer:
 def score_plans(count: int) -> Timer:
     problem, base, times = _shop()
     plans, makespans = random_plans(problem, count), np.zeros(count, np.int32)
-    slots = (base[plans.orders] + plans.options).reshape(-1, _library().lanes(), problem.n_jobs).swapaxes(1, 2).copy()
-    timer = timer_of(partial(_library().score_plans, count, *map(_for_c, (slots, times, makespans))), count)
+    slots = (
+        (base[plans.orders] + plans.options).reshape(-1, library("limit").lanes(), problem.n_jobs).swapaxes(1, 2).copy()
+    )
+    timer = timer_of(partial(library("limit").score_plans, count, *map(for_c, (slots, times, makespans))), count)
     np.testing.assert_array_equal(makespans, problem.evaluate_plans(plans)[:, 0])
     return timer
 
@@ -61,15 +60,3 @@ def _odd_even_sort(start: int, count: int) -> Iterator[tuple[int, int]]:
         yield from _odd_even_sort(start, count // 2)
         yield from _odd_even_sort(start + count // 2, count // 2)
         yield from merge(start, 1)
-
-
-def _for_c(argument: np.ndarray | int) -> object:
-    return argument if isinstance(argument, int) else argument.ctypes.data_as(ctypes.c_void_p)
-
-
-@cache
-def _library() -> ctypes.CDLL:
-    with tempfile.TemporaryDirectory() as folder:
-        source, built = Path(__file__).with_suffix(".cpp"), f"{folder}/limit.so"
-        subprocess.run(["g++", "-O3", "-march=native", "-shared", "-fPIC", source, "-o", built], check=True)
-        return ctypes.CDLL(built)
