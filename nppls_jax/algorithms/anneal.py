@@ -60,7 +60,8 @@ def cooling(progress: Array) -> Array:
 @declares(
     title="Anneal",
     searches_plans=True,
-    default_sizes=lambda jobs, stages: (effort.CHAINS, 1000),
+    searches_lots=True,
+    default_sizes=lambda jobs, stages: (effort.CHAINS, 0),  # a study sets its own budget
     gpu_population=4096,
     tailor=Tailor(effort.population, effort.options),
 )
@@ -72,7 +73,7 @@ def anneal(
     capacity: int = effort.CAPACITY,
     same_sequence: bool = False,
 ) -> Algorithm:
-    """In a generation, each of `population` chains weighs `proposals` moves for each of `sweeps`."""
+    """In a generation, each of `population` chains weighs `proposals * sweeps` moves. Only that product counts."""
     require_count("population", population)
     require_count("proposals", proposals, most=1024)
     moves = proposals * require_count("sweeps", sweeps, most=effort.MOST_MOVES // proposals)
@@ -83,8 +84,9 @@ def anneal(
         if not isinstance(problem, Problem):
             raise InputError("anneal searches plans, so it is for shops only")
         tables, names = tables_of(problem), problem.objectives
-        chains, plans = drafted(tables, jnp.arange(population)), drafted(tables, jnp.arange(min(population, 2)))
+        chains, plans = drafted(tables, jnp.arange(population)), drafted(tables, jnp.arange(2))
         if start is not None:
+            start = start._replace(overtaking=None) if same_sequence else start
             plans = jax.tree.map(lambda *both: jnp.concatenate(both), plans, as_lots(jnp, tables, start))
         archive = Archive.empty(plans, len(names), capacity if len(names) > 1 else 2)
         archive = archive.admit(*measure(key, problem, not same_sequence, plans, archive))
@@ -168,8 +170,9 @@ def _restarted(
 ) -> LotPlan:
     """A round begins from these points' plans, and so does each generation of polishing.
 
-    In the early rounds, half the chains begin from the hand rule instead, and half let jobs overtake. That makes a plan
-    dear to time, so in the last round it is left to the chains whose plan has it, and to polishing.
+    In the early rounds, each chain begins every other time from the hand rule instead, and every other time lets jobs
+    overtake. That makes a plan dear to time, so in the last round it is left to polishing, and to the plans that
+    have it.
     """
     archive, numbers = state.archive, jnp.arange(len(points))
     chains = where_rows(moment.begins | moment.polishing, archive.plans(points), state.chains)

@@ -43,6 +43,8 @@ class Traits(NamedTuple):
     """Its name in a study's tables."""
     searches_plans: bool = False
     """Whether it works on `Plans`, and so needs a shop and no decoder."""
+    searches_lots: bool = False
+    """Whether the plans that it starts from may have lots and overtaking. It is told of `same_sequence`."""
     default_sizes: Callable[[int, int], tuple[int, int]] | None = None
     """Its population and generations, from a shop's jobs and stages. Without it they are the `paper_sizes`."""
     gpu_population: int = 0

@@ -88,14 +88,5 @@ def totals(names: Sequence[str], tables: Tables, completions: Array, changeover:
 def in_units(names: Sequence[str], tables: Tables, totals: Array) -> Array:
     """(..., objectives), with times in the shop's unit."""
     # XLA would multiply by the reciprocal of a shared divisor, which rounds otherwise, but only in some batches.
-    return totals / _for_times(names, totals, jnp.where(totals > 0, tables.ticks_per_unit, 1), 1)
-
-
-def in_ticks(names: Sequence[str], tables: Tables, objectives: Array) -> Array:
-    """The inverse of `in_units`."""
-    return _for_times(names, objectives, jnp.round(objectives * tables.ticks_per_unit), objectives)
-
-
-def _for_times(names: Sequence[str], like: Array, chosen: Array, otherwise: Array | int) -> Array:
-    is_time = np.array([name != "penalty" for name in names])
-    return jnp.where(jnp.broadcast_to(is_time, like.shape), chosen, otherwise)
+    is_time = jnp.broadcast_to(np.array([name != "penalty" for name in names]), totals.shape)
+    return totals / jnp.where(is_time & (totals > 0), tables.ticks_per_unit, 1)

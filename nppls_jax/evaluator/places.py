@@ -15,12 +15,12 @@ from nppls_jax.evaluator.lots import Lots
 from nppls_jax.evaluator.objectives import rounded
 from nppls_jax.evaluator.tables import Tables
 
-DELAY_WEIGHT = 0.02
+_DELAY_WEIGHT = 0.02
 
 
-def price(xp: Any, longest: Any, delay: Any, stages: Any) -> Any:
+def price(xp: Any, longest: Any, delay: Any) -> Any:
     """The longest path through the job. Many places tie in that, so it counts a little how much it delays others."""
-    return longest.astype(np.float32) + rounded(xp, delay.astype(np.float32) * DELAY_WEIGHT)
+    return longest.astype(np.float32) + rounded(xp, delay.astype(np.float32) * _DELAY_WEIGHT)
 
 
 def best_place(tables: Tables, lots: Lots, source: Array, near: Array) -> tuple[Array, Array]:
@@ -51,7 +51,7 @@ def best_place(tables: Tables, lots: Lots, source: Array, near: Array) -> tuple[
     own = tables.time_and_line(tables.operations[order, options])[0]
     ends = _ends(jnp.full(len(slots), tables.releases[order]), heads.T, own.T).T
     longest = jnp.where(own > 0, ends + tails, 0).max(axis=1)
-    prices = price(jnp, longest, jnp.where(own > 0, ends - heads - own, 0).sum(axis=1), stages)
+    prices = price(jnp, longest, jnp.where(own > 0, ends - heads - own, 0).sum(axis=1))
 
     same_route = routes == routes[source]
     successor = jnp.where(same_route & (slots > source), slots, len(slots)).min()

@@ -123,6 +123,7 @@ class Floor:
             bonus = MAX_TICKS * work.keeps_setup
             ranks = [r - where(t == work.type, bonus, 0) for r, t in zip(readies, last_types, strict=True)]
         best = reduce(minimum, ranks)
+        # The mask takes the bonus off again.
         ready = best if table is None else readies[0] if len(places) == 1 else best & (MAX_TICKS - 1)
         if self.single_jobs:
             first = last = maximum(last, ready) + work.time

@@ -54,6 +54,7 @@ class _Queue:
 def run_by_arrival(floor: Floor, entries: Entries) -> None:
     """What lanes look up for an entry is worked out once for all. The entry after the last fills short queues."""
     tables, none = floor.tables, entries.length
+    # To spare two gathers, the lowest bit of `lags` is whether a lot has begun, and that of `types` its `keeps_setup`.
     operations, lags, finishes, types, orders, begun = (common(entries.room + 1) for _ in range(6))
     queue, length = _first_queue(floor, entries)
     for entry in loop(entries.length):

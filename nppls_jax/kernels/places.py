@@ -63,7 +63,7 @@ def best_place(tables: Any, lot_at: Callable[[Value], Lots], source: Value, near
                 time > 0, maximum(longest.value, end.value + free[stage * line_count + line]), longest.value
             )
             delay.value = where(time > 0, delay.value + (start - head), delay.value)
-        cost = price(lanes, longest.value, delay.value, size(stages))
+        cost = price(lanes, longest.value, delay.value)
         stays = (route == own_route) & (slot >= source - near) & (slot <= successor.value + near)
         better = (cost <= lowest.value) & (options[route] >= 0) & ~stays
         for variable, value in ((lowest, cost), (best, slot), (option, options[route])):

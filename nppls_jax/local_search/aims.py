@@ -35,7 +35,9 @@ FINENESS = 0.4
 """Where orders are large, the moves that matter in the end are small ones. The temperature falls with this power."""
 REINSERTING = 0.6
 """How often a chain that is after the makespan alone prices all places."""
-_RISES_TO_TRUST = 200
+_RISES_TO_TRUST, _FULL_TRUST = 200, 256
+_COARSE = 12
+"""Without so many of its last bits, a float's logarithm can be added to `2 ** _COARSE` others."""
 
 
 class Rises(NamedTuple):
@@ -55,17 +57,17 @@ class Rises(NamedTuple):
     @property
     def typical(self) -> Array:
         """(objectives,): over all chains. A mean of floats' bits is a geometric one, and exact on any devices."""
-        shift = 12  # leaves room to add up a sample of so many bits
-        logs = self.objectives[:: -(-len(self.objectives) >> shift)].view(np.int32) >> shift
-        return (logs.sum(axis=0) // len(logs) << shift).view(np.float32)
+        stride = -(-len(self.objectives) // 2**_COARSE)
+        logs = self.objectives[::stride].view(np.int32) >> _COARSE
+        return ((logs.sum(axis=0) // len(logs)) << _COARSE).view(np.float32)
 
     def after(self, seen: Array) -> "Rises":
-        """With what `Walked.rises` has seen."""
-        counts, logs = seen[..., 0], seen[..., 1]
-        old = jnp.column_stack(self).view(np.int32) >> 12
-        new = (logs // jnp.maximum(counts, 1) << LOG_SHIFT - 12) + 2 ** (LOG_SHIFT - 13)
-        trust = 256 * counts // (counts + _RISES_TO_TRUST)
-        mixed = (old + (trust * (new - old) >> 8) << 12).view(np.float32)
+        """Moved towards what `Walked.rises` has seen, the further the more that is."""
+        counts, logs, step = seen[..., 0], seen[..., 1], 2 ** (LOG_SHIFT - _COARSE)
+        old = jnp.column_stack(self).view(np.int32) >> _COARSE
+        new = logs // jnp.maximum(counts, 1) * step + step // 2
+        trust = _FULL_TRUST * counts // (counts + _RISES_TO_TRUST)
+        mixed = ((old + trust * (new - old) // _FULL_TRUST) << _COARSE).view(np.float32)
         return Rises(mixed[:, :-1], mixed[:, -1])
 
 
@@ -101,8 +103,15 @@ def aims(
         "busy": (BUSY * of.get("makespan", 0) + tie) / machines,
         "overrun": OVERRUN * of.get("makespan", 0 * tie),
     }
-    shares = dict(zip(names, (weights * rises.typical).T, strict=True))
-    for_makespan = jnp.where(tables.mean_weight > 0, shares.get("makespan", 0 * tie), 1)
+    varies = {
+        "penalty": (dated := tables.mean_weight > 0),
+        "tardiness": dated,
+        "changeover": tables.changeovers is not None,
+    }
+    shares = {
+        name: share * varies.get(name, True) for name, share in zip(names, (weights * rises.typical).T, strict=True)
+    }
+    for_makespan = shares["makespan"] / sum(shares.values()) if "makespan" in names else 0 * tie
     targets = dict(zip(names, (goals - AHEAD * rises.typical).T, strict=True)).get("makespan", 0 * tie)
     weights = jnp.column_stack([weights, *(guides[name] for name in GUIDES)])
     return Aim(weights, noise * temperature, targets.astype(np.int32), REINSERTING * for_makespan)

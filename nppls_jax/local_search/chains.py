@@ -15,7 +15,7 @@ from nppls_jax.kernels.examples import example_tables
 from nppls_jax.local_search import walk, walk_kernel
 from nppls_jax.local_search.archive import Archive
 from nppls_jax.local_search.rules import LANES, Rules
-from nppls_jax.local_search.steps import Aim, Shared, Walked
+from nppls_jax.local_search.steps import PRICING_COST, Aim, Shared, Walked
 from nppls_jax.problems.shop import Problem, tables_of
 
 _EXAMPLES = 65
@@ -30,11 +30,13 @@ def drafted(tables: Tables, numbers: Any) -> LotPlan:
 
 
 def walk_chains(
-    key: Array, problem: Problem, overtaking: bool, plans: LotPlan, aim: Aim, archive: Archive, budget: int
+    key: Array, problem: Problem, overtaking: bool, plans: LotPlan, aim: Aim, archive: Archive, moves: int
 ) -> Walked:
-    """What `walk.walk` gives for each plan."""
+    """What `walk.walk` gives for each plan, in so many moves."""
+    if moves < 2 * PRICING_COST:
+        aim = aim._replace(reinserting=0 * aim.reinserting)
     tables, numbers = tables_of(problem), jnp.arange(len(plans.rows), dtype=np.int32)
-    shared = Shared(tables, jax.random.key_data(key), jnp.int32(budget), archive.points, archive.size)
+    shared = Shared(tables, jax.random.key_data(key), jnp.int32(1 + moves), archive.points, archive.size)
     operation = walking(Rules.of(tables, problem.objectives, problem.idle, overtaking))
     return operation((shared,), (numbers, plans, aim), backend=problem.backend)
 
@@ -45,7 +47,7 @@ def measure(key: Array, problem: Problem, overtaking: bool, plans: LotPlan, like
     aim = Aim(
         jnp.zeros((len(zeros), problem.n_objectives + len(GUIDES)), np.float32), zeros, zeros.astype(np.int32), zeros
     )
-    return walk_chains(key, problem, overtaking, plans, aim, like, budget=1)[:2]
+    return walk_chains(key, problem, overtaking, plans, aim, like, moves=0)[:2]
 
 
 @cache

@@ -13,13 +13,14 @@ from nppls_jax.problems.shop import Problem, tables_of
 
 CHAINS = 8
 _CHAINS_FOR_ONE_OBJECTIVE = 2
-_WORK_OF_A_RUN, _LEAST_WORK, _MOST_WORK = 22.0, 2.0, 110.0
+_WORK_OF_A_RUN, _LEAST_WORK, _MOST_WORK = 16.0, 1.6, 80.0
 _SMALL, _LARGE = 1000, 2000
 """Below so many operations, a run's work shrinks with them. Above so many of whole orders, it grows with their root."""
 _WORK_OF_A_GENERATION = 0.016
 """Enough to outweigh what all chains do together between their walks."""
 _FEWEST_GENERATIONS = 100
 PROPOSALS, LEAST_SWEEPS, MOST_MOVES = 8, 32, 2**20
+"""With more moves in a walk, its sums of logarithms would not fit an int32."""
 CAPACITY, _LEAST_CAPACITY, _OPERATIONS_ON_A_FRONT = 100, 4, 250_000
 
 
@@ -32,12 +33,12 @@ def population(problem: Problem) -> int:
 
 
 def options(problem: Problem, chains: int, given: Mapping[str, Any], evaluations: int | None) -> dict[str, Any]:
-    """As many sweeps as keep the hardware busy, and no more points than can be written in a few seconds."""
+    """Generations long enough to keep the cores busy, and no more points than can be written in a few seconds."""
     tables = tables_of(problem)
     capacity = min(max(_OPERATIONS_ON_A_FRONT // (problem.n_jobs * len(tables.free)), _LEAST_CAPACITY), CAPACITY)
     if given.keys() & {"sweeps", "proposals"}:
         return {"capacity": capacity}
-    work = max(_WORK_OF_A_GENERATION / min(chains, CHAINS), 6 * _work_between_walks(tables))
+    work = max(_WORK_OF_A_GENERATION, 6 * min(chains, CHAINS) * _work_between_walks(tables)) / chains
     moves = work / work_of_a_move(tables, min(problem.n_jobs, len(tables.releases) + 40))
     moves = min(moves, MOST_MOVES, (evaluations or math.inf) / chains / _FEWEST_GENERATIONS)
     return {"sweeps": max(2 ** round(math.log2(moves / PROPOSALS)), LEAST_SWEEPS), "capacity": capacity}

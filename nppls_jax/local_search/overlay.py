@@ -16,7 +16,7 @@ _NEW = 2 * LANES
 """The most lots that the lanes' moves put into a plan."""
 
 
-class Sequence:
+class LotList:
     """Some lots, as an array for each field that the rules use. Beyond the `jobs` there is room for new ones."""
 
     def __init__(self, rules: Rules, jobs: int) -> None:
@@ -36,7 +36,7 @@ class Sequence:
         self[self.count.value] = lot
         self.count.value = minimum(self.count.value + (lot.size > 0).astype(np.int32), size(self.jobs))
 
-    def copy(self, other: "Sequence", first: Any = 0) -> None:
+    def copy(self, other: "LotList", first: Any = 0) -> None:
         for slot in loop(other.count.value, first):
             self[slot.trusted()] = other[slot.trusted()]
         self.count.value = other.count.value
@@ -57,7 +57,7 @@ class Overlay:
 
     def __init__(self, rules: Rules, tables: Any) -> None:
         self._tables, self._single_jobs, jobs = tables, rules.single_jobs, len(tables.job_orders)
-        self.plan, self._spare = Sequence(rules, jobs), Sequence(rules, jobs)
+        self.plan, self._spare = LotList(rules, jobs), LotList(rules, jobs)
         self._slots, self._sizes, self._turns = common(jobs + _NEW), scratch(jobs + _NEW), scratch(2)
         self._first, self._count = Variable(0, varies=False), Variable(0, varies=False)
         self._siblings, self._next_of_order = common(jobs), common(len(tables.releases))
@@ -110,7 +110,7 @@ class Overlay:
             self._count.value, lambda e: plan[self._slots[e]]._replace(size=self._sizes[e]), len(self._slots)
         )
 
-    def make(self, lane: Value, target: Sequence) -> None:
+    def make(self, lane: Value, target: LotList) -> None:
         """Give `target`, which may be the plan itself, the plan that one lane's move makes."""
         first, sizes = self._first.value, self._sizes.of_lane(lane)
         if target is not self.plan:

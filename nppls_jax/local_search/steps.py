@@ -34,7 +34,7 @@ class Shared(NamedTuple):
     key: Any
     """Its words."""
     budget: Any
-    """(): the evaluations that each chain may spend. The first is of the plan that it has."""
+    """(): the evaluations that each chain may spend. The first only measures the plan that it has."""
     known: Any
     """(capacity, objectives and `TIES`): the archive's points..."""
     known_count: Any

@@ -15,7 +15,7 @@ from nppls_jax.kernels.places import best_place
 from nppls_jax.lanes import Array, Value, Variable, count_nonzero, loop, repeat_while, take, when, where
 from nppls_jax.local_search import steps
 from nppls_jax.local_search.moves import Move, Window, either, random_move, reinsertion, standstill
-from nppls_jax.local_search.overlay import Overlay, Sequence
+from nppls_jax.local_search.overlay import LotList, Overlay
 from nppls_jax.local_search.rules import LANES, Rules
 from nppls_jax.local_search.steps import Aim, Reinsertions, Shared, Walked
 
@@ -50,7 +50,7 @@ class _Walker:
     def __init__(self, rules: Rules, shared: Shared, chain: Array, start: LotPlan, aim: Aim) -> None:
         self._rules, self._shared, self._aim, tables = rules, shared, aim, shared.tables
         self._stream = substream([shared.key[index] for index in range(len(shared.key))], chain[()].astype(np.uint32))
-        self._overlay, self._best = Overlay(rules, tables), Sequence(rules, len(start.rows))
+        self._overlay, self._best = Overlay(rules, tables), LotList(rules, len(start.rows))
         self._overlay.plan.read(start)
         self._best.copy(self._overlay.plan)
         self._overtaking = (start.overtaking[()] > 0) & rules.overtaking

@@ -46,6 +46,12 @@ class Plans(_Sequences):
     def _replace(self, **changes: Any) -> Self:
         return type(self)(**self._asdict() | vars(self) | changes)
 
+    __replace__ = _replace
+
+    def __repr__(self) -> str:
+        others = (f", {name}={part!r}" for name, part in vars(self).items() if part is not None)
+        return super().__repr__()[:-1] + "".join(others) + ")"
+
     def tree_flatten_with_keys(self) -> tuple[list[tuple[Any, Any]], None]:
         names = (*self._fields, "lots", "overtaking")
         return [(jax.tree_util.GetAttrKey(name), getattr(self, name)) for name in names], None

@@ -41,6 +41,6 @@ def unsearched_result(instance: Instance, settings: Settings, earlier: Sequence[
     note = "the time limit passed before the search could begin, so new schedules are only built by due dates"
     warnings.warn(f"{note}; allow more time for better ones", InputWarning, stacklevel=2)
     with warnings.catch_warnings(action="ignore"):  # of rounded ticks, which only choose the routes
-        plans = {draft.makespan: draft.plan(instance) for draft in reversed(drafts(instance, to_ticks(instance)))}
+        plans = dict.fromkeys(draft.plan(instance) for draft in drafts(instance, to_ticks(instance)))
     run = run_record(settings, [], Progress(), "time limit") | {"lower_bound": makespan_bound(instance, quickly=True)}
-    return shop_result(instance, [*(build_schedule(instance, plan) for plan in plans.values()), *earlier], run)
+    return shop_result(instance, [*(build_schedule(instance, plan) for plan in plans), *earlier], run)

@@ -1,6 +1,5 @@
 """From settings to a run that is ready to start: the problem, the algorithm, the budget and the devices."""
 
-import inspect
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -9,7 +8,7 @@ from typing import Any
 import jax
 from jax.sharding import Mesh
 
-from nppls_jax.algorithms.catalogue import find_algorithm, make_algorithm, traits_of
+from nppls_jax.algorithms.catalogue import make_algorithm, traits_of
 from nppls_jax.algorithms.interface import STANDARD_SIZES, Algorithm, Traits, paper_sizes
 from nppls_jax.algorithms.names import DEFAULT_FOR_FUNCTIONS, DEFAULT_FOR_SHOPS
 from nppls_jax.algorithms.options import require_count
@@ -82,7 +81,9 @@ def set_up(
         tailored = traits.tailor.options(problem, filled["population"], options, settings.evaluations)
         earlier = begun.get("options", {}) if begun else tailored
         filled["options"] = options = {key: earlier[key] for key in tailored if key in earlier} | options
-    if settings.same_sequence and "same_sequence" in inspect.signature(find_algorithm(name)).parameters:
+    if traits.searches_lots and "same_sequence" in options:
+        raise InputError("options: same_sequence is a setting of the run, not one of the algorithm's own options")
+    if traits.searches_lots and settings.same_sequence:
         options = options | {"same_sequence": True}
     algorithm = make_algorithm(name, filled["population"], **options)
 

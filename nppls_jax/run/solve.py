@@ -19,6 +19,7 @@ from nppls_jax.errors import InputError, InputWarning
 from nppls_jax.files.instance import instance_data
 from nppls_jax.files.results import read_result
 from nppls_jax.pareto.archive import Front
+from nppls_jax.problems.plans import Plans
 from nppls_jax.problems.shop import Problem, schedules
 from nppls_jax.problems.space import Searchable
 from nppls_jax.result import Result
@@ -215,7 +216,11 @@ def _start_from(setup: Setup, earlier: Result) -> tuple[Any, list[Schedule]]:
     except TypeError:
         _note(f"the init of {name} takes no start, so the earlier plans only compete for the front")
         return None, schedules(problem, plans)
-    return plans if traits_of(name).searches_plans else keys_positions(problem, plans), schedules(problem, plans)
+    traits = traits_of(name)
+    start = (
+        plans if traits.searches_lots else Plans(*plans) if traits.searches_plans else keys_positions(problem, plans)
+    )
+    return start, schedules(problem, plans)
 
 
 def _still_scores(problem: Searchable, front: Front) -> bool:

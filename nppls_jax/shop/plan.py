@@ -52,6 +52,21 @@ class Plan(_Sequence):
     def _replace(self, **changes: Any) -> Self:
         return type(self)(**self._asdict() | vars(self) | changes)
 
+    __replace__ = _replace
+
+    def __eq__(self, other: object) -> bool:
+        """To a plain tuple it is one too."""
+        same_lots = not isinstance(other, Plan) or (self.lots, self.overtaking) == (other.lots, other.overtaking)
+        return same_lots and isinstance(other, tuple) and tuple(self) == tuple(other)
+
+    def __ne__(self, other: object) -> bool:
+        return not self == other
+
+    __hash__ = tuple.__hash__
+
+    def __repr__(self) -> str:
+        return super().__repr__()[:-1] + "".join(f", {name}={part}" for name, part in vars(self).items() if part) + ")"
+
     def slots_of_lots(self) -> Iterator[tuple[range, Lot]]:
         """Each lot, with its places in `jobs` and `routes`."""
         first = 0

@@ -37,6 +37,7 @@ def test_it_starts_from_the_hand_rule_and_beats_it(week):
 def test_what_a_result_stores_rebuilds_its_schedules_and_starts_another_run(week, tmp_path):
     nj.write_result(week, tmp_path / "week")
     for stored in nj.read_result(tmp_path / "week").schedules:
+        assert stored.plan in [schedule.plan for schedule in week.schedules]
         assert sorted(build_schedule(WEEK, stored.plan).operations) == sorted(stored.operations)
     again = nj.solve(WEEK, start_from=tmp_path / "week", **SHORT | {"generations": 0})
     assert again.history[0][2:] == week.history[-1][2:]

@@ -54,6 +54,13 @@ def test_lots_survive_the_way_to_jobs_and_back():
     jax.tree.map(np.testing.assert_array_equal, back, lots)
 
 
+def test_a_plan_is_a_tuple_of_three_and_yet_differs_by_its_lots():
+    plain, in_lots = (Plan((0, 1), (0, 0), lots=lots) for lots in ([Lot(), Lot()], [Lot(2)]))
+    assert plain == ((0, 1), (0, 0), ()) == in_lots != plain
+    assert len({plain, in_lots, in_lots._replace(overtaking=True), in_lots._replace(holds=())}) == 3
+    assert ("lots" in repr(plain), "lots=(Lot(size=2" in repr(in_lots)) == (False, True)
+
+
 def two_machines_then_one():
     line = {"name": "A", "machines": [2, 1], "times": {"X": [5, 1], "Y": [1, 2]}}
     orders = [{"name": "x", "type": "X", "quantity": 2}, {"name": "y", "type": "Y", "quantity": 1}]

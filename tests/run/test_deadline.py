@@ -49,3 +49,11 @@ def test_another_command_does_not_pass_for_the_one_that_had_no_time(shop, limit,
     run = solve.Run(nj.read_instance(AXLE.with_stem(shop)), Settings(time_limit=limit), None)
     with pytest.raises(nj.InputError, match=change):
         run_in_folder(run, tmp_path, resume=True, started=0, save_every=30, watch=print)
+
+
+def test_both_drafts_compete_even_if_they_end_at_the_same_time():
+    orders = [{"name": "a", "type": "T", "quantity": 2, "due": [0, 0, 1, 2]}, {"name": "b", "type": "T", "quantity": 2}]
+    line = {"name": "A", "machines": [2], "times": {"T": [1]}}
+    shop = nj.parse_instance({"format": 1, "stages": ["S"], "lines": [line], "orders": orders})
+    with pytest.warns(nj.InputWarning, match="allow more time"):
+        assert unsearched_result(shop, Settings()).front.tolist() == [[2, 0]]

@@ -2,6 +2,7 @@ import json
 from dataclasses import replace
 from types import SimpleNamespace
 
+import jax
 import moocore
 import numpy as np
 import optax
@@ -60,6 +61,17 @@ def test_a_run_never_ends_worse_than_it_started(annealed, algorithm):
         np.testing.assert_allclose(result.history[0].best, annealed.front.min(axis=0), rtol=1e-6)
 
 
+def test_many_chains_do_not_make_a_generation_long():
+    assert [setup.set_up(SHOP, Settings(population=n)).algorithm.evaluations // n for n in (8, 4096)] == [16_384, 256]
+
+
+def test_an_own_algorithm_on_plans_starts_without_lots(annealed, tmp_path):
+    code = "import nppls_jax as nj\ndef own(population):\n    return nj.make_algorithm('anneal', population)\n"
+    (tmp_path / "own.py").write_text(code + "own.searches_plans = True\n")
+    starts = [Run(SHOP, Settings(algorithm=name), annealed)._start for name in ("anneal", f"{tmp_path}/own.py:own")]
+    assert [len(jax.tree.leaves(start)) for start in starts] == [4, 2]
+
+
 def test_a_start_is_adapted_to_changed_orders(annealed):
     first, second, _, *rest = SHOP.orders
     changed = replace(SHOP, orders=(*rest, replace(first, quantity=9), second, replace(first, name="new", quantity=11)))
@@ -105,6 +117,7 @@ def test_one_job_and_a_constant_penalty_with_fewer_members_than_neighbours():
         ({"decoder": "key"}, "decoder: must be 'keys' or 'rov'"),
         ({"devices": 5}, "5 are asked for, but there are 4"),
         ({"options": {"population": 3}}, "not one of the algorithm's own"),
+        ({"options": {"same_sequence": True}}, "a setting of the run"),
         ({"algorithm": "mogwod", "population": 10**8}, r"needs .* [\d,.]+ GB, .* lower the population"),
     ],
 )
