@@ -21,7 +21,7 @@ _WORK_OF_A_GENERATION = 0.016
 _FEWEST_GENERATIONS = 100
 PROPOSALS, LEAST_SWEEPS, MOST_MOVES = 8, 32, 2**20
 """With more moves in a walk, its sums of logarithms would not fit an int32."""
-CAPACITY, _LEAST_CAPACITY, _OPERATIONS_ON_A_FRONT = 100, 4, 250_000
+CAPACITY, _LEAST_CAPACITY, _OPERATIONS_ON_A_FRONT = 100, 4, 170_000
 
 
 def population(problem: Problem) -> int:

@@ -22,8 +22,8 @@ Value = TypeVar("Value")
 
 
 def seconds_to_write(instance: Instance, points: int) -> float:
-    """About how long it takes to build so many schedules exactly and to write them."""
-    return 0.15 + 1e-5 * points * instance.n_jobs * len(instance.stages)
+    """About how long it takes to build so many schedules exactly, and to write them and their report."""
+    return 0.15 + 1.8e-5 * points * instance.n_jobs * len(instance.stages)
 
 
 def by_deadline(deadline: float | None, work: Callable[[], Value]) -> Value | None:
