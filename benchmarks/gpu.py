@@ -11,6 +11,7 @@ import nppls_jax as nj
 from benchmarks.common import header, row
 from benchmarks.turns import take_turns, timer_of
 from nppls_jax.algorithms.names import ALGORITHMS
+from nppls_jax.evaluator.tables import Features
 from nppls_jax.kernels.dispatch import Operation, gpu_fault, gpus
 from nppls_jax.kernels.operations import plan_scorer, position_scorer
 from nppls_jax.local_search.chains import walking
@@ -22,11 +23,12 @@ from nppls_jax.shop.objectives import DEFAULT
 
 def gpu_operations(every_variant: bool = True) -> list[Operation]:
     """Those that have a kernel for GPUs."""
-    either = (False, True) if every_variant else (True,)
+    every = Features(changeovers=True, breaks=True, stops=True, groups=True)
+    either = (Features(), every) if every_variant else (every,)
     return [
-        *(plan_scorer(DEFAULT, changeovers) for changeovers in either),
+        *(plan_scorer(DEFAULT, features) for features in either),
         *(position_scorer(DEFAULT, *variant) for variant in product(("keys", "rov"), either)),
-        *(walking(Rules(DEFAULT, lots, lots, lots, single_jobs=not lots, prices_places=not lots)) for lots in either),
+        *(walking(Rules(DEFAULT, any(f), any(f), f, single_jobs=not any(f), prices_places=not any(f))) for f in either),
         RANKS,
         PMX,
     ]

@@ -54,6 +54,37 @@ SHOPS: dict[str, Callable[[], nj.Instance]] = {
 }
 
 
+CALENDARS = ("two shifts", "and three downtimes", "and one on every machine", "nights at one stage")
+
+
+def with_calendar(shop: nj.Instance, calendar: str) -> nj.Instance:
+    """In minutes from a Monday morning. Due dates and releases stay where they were in the two shifts' working time.
+
+    A downtime lasts four hours, and begins within the least makespan. The night shift is at the second stage.
+    """
+    from nppls_jax.files.instance import instance_data  # an earlier commit has none of these
+    from nppls_jax.shop.bounds import makespan_bound
+
+    data, rng, length = instance_data(shop), random.Random(0), round(makespan_bound(shop, quickly=True))
+    data |= {"start": "2027-01-04T06:00:00", "shifts": [{"days": ["Mon-Fri"], "from": "06:00", "to": "22:00"}]}
+    clock = nj.parse_instance(data).calendar.shop
+    for keys, order in zip(data["orders"], shop.orders, strict=True):
+        keys |= {"release": clock.start(order.release), "due": order.due and list(map(clock.end, order.due))}
+    machines = [
+        {"line": line.name, "stage": stage, "machine": number + 1}
+        for line in shop.lines
+        for stage, count in zip(shop.stages, line.machines, strict=True)
+        for number in range(count)
+    ]
+    data["downtime"] = [
+        machine | {"from": clock.start(at := Decimal(rng.randrange(length))), "to": clock.end(at + 240)}
+        for machine in rng.sample(machines, [0, 3, len(machines), 0][CALENDARS.index(calendar)])
+    ]
+    if calendar == CALENDARS[-1]:
+        data["shifts"].append({"stage": shop.stages[1], "days": ["Mon-Thu"], "from": "22:00", "to": "06:00"})
+    return nj.parse_instance(data)
+
+
 def batch_shop(
     orders: int, types: int, largest: int, changeover: float = 1, by_pair: bool = False, seed: int = 0
 ) -> nj.Instance:

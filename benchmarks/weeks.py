@@ -10,11 +10,12 @@ import sys
 import tempfile
 import time
 import warnings
+from decimal import Decimal
 from pathlib import Path
 
 import nppls_jax as nj
 from benchmarks.common import hardware, header, row
-from benchmarks.shops import batch_shop
+from benchmarks.shops import CALENDARS, batch_shop, with_calendar
 from nppls_jax.shop.construction import drafts
 from nppls_jax.shop.reference import build_schedule
 from nppls_jax.shop.ticks import to_ticks
@@ -42,15 +43,22 @@ def solved(shop: nj.Instance, seconds: float, seed: int) -> tuple[nj.Result, flo
 
 
 def compare(name: str, shop: nj.Instance, seconds: float, seeds: int) -> None:
+    def worked(makespan: float) -> float:
+        return float(shop.calendar.shop.worked(Decimal(makespan)))
+
     def point(schedule: nj.Schedule) -> str:
-        return f"{schedule.makespan:.1f} / {schedule.penalty:.2f}"
+        return f"{worked(schedule.makespan):.1f} / {schedule.penalty:.2f}"
 
     rule = build_schedule(shop, drafts(shop, to_ticks(shop))[0].plan(shop))
     for seed in range(seeds):
         result, took, peak = solved(shop, seconds, seed)
         most = min(result.front[-1, 1] + SLACK, rule.penalty)
         ours = next(schedule for schedule in result.schedules if schedule.penalty <= most)
-        gain, bound, lots = 1 - ours.makespan / rule.makespan, result.run["lower_bound"], len(ours.plan.lots)
+        gain, bound, lots = (
+            1 - worked(ours.makespan) / worked(rule.makespan),
+            worked(result.run["lower_bound"]),
+            len(ours.plan.lots),
+        )
         figures = f"{gain:.1%}", lots, point(result.schedules[0]), f"{took:.1f}", f"{peak:.2f}"
         row(name, len(shop.orders), shop.n_jobs, f"{bound:.0f}", point(rule), seed, point(ours), *figures)
 
@@ -61,6 +69,7 @@ def main() -> None:
     parser.add_argument("--generated", nargs="*", choices=GENERATED, default=list(GENERATED))
     parser.add_argument("--seconds", type=float, default=20, help="0 lets each run end by itself")
     parser.add_argument("--seeds", type=int, default=3, help="how many")
+    parser.add_argument("--calendar", choices=CALENDARS, help="add it; makespans are then in working time")
     args = parser.parse_args()
 
     print(hardware())
@@ -69,7 +78,7 @@ def main() -> None:
     with warnings.catch_warnings(action="ignore", category=nj.InputWarning):
         given = {path.stem: nj.read_instance(path, path.with_suffix(".csv")) for path in args.shops}
     for name, shop in (given | {name: batch_shop(**GENERATED[name]) for name in args.generated}).items():
-        compare(name, shop, args.seconds, args.seeds)
+        compare(name, with_calendar(shop, args.calendar) if args.calendar else shop, args.seconds, args.seeds)
 
 
 if __name__ == "__main__":

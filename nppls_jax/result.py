@@ -51,13 +51,23 @@ class Result:
     def compromise(self) -> int:
         """The index of the point nearest the ideal, with each objective scaled by its range on the front.
 
-        In a shop, a range too small to matter is not blown up: such a trifle must not cost much of another objective.
+        In a shop, a trifle in one objective must not cost much of another. So points that pay that are passed over,
+        and a range too small to matter is not blown up.
         """
-        low, span = self.front.min(axis=0), np.ptp(self.front, axis=0)
+        front, floors = self.front, np.zeros(self.front.shape[1])
+        points = np.arange(len(front))
         if self.instance and self.schedules:
-            floors = _ranges_that_matter(self.instance, min(schedule.makespan for schedule in self.schedules))
-            span = np.max([span, _WORTH_TRADING * low, [floors.get(name, 0) for name in self.objectives]], axis=0)
-        return int(np.linalg.norm((self.front - low) / np.where(span > 0, span, 1), axis=1).argmin())
+            named = _ranges_that_matter(self.instance, min(schedule.makespan for schedule in self.schedules))
+            floors = np.maximum(_WORTH_TRADING * front.min(axis=0), [named.get(name, 0) for name in self.objectives])
+            points = _worth_a_look(front / np.where(floors > 0, _WORTH_TRADING * floors, 1))
+        low, span = front[points].min(axis=0), np.maximum(np.ptp(front[points], axis=0), floors)
+        return int(points[np.linalg.norm((front[points] - low) / np.where(span > 0, span, 1), axis=1).argmin()])
+
+
+def _worth_a_look(trifles: np.ndarray) -> np.ndarray:
+    """The points, given in trifles, except where another is nowhere worse by more than one, and gains more in all."""
+    gains = (point - trifles for point in trifles)
+    return np.flatnonzero([not ((gain.min(axis=1) >= -1) & (gain.sum(axis=1) > 1)).any() for gain in gains])
 
 
 def shop_result(
@@ -65,7 +75,7 @@ def shop_result(
 ) -> Result:
     """The result whose front is those of the schedules that no other beats, in the objectives of the run's settings."""
     objectives = _objectives_of(run)
-    best = undominated(schedules, objectives)
+    best = undominated(instance, schedules, objectives)
     front = np.array([schedule.values(objectives) for schedule in best]).reshape(-1, len(objectives))
     return Result(front, best, None, instance, history, run)
 

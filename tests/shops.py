@@ -1,15 +1,22 @@
 """Shops for tests."""
 
 import random
+import warnings
+from dataclasses import replace
+from decimal import Decimal
 from pathlib import Path
 
 import jax
 import numpy as np
 
 from nppls_jax.errors import InputError
-from nppls_jax.files.instance import parse_instance
+from nppls_jax.files.instance import instance_data, parse_instance
+from nppls_jax.files.past import with_past
 from nppls_jax.problems.plans import Plans
 from nppls_jax.problems.shop import ticks_of
+from nppls_jax.shop.construction import first_plan
+from nppls_jax.shop.reference import build_schedule
+from nppls_jax.shop.ticks import to_ticks
 
 ROOT = Path(__file__).parent.parent
 CASES = ROOT / "tests" / "cases"
@@ -66,6 +73,42 @@ def _draw(rng, changeovers, most_orders, most_quantity):
     }
 
 
+def with_calendar(instance, seed):
+    """In hours, so that operations outlast shifts. With nights, hours of single machines, downtime and batches."""
+    rng, days = random.Random(seed), ["Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"]
+
+    def place():
+        keys = {"line": rng.choice(instance.lines).name, "stage": rng.choice(instance.stages), "machine": 1}
+        return {key: value for key, value in keys.items() if rng.random() < 0.6}
+
+    def shift():
+        begin, end = (f"{rng.randrange(24):02}:{rng.choice(['00', '00', '30'])}" for _ in range(2))
+        return {"days": rng.sample(days, rng.randint(3, 7)), "from": begin, "to": end}
+
+    def downtime():
+        return {"from": (begin := rng.randint(0, 300)), "to": begin + rng.choice([0.5, 3, 8, 60])} | place()
+
+    keys = {
+        "start": f"2027-01-0{rng.randint(1, 9)}T{rng.randrange(24):02}:00:00",
+        "unit": "hours",
+        "shifts": [shift()] * (seed % 4 > 0) + [shift() | place() for _ in range(seed % 3)],
+        "downtime": [downtime() for _ in range(rng.choice([1, 4, 25]) * (seed % 6 != 3))],
+        "batch_sizes": {instance.types[0]: 2} if seed % 5 < 2 else {},
+    }
+    return parse_instance(instance_data(instance) | keys)
+
+
+def planned_again(instance, seed):
+    """A third of the way through the hand rule's schedule, which ran a little fast, and with one order more."""
+    rng, schedule = random.Random(seed), build_schedule(instance, first_plan(instance, to_ticks(instance)))
+    now = min(Decimal(round(schedule.makespan / 3)), max(row.start for row in schedule.operations))
+    rows = [row._replace(end=row.end - (row.end - row.start) / 2 * (row.end < now)) for row in schedule.operations]
+    data = instance_data(instance)
+    data["orders"].insert(0, data["orders"][-1] | {"name": "Rush"})
+    with warnings.catch_warnings(action="ignore"):
+        return with_past(parse_instance(data), replace(schedule, operations=rows), now, now + rng.choice([0, 9]), None)
+
+
 def flow_shop(times, **order):
     """One line of single machines, and a one-job order for each row of times."""
     line = {"name": "A", "machines": [1] * len(times[0]), "times": {f"T{n}": t for n, t in enumerate(times)}}
@@ -107,6 +150,7 @@ def random_plans(problem, seed, count):
         sometimes(-40, 40),
         sometimes(0, 50),
         sometimes(0, 150),
+        rng.random(shape) < 0.5,
     ]
     holds = sometimes(0, 50, (count, len(choices))) if problem.idle else None
     plans = Plans(orders, options, holds, lots=np.stack(columns, -1), overtaking=np.arange(count) % 2)

@@ -9,6 +9,7 @@ from nppls_jax.result import shop_result
 from nppls_jax.shop.plan import Plan
 from nppls_jax.shop.reference import build_schedule
 from nppls_jax.shop.schedule import splits
+from tests.report.results import small_result
 from tests.shops import flow_shop
 
 
@@ -84,3 +85,9 @@ def test_a_folder_has_the_objectives_in_the_order_given(tmp_path, objectives):
 def test_wrong_objectives_are_refused(objectives, message):
     with pytest.raises(nj.InputError, match=f"objectives: .*{message}"):
         nj.solve(two_orders(), objectives=objectives)
+
+
+def test_a_far_end_of_the_front_does_not_make_late_orders_look_cheap():
+    front = np.array([(85192, 347), (85309, 58), (85575, 4.8), (85631, 0)])
+    small = small_result()
+    assert nj.Result(front, small.schedules, instance=small.instance).compromise == 3

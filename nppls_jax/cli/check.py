@@ -5,6 +5,8 @@ from typing import Annotated
 
 import typer
 
+from nppls_jax.cli.inputs import Columns, Counts, FrozenUntil, Keep, Now, Orders
+
 _MOST_SHOWN = 50
 
 
@@ -13,19 +15,23 @@ def check(
     schedule: Annotated[
         Path | None, typer.Argument(metavar="[SCHEDULE.csv]", help="A schedule to check against it.")
     ] = None,
-    orders: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Orders, CSV or XLSX, in place of the instance's.")
-    ] = None,
+    orders: Orders = None,
+    columns: Columns = None,
+    keep: Keep = None,
+    now: Now = None,
+    frozen_until: FrozenUntil = None,
+    progress: Counts = None,
 ) -> None:
     """Check an instance, or a schedule against it. Exits with 1 if the schedule breaks a rule."""
     from nppls_jax.cli import terminal
     from nppls_jax.files.instance import read_instance
+    from nppls_jax.files.past import with_past
     from nppls_jax.files.schedules import read_schedule
     from nppls_jax.shop.checker import check_schedule
     from nppls_jax.shop.objectives import DEFAULT
     from nppls_jax.shop.schedule import assess
 
-    shop = read_instance(instance, orders)
+    shop = with_past(read_instance(instance, orders, columns=columns), keep, now, frozen_until, progress)
     if schedule is None:
         terminal.say(f"{instance} is valid: {terminal.describe(shop)}.")
         return
@@ -42,6 +48,6 @@ def check(
     timed = assess(shop, operations)
     objectives = dict.fromkeys([*DEFAULT, *terminal.applicable(shop)])
     terminal.say(f"{schedule} is valid: {terminal.stated(timed, objectives)}.")
-    terminal.print_deliveries(timed)
+    terminal.print_deliveries(shop, timed)
     if warning := terminal.lateness_warning(shop, timed):
         terminal.say(f"warning: {warning}", terminal.err)

@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from nppls_jax.cli.inputs import Columns, Orders
 from nppls_jax.cli.objectives import OBJECTIVES_HELP
 
 _WHY_UNPROVEN = {
@@ -20,9 +21,8 @@ def exact(
     time_limit: Annotated[
         float | None, typer.Option(metavar="SECONDS", help="Stop by then with the best front so far.")
     ] = None,
-    orders: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="A CSV or XLSX table that replaces the orders.")
-    ] = None,
+    orders: Orders = None,
+    columns: Columns = None,
     objectives: Annotated[str | None, typer.Option(metavar="A,B", help=OBJECTIVES_HELP)] = None,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace an earlier result.")] = False,
 ) -> None:
@@ -36,7 +36,7 @@ def exact(
     from nppls_jax.shop.objectives import DEFAULT, as_objectives
 
     chosen = DEFAULT if objectives is None else as_objectives(objectives, "--objectives: ")
-    shop = read_instance(instance, orders)
+    shop = read_instance(instance, orders, columns=columns)
     claim_folder(out, overwrite)
     with terminal.err.status("Solving. Ctrl-C stops and keeps the best front so far."):
         result = solve_exact(shop, time_limit, objectives=chosen)

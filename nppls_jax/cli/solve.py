@@ -8,16 +8,13 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from nppls_jax.cli.inputs import Columns, Counts, FrozenUntil, Keep, Now, Orders, option
 from nppls_jax.cli.machine import Coordinator, Devices, Host, Hosts, is_alone, prepare
 from nppls_jax.cli.objectives import OBJECTIVES_HELP
 
 if TYPE_CHECKING:
     from nppls_jax.run.record import Progress
     from nppls_jax.run.solve import Run
-
-
-def _option(metavar: str, text: str, panel: str) -> typer.models.OptionInfo:
-    return typer.Option(metavar=metavar, help=text, rich_help_panel=panel, show_default=False)
 
 
 _SEARCH, _BUDGET, _FILES = "Search", "Budget", "Files"
@@ -27,10 +24,15 @@ _SECONDS_TO_LOAD = 1.2
 
 def solve(
     instance: Annotated[Path, typer.Argument(metavar="INSTANCE", help="The instance file, TOML or JSON.")],
-    out: Annotated[Path, _option("DIR", "The result folder to write.", _FILES)],
-    orders: Annotated[Path | None, _option("FILE", "A CSV or XLSX table that replaces the orders.", _FILES)] = None,
-    config: Annotated[Path | None, _option("FILE", "Settings in TOML or JSON. Flags win.", _FILES)] = None,
-    start_from: Annotated[Path | None, _option("DIR", "Start from an earlier result's plans.", _FILES)] = None,
+    out: Annotated[Path, option("DIR", "The result folder to write.", _FILES)],
+    orders: Orders = None,
+    columns: Columns = None,
+    keep: Keep = None,
+    now: Now = None,
+    frozen_until: FrozenUntil = None,
+    progress: Counts = None,
+    config: Annotated[Path | None, option("FILE", "Settings in TOML or JSON. Flags win.", _FILES)] = None,
+    start_from: Annotated[Path | None, option("DIR", "Start from an earlier result's plans.", _FILES)] = None,
     resume: Annotated[
         bool, typer.Option("--resume", help="Go on with the stopped run in --out.", rich_help_panel=_FILES)
     ] = False,
@@ -38,13 +40,13 @@ def solve(
         bool, typer.Option("--overwrite", help="Replace an earlier result.", rich_help_panel=_FILES)
     ] = False,
     checkpoint_every: Annotated[
-        float | None, _option("SECONDS", "Time between checkpoints; 30 by default.", _FILES)
+        float | None, option("SECONDS", "Time between checkpoints; 30 by default.", _FILES)
     ] = None,
     algorithm: Annotated[
         str | None,
-        _option("NAME", "anneal (the default), mogwod, nsga2, mogwo, mopso, random, or FILE.py:FUNCTION.", _SEARCH),
+        option("NAME", "anneal (the default), mogwod, nsga2, mogwo, mopso, random, or FILE.py:FUNCTION.", _SEARCH),
     ] = None,
-    decoder: Annotated[str | None, _option("NAME", "keys (the default) or rov. anneal needs none.", _SEARCH)] = None,
+    decoder: Annotated[str | None, option("NAME", "keys (the default) or rov. anneal needs none.", _SEARCH)] = None,
     idle: Annotated[
         bool,
         typer.Option("--idle", help="Let work wait, so that orders end in their windows.", rich_help_panel=_SEARCH),
@@ -52,15 +54,15 @@ def solve(
     same_sequence: Annotated[
         bool, typer.Option("--same-sequence", help="Let no job overtake another.", rich_help_panel=_SEARCH)
     ] = False,
-    objectives: Annotated[str | None, _option("A,B", OBJECTIVES_HELP, _SEARCH)] = None,
+    objectives: Annotated[str | None, option("A,B", OBJECTIVES_HELP, _SEARCH)] = None,
     backend: Annotated[
-        str | None, _option("NAME", "auto (the default), or jax: the same results without the fused kernel.", _SEARCH)
+        str | None, option("NAME", "auto (the default), or jax: the same results without the fused kernel.", _SEARCH)
     ] = None,
-    seed: Annotated[int | None, _option("S", "Repeats a run exactly; 0 by default.", _SEARCH)] = None,
-    population: Annotated[int | None, _option("N", "The population's size.", _SEARCH)] = None,
-    generations: Annotated[int | None, _option("G", "Stop after so many generations.", _BUDGET)] = None,
-    evaluations: Annotated[int | None, _option("E", "Stop within so many evaluations.", _BUDGET)] = None,
-    time_limit: Annotated[float | None, _option("SECONDS", "Stop by then, compilation included.", _BUDGET)] = None,
+    seed: Annotated[int | None, option("S", "Repeats a run exactly; 0 by default.", _SEARCH)] = None,
+    population: Annotated[int | None, option("N", "The population's size.", _SEARCH)] = None,
+    generations: Annotated[int | None, option("G", "Stop after so many generations.", _BUDGET)] = None,
+    evaluations: Annotated[int | None, option("E", "Stop within so many evaluations.", _BUDGET)] = None,
+    time_limit: Annotated[float | None, option("SECONDS", "Stop by then, compilation included.", _BUDGET)] = None,
     devices: Devices = None,
     coordinator: Coordinator = None,
     hosts: Hosts = None,
@@ -74,6 +76,7 @@ def solve(
     from nppls_jax.errors import InputError
     from nppls_jax.files.folder import CHECKPOINT
     from nppls_jax.files.instance import read_instance
+    from nppls_jax.files.past import with_past
     from nppls_jax.files.results import claim_folder, write_result
     from nppls_jax.report.page import write_report
     from nppls_jax.run.deadline import by_deadline, seconds_to_write, unsearched_result
@@ -83,7 +86,7 @@ def solve(
     if not checkpoint_every >= 0:
         raise InputError(f"--checkpoint-every: must not be negative, not {checkpoint_every}")
     settings = gather_settings({name: flags.get(name) for name in Settings.model_fields}, config)
-    shop = read_instance(instance, orders)
+    shop = with_past(read_instance(instance, orders, columns=columns), keep, now, frozen_until, progress)
     claim_folder(out, overwrite or resume)
 
     def load() -> "Run":
@@ -97,7 +100,8 @@ def solve(
     deadline = None
     if settings.time_limit and plain and is_alone(coordinator, hosts, host):
         deadline = started + settings.time_limit - seconds_to_write(shop, 1)
-    run = None if deadline and deadline < time.monotonic() + _SECONDS_TO_LOAD else by_deadline(deadline, load)
+    too_late = deadline and deadline < time.monotonic() + _SECONDS_TO_LOAD
+    run = None if too_late or not shop.backlog.jobs else by_deadline(deadline, load)
     if run is None:
         result = unsearched_result(shop, settings)
         write_result(result, out, overwrite=True)

@@ -1,6 +1,7 @@
 """What the commands print."""
 
 import re
+import shlex
 import sys
 from collections.abc import Iterable, Iterator, Sequence
 from decimal import Decimal
@@ -11,8 +12,11 @@ from rich import box
 from rich.console import Console
 from rich.table import Column, Table
 
+from nppls_jax.files.dates import shown_duration, shown_time
 from nppls_jax.files.folder import REPORT, schedule_name
 from nppls_jax.files.text import number
+from nppls_jax.shop.calendar import SECONDS
+from nppls_jax.shop.changes import changes
 from nppls_jax.shop.objectives import DEFAULT, TITLES
 
 if TYPE_CHECKING:
@@ -43,17 +47,21 @@ def describe(instance: "Instance") -> str:
         f"{counted(instance.n_jobs, 'job')} in {counted(len(instance.orders), 'order')}",
         f"{counted(len(instance.lines), 'line')} of {counted(len(instance.stages), 'stage')}",
     ]
-    for rules, noun in ((instance.jumps, "jump"), (instance.changeovers, "changeover rule")):
-        parts += [counted(len(rules), noun)] if rules else []
+    rules = {"jump": instance.jumps, "changeover rule": instance.changeovers}
+    for noun, listed in (rules | {"shift": instance.shifts, "downtime": instance.downtime}).items():
+        parts += [counted(len(listed), noun)] if listed else []
+    if instance.past:
+        parts.append(f"{counted(len(instance.backlog.jobs), 'job')} left at {shown_time(instance, instance.past.now)}")
     return ", ".join(parts)
 
 
-def print_deliveries(schedule: "Schedule") -> None:
+def print_deliveries(instance: "Instance", schedule: "Schedule") -> None:
     """Each order's completion, its time early or late, and what that costs."""
     table = _table("order", "completion", "early", "late", "penalty")
     table.columns[0].justify = "left"
     for order, completion, early, late, penalty in schedule.deliveries:
-        table.add_row(_printable(order), number(completion), number(early), number(late), rounded(penalty))
+        misses = (shown_duration(instance, miss) for miss in (early, late))
+        table.add_row(_printable(order), shown_time(instance, completion), *misses, rounded(penalty))
     out.print(table)
 
 
@@ -74,13 +82,17 @@ def print_result(result: "Result", folder: str | Path) -> None:
         say("The search settled: it had little left to gain. Add --time-limit to search for longer.")
     for remark in (*_moot_remarks(result.instance, objectives), *_earliness_remarks(result, result.instance)):
         say(remark)
-    if warning := lateness_warning(result.instance, best):
+    for remark in _changes(result.instance, best, chosen + 1):
+        say(remark)
+    if "penalty" in objectives and (warning := lateness_warning(result.instance, best)):
         say(f"warning: on point {chosen + 1}, {warning}", err)
     folder = Path(folder)
     say(f"Results:  {folder}")
     say(f"Schedule: {folder / schedule_name(chosen + 1)}")
     if (folder / REPORT).exists():
         say(f"Report:   {folder / REPORT}")
+    if result.instance.start:
+        say(f"For work lists to hand out: nppls handout {shlex.quote(str(folder))} --point {chosen + 1}")
 
 
 def applicable(instance: "Instance") -> list[str]:
@@ -102,7 +114,7 @@ def lateness_warning(instance: "Instance", schedule: "Schedule") -> str | None:
     if not beyond:
         return None
     beyond.sort(key=lambda delivery: delivery.late, reverse=True)
-    worst = ", ".join(f"{delivery.order} is {number(delivery.late)} late" for delivery in beyond[:3])
+    worst = ", ".join(f"{delivery.order} is {shown_duration(instance, delivery.late)} late" for delivery in beyond[:3])
     return (
         f"{counted(len(beyond), 'order')} will end after d4, where the penalty stops growing: "
         f"{worst}{', ...' if len(beyond) > 3 else ''}"
@@ -124,28 +136,36 @@ def _print_front(result: "Result", instance: "Instance") -> None:
     """The objectives, and then what a planner needs to see whatever they are."""
     always = [name for name in ("makespan", "changeover") if name in applicable(instance)]
     names = list(dict.fromkeys([*result.objectives, *always]))
-    table = _table("point", *names, "late orders", "worst lateness", "")
+    table = _table("point", *names, *["ends"] * bool(instance.start), "late orders", "worst lateness", "")
     chosen, previous = result.compromise, -1
     for index in _abridge(len(result.schedules), keep=chosen):
         if index > previous + 1:
             table.add_row("...")
         schedule, previous = result.schedules[index], index
         late = [delivery.late for delivery in schedule.deliveries if delivery.late]
-        figures = (*(_figure(schedule, name) for name in names), str(len(late)), number(max(late, default=0)))
+        figures = [_figure(schedule, name) for name in names]
+        figures += [_briefly(instance, schedule.makespan, result.schedules)] if instance.start else []
+        figures += [str(len(late)), shown_duration(instance, max(late, default=0))]
         table.add_row(str(index + 1), *figures, "compromise" if index == chosen and len(result.objectives) > 1 else "")
     _print_unbroken(table)
 
 
 def _print_unbroken(table: Table) -> None:
-    """In a narrow terminal, headings take two lines. A number is never broken, even if the table then overflows."""
+    """In a narrow terminal, headings take two lines. A cell is never broken, even if the table then overflows."""
     unlimited = out.options.update_width(sys.maxsize)
     if out.measure(table, options=unlimited).maximum > out.width:
         for column in table.columns:
-            words = " ".join(map(str, [column.header, *column.cells])).split()
-            column.width = max(map(len, words), default=0)
+            column.width = max(map(len, [*str(column.header).split(), *map(str, column.cells)]), default=0)
         table.collapse_padding = True
         table.width = out.measure(table, options=unlimited).maximum
     out.print(table, crop=False)
+
+
+def _briefly(instance: "Instance", time: float, schedules: Sequence["Schedule"]) -> str:
+    """By weekday and time of day if all schedules end within a week, or else by date."""
+    weekday, date, clock = shown_time(instance, time).split()
+    longest = max(schedule.makespan for schedule in schedules) * SECONDS[instance.unit]
+    return f"{weekday} {clock}" if longest < 6 * 86400 else date
 
 
 def _gap(makespan: float, bound: float) -> str:
@@ -182,6 +202,29 @@ def _earliness_remarks(result: "Result", instance: "Instance") -> Iterator[str]:
     settings = result.run.get("settings", {})
     if not settings.get("idle") and settings.get("algorithm") != "exact":
         yield "Add --idle to let the search start orders later, so that they end in their due windows."
+
+
+def _changes(instance: "Instance", schedule: "Schedule", point: int) -> Iterator[str]:
+    if not (instance.past and instance.past.rows):
+        return
+    found = changes(instance, schedule)
+    yield (
+        f"Point {point} keeps {counted(found.kept, 'operation')}. Of the others, {found.unchanged:,} stay as planned, "
+        f"{found.retimed:,} move in time, {found.reassigned:,} change machine and {found.added:,} are new."
+    )
+    delays = list(zip((order.name for order in instance.orders), found.delays, strict=True))
+    new = [
+        f"{due.order} ({shown_time(instance, due.completion)})"
+        for due, by in zip(schedule.deliveries, found.delays, strict=True)
+        if by is None
+    ]
+    lists = {"New": new}
+    for word, sign in (("Later", 1), ("Sooner", -1)):
+        moved = sorted(((sign * by, name) for name, by in delays if by and sign * by > 0), key=lambda pair: -pair[0])
+        lists[word] = [f"{name} by {shown_duration(instance, by)}" for by, name in moved]
+    for word, listed in lists.items():
+        if listed:
+            yield f"  {word}: {', '.join(listed[:4])}" + f", and {len(listed) - 4:,} more" * (len(listed) > 4)
 
 
 def _abridge(points: int, keep: int) -> Sequence[int]:

@@ -11,6 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from nppls_jax.evaluator.calendar import elapsed
 from nppls_jax.evaluator.tables import EARLY, LATE, Tables
 
 
@@ -46,7 +47,12 @@ def _tardiness(xp: Any, tables: Tables, order: Any, completion: Any) -> Any:
 
 
 def _flow_time(xp: Any, tables: Tables, order: Any, completion: Any) -> Any:
-    return xp.maximum(completion - tables.releases[order], 0).astype(np.float32)
+    return xp.maximum(completion - tables.released[order], 0).astype(np.float32)
+
+
+def _change(xp: Any, tables: Tables, order: Any, completion: Any) -> Any:
+    promised = completion if tables.groups is None else tables.groups.promised[order]
+    return xp.where(promised < 0, 0, abs(completion - promised)).astype(np.float32)
 
 
 OF_COMPLETIONS = {
@@ -54,8 +60,20 @@ OF_COMPLETIONS = {
     "penalty": Objective(_penalty, is_sum=True, needs_due_dates=True),
     "tardiness": Objective(_tardiness, is_sum=True, needs_due_dates=True),
     "flowtime": Objective(_flow_time, is_sum=True),
+    "change": Objective(_change, is_sum=True),
 }
-"""All objectives but `changeover`, which is counted while the jobs are timed."""
+"""All objectives but `changeover`, which is counted while the jobs are timed. `change` only settles ties: it is how far
+the completions have moved from those of a kept schedule."""
+
+
+def deliveries(tables: Tables, ends: Array) -> Array:
+    """Each order's completion in elapsed time, from its groups' `ends` on the shop's clock."""
+    ends = elapsed(tables.breaks, ends)
+    return ends if tables.groups is None else tables.groups.done.at[tables.groups.orders].max(ends)
+
+
+def kept_changeover(tables: Any) -> Any:
+    return np.int32(0) if tables.groups is None else tables.groups.changeover[()]
 
 
 def rounded(xp: Any, product: Any) -> Any:

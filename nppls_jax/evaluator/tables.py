@@ -1,4 +1,7 @@
-"""The instance as the arrays that the evaluator reads. Their shapes alone decide what JAX compiles."""
+"""The instance as the arrays that the evaluator reads. Their shapes alone decide what JAX compiles.
+
+A plan's "orders" are the groups of `shop.backlog`, which differ from the shop's orders only with batch sizes or a past.
+"""
 
 from decimal import Decimal
 from typing import Any, NamedTuple
@@ -6,11 +9,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from jax import Array
 
-from nppls_jax.shop.construction import MOST_CUTS, drafts
+from nppls_jax.evaluator.calendar import Periods, Stops, break_tables, stop_tables
+from nppls_jax.shop.construction import MOST_CUTS, Draft, drafts
 from nppls_jax.shop.instance import Instance, Order
+from nppls_jax.shop.schedule import changeover_time
 from nppls_jax.shop.ticks import MAX_TICKS, Ticks
 
 EARLY, LATE = 0, 1
+DRAFTED = ("order", "option", "size", "keeps_setup", "looks_ahead")
 
 
 class DueDates(NamedTuple):
@@ -42,13 +48,35 @@ class Routes(NamedTuple):
     """(orders, routes): the stage of each option's last operation."""
 
 
+class Groups(NamedTuple):
+    """How the groups make up the shop's own orders, and what kept work adds. Times are elapsed."""
+
+    orders: Array
+    """(groups,)"""
+    done: Array
+    """(orders,): when its kept work ends..."""
+    promised: Array
+    """...and its completion in the earlier schedule, or -1."""
+    changeover: Array
+    """(): the time of the kept changeovers."""
+
+
+class Features(NamedTuple):
+    """Which of the tables a shop has. Each makes another kernel."""
+
+    changeovers: bool = False
+    breaks: bool = False
+    stops: bool = False
+    groups: bool = False
+
+
 class Tables(NamedTuple):
-    """Times are in ticks."""
+    """Times are in ticks, and on the shop's clock unless they are called elapsed."""
 
     job_orders: Array
     """(jobs,)"""
     drafts: Array
-    """(2, lots, 3): the order, the option and the size of each lot of the hand rule's plans, and then zeros."""
+    """(2, lots, 5): each lot of the hand rule's plans, as its `DRAFTED` fields, and then zeros."""
     option_counts: Array
     """(orders,)"""
     operations: Array
@@ -62,11 +90,22 @@ class Tables(NamedTuple):
     """(orders,)"""
     changeovers: Array | None
     """(stages, lines, type after, type before). A type before, beyond the last, stands for a machine not yet used."""
+    set_up: Array | None
+    """(stages, lines, machines): with changeovers, each machine's first type before."""
+    breaks: Periods | None
+    stops: Stops | None
+    groups: Groups | None
     due: DueDates
+    released: Array
+    """With `due`, of the shop's own orders, and elapsed."""
+    openings: Array
+    """(orders,): from when it is no longer early, or 0 where that costs nothing."""
     longest_hold: Array
-    """(): the latest `d2`, or 0 without idle time."""
+    """(): the latest `d2`, elapsed, or 0 without idle time."""
     last_hold: Array
-    """(): the same, rounded up to a whole tick."""
+    """(): the same, rounded up to a whole tick..."""
+    last_wait: Array
+    """...and on the shop's clock."""
     ticks_per_unit: Array
     """()"""
     stage_work: Array
@@ -75,6 +114,10 @@ class Tables(NamedTuple):
     """(): a mean order's full penalty..."""
     mean_slope: Array
     """...and the time from its `d3` to its `d4`."""
+
+    @property
+    def features(self) -> Features:
+        return Features(*(getattr(self, name) is not None for name in Features._fields))
 
     def time_and_line(self, operation: Any) -> tuple[Any, Any]:
         """Both share a word, so that one look-up fetches them. A skipped stage has the line after the last."""
@@ -89,34 +132,43 @@ def bits_for(count: int) -> int:
 
 def build_tables(instance: Instance, ticks: Ticks, idle: bool) -> Tables:
     """The tables, still on the host."""
-    type_index = {name: index for index, name in enumerate(instance.types)}
-    order_types = np.array([type_index[order.type] for order in instance.orders], np.int32)
-    options, width = [instance.options[name] for name in instance.types], len(instance.routes)
+    backlog, groups, starts = instance.backlog, instance.backlog.groups, drafts(instance, ticks)
+    kinds, owners = np.array([(backlog.kinds[group.kind], group.order) for group in groups], np.int32).T
+    options, width = [kind.options for kind in backlog.kinds], len(instance.routes)
     route_lines = np.array(instance.routes, np.int32)
     padded = np.array([row + row[-1:] * (width - len(row)) for row in options], np.int32)
     lines = route_lines[padded]
     times = np.take_along_axis(ticks.times, lines, axis=1).astype(np.uint32)
     lines = np.where(times > 0, lines, len(instance.lines)).astype(np.uint32)
 
-    machines = np.array([line.machines for line in instance.lines]).T
-    absent = np.arange(machines.max()) >= machines[..., None]
-    latest_d2 = max((order.due[1] for order in instance.orders if order.due and idle), default=Decimal(0))
+    latest_d2 = max([Decimal(0), *(order.due[1] for order in instance.orders if order.due and idle)])
     longest_hold = np.array(ticks.count(latest_d2), np.float32)
     due = _due_dates([(_early_side(order, ticks), _late_side(order, ticks)) for order in instance.orders])
-    work, quantities = times[order_types, 0].astype(float), [order.quantity for order in instance.orders]
+    work, quantities = times[kinds, 0].astype(float), [len(group.jobs) for group in groups]
+    last_hold = np.array(np.ceil(longest_hold), np.int32)
+    openings = np.where(due.weight[:, EARLY] > 0, due.edge[:, EARLY] + (due.remainder[:, EARLY] > 0), 0)
+    # Machines with nothing to tell them apart are sorted, as the kernel wants them.
+    distinct = ticks.calendar.stop_lists.any(axis=(1, 2), keepdims=True) | (ticks.changeovers is not None)
     arrays: dict[str, Any] = {
-        "job_orders": np.array(instance.job_orders, np.int32),
-        "drafts": _drafts(instance, ticks),
-        "option_counts": np.array([len(row) for row in options], np.int32)[order_types],
-        "operations": (times << bits_for(len(instance.lines) + 1) | lines)[order_types],
-        "routes": _routes(route_lines, padded[order_types], times[order_types]),
-        "free": np.where(absent, MAX_TICKS, 0).astype(np.int32),
+        "job_orders": np.repeat(np.arange(len(groups), dtype=np.int32), quantities),
+        "drafts": _drafts(instance, starts),
+        "option_counts": np.array([len(row) for row in options], np.int32)[kinds],
+        "operations": (times << bits_for(len(instance.lines) + 1) | lines)[kinds],
+        "routes": _routes(route_lines, padded[kinds], times[kinds]),
+        "free": np.where(distinct, ticks.free, np.sort(ticks.free)),
         "releases": ticks.releases,
-        "order_types": order_types,
+        "order_types": np.array([backlog.types[group.kind.type] for group in groups], np.int32),
         "changeovers": _changeovers(ticks),
+        "set_up": None if ticks.changeovers is None else ticks.set_up,
+        "breaks": break_tables(ticks),
+        "stops": stop_tables(ticks, starts[0].makespan),
+        "groups": None if backlog.is_plain else _groups(instance, ticks, owners),
         "due": due,
+        "released": _whole_ticks(ticks, [order.release for order in instance.orders]),
+        "openings": _first_end_from(ticks, np.minimum(openings, last_hold))[owners],
         "longest_hold": longest_hold,
-        "last_hold": np.array(np.ceil(longest_hold), np.int32),
+        "last_hold": last_hold,
+        "last_wait": _first_end_from(ticks, last_hold),
         "ticks_per_unit": np.array(10.0**ticks.digits, np.float32),
         "stage_work": np.array(work.mean(axis=1) @ quantities, np.float32),
         "mean_weight": np.array(due.weight.max(axis=1).mean(), np.float32),
@@ -125,11 +177,30 @@ def build_tables(instance: Instance, ticks: Ticks, idle: bool) -> Tables:
     return Tables(**arrays)
 
 
-def _drafts(instance: Instance, ticks: Ticks) -> np.ndarray:
-    table = np.zeros((2, min(instance.n_jobs, len(instance.orders) + MOST_CUTS), 3), np.int32)
-    for rows, draft in zip(table, drafts(instance, ticks), strict=True):
-        rows[: len(draft.lots)] = draft.lots
+def _drafts(instance: Instance, starts: tuple[Draft, Draft]) -> np.ndarray:
+    room = min(len(instance.backlog.jobs), len(instance.backlog.groups) + MOST_CUTS)
+    table = np.zeros((2, room, len(DRAFTED)), np.int32)
+    for rows, draft in zip(table, starts, strict=True):
+        rows[: len(draft.lots)] = [(*way, *(getattr(lot, name) for name in DRAFTED[2:])) for *way, lot in draft.lots]
     return table
+
+
+def _groups(instance: Instance, ticks: Ticks, owners: np.ndarray) -> Groups:
+    backlog = instance.backlog
+    promised = [ticks.time(-1) if time is None else time for time in backlog.promised]
+    changeover = changeover_time(instance, backlog.kept)
+    arrays: list[Any] = [owners, *(_whole_ticks(ticks, times) for times in (backlog.done, promised, changeover))]
+    return Groups(*arrays)
+
+
+def _whole_ticks(ticks: Ticks, times: Any) -> np.ndarray:
+    return np.vectorize(lambda time: round(ticks.count(time)), [np.int32])(times)
+
+
+def _first_end_from(ticks: Ticks, moments: np.ndarray) -> np.ndarray:
+    """On the shop's clock. A moment in closed time is reached only by work that ends after the break."""
+    worked = ticks.calendar.worked(moments)
+    return np.array(worked + (ticks.calendar.elapsed(worked) < moments), np.int32)
 
 
 def _routes(lines: np.ndarray, of_options: np.ndarray, times: np.ndarray) -> Routes:
@@ -155,7 +226,7 @@ def _early_side(order: Order, ticks: Ticks) -> _Side:
     if order.due is None:
         return 0, 0, 0, 0
     d1, d2 = map(ticks.count, order.due[:2])
-    edge = min(int(d2), MAX_TICKS)
+    edge = min(max(int(d2), 0), MAX_TICKS)
     return edge, d2 - edge, d2 - d1, order.earliness
 
 
@@ -163,7 +234,7 @@ def _late_side(order: Order, ticks: Ticks) -> _Side:
     if order.due is None:
         return MAX_TICKS, 0, 0, 0
     d3, d4 = map(ticks.count, order.due[2:])
-    edge = min(int(d3.to_integral_value("ROUND_CEILING")), MAX_TICKS)
+    edge = min(max(int(d3.to_integral_value("ROUND_CEILING")), 0), MAX_TICKS)
     return edge, edge - d3, d4 - d3, order.tardiness
 
 

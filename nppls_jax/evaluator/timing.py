@@ -1,10 +1,14 @@
 """From a plan to times: the rule of `shop.reference.build_schedule`, as two nested scans."""
 
+from functools import partial
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from nppls_jax.evaluator.calendar import work
+from nppls_jax.evaluator.objectives import deliveries, kept_changeover
 from nppls_jax.evaluator.tables import Tables
 
 
@@ -20,6 +24,7 @@ class _Machines(NamedTuple):
 def completions(tables: Tables, orders: Array, options: Array, holds: Array | None) -> tuple[Array, Array]:
     """When each order is complete, given the order and the option in each slot, and the time of all changeovers."""
     earliest = tables.releases if holds is None else jnp.maximum(tables.releases, holds)
+    stop_lists = jnp.zeros_like(tables.free) if tables.stops is None else tables.stops.lists
 
     def run_job(machines: _Machines, slot: tuple[Array, Array]) -> tuple[_Machines, Array]:
         order, option = slot
@@ -31,15 +36,17 @@ def completions(tables: Tables, orders: Array, options: Array, holds: Array | No
             ready = free[stage, line]
             if tables.changeovers is not None and last_type is not None:
                 changeovers = tables.changeovers[stage, line, job_type, last_type[stage, line]]
-                ready += changeovers
+                _, ready = jax.vmap(partial(work, tables.stops))(stop_lists[stage, line], ready, changeovers)
                 changing += jnp.where(time > 0, changeovers[ready.argmin()], 0)
                 last_type = last_type.at[stage, line, ready.argmin()].set(job_type)
-            end = jnp.where(time > 0, jnp.maximum(clock, ready.min()) + time, clock)
+            machine = stage, line, ready.argmin()
+            end, resume = work(tables.stops, stop_lists[machine], jnp.maximum(clock, ready.min()), time)
             # A skipped stage has no line, and JAX drops an update that is out of range.
-            return (_Machines(free.at[stage, line, ready.argmin()].set(end), last_type, changing), end), None
+            return (_Machines(free.at[machine].set(resume), last_type, changing), jnp.where(time > 0, end, clock)), None
 
         return lax.scan(run_stage, (machines, earliest[order]), jnp.arange(len(tables.free)))[0]
 
-    no_types = None if tables.changeovers is None else jnp.full_like(tables.free, -1)
-    machines, ends = lax.scan(run_job, _Machines(tables.free, no_types, jnp.int32(0)), (orders, options))
-    return jnp.zeros_like(earliest).at[orders].max(ends), machines.changing
+    machines, ends = lax.scan(
+        run_job, _Machines(tables.free, tables.set_up, kept_changeover(tables)), (orders, options)
+    )
+    return deliveries(tables, jnp.zeros_like(earliest).at[orders].max(ends)), machines.changing

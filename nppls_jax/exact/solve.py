@@ -44,6 +44,7 @@ def solve_exact(
         raise InputError(f"the time limit must be a positive number of seconds, not {time_limit}")
     if find_spec("ortools") is None:
         raise InputError("exact solving needs OR-Tools: install it with pip install 'nppls-jax[exact]'")
+    _refuse_what_is_not_modelled(instance)
     deadline = began + (time_limit or math.inf)
     idle = "penalty" in objectives  # no other objective gains by waiting
     ticks = _ticks_within_limits(instance, idle)
@@ -82,6 +83,17 @@ def solve_exact(
         "lower_bound": bound,
     }
     return shop_result(instance, schedules, run)
+
+
+def _refuse_what_is_not_modelled(instance: Instance) -> None:
+    used = {
+        "shifts": instance.shifts,
+        "downtime": instance.downtime,
+        "batch sizes": any(instance.batch_sizes.get(job_type, 1) > 1 for job_type in instance.types),
+        "kept work": instance.past,
+    }
+    if names := [name for name, rules in used.items() if rules]:
+        raise InputError(f"the exact model has no {' and no '.join(names)}, which this instance has; use `solve`")
 
 
 def _ticks_within_limits(instance: Instance, idle: bool) -> Ticks:

@@ -2,13 +2,14 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from decimal import Decimal
+from decimal import Decimal, localcontext
 from typing import NamedTuple
 
 import numpy as np
 
 from nppls_jax.shop.construction import first_plan
 from nppls_jax.shop.instance import Instance
+from nppls_jax.shop.operation import EXACT
 from nppls_jax.shop.plan import Plan
 from nppls_jax.shop.reference import Workshop, build_schedule
 from nppls_jax.shop.schedule import Schedule, assess
@@ -44,10 +45,11 @@ def to_schedule(instance: Instance, ticks: Ticks, timetable: Timetable, idle: bo
     Without `idle`, each starts as soon as its job and its machine allow.
     """
     workshop, clocks = Workshop(instance), [instance.orders[index].release for index in instance.job_orders]
-    for (stage, line, machine), jobs in timetable.queues(instance).items():
-        for job in jobs:
-            not_before = max(clocks[job], ticks.time(timetable.starts[job, stage] if idle else 0))
-            clocks[job] = workshop.run(job, stage, line, not_before, machine)
+    with localcontext(EXACT):
+        for (stage, line, machine), jobs in timetable.queues(instance).items():
+            for job in jobs:
+                not_before = max(clocks[job], ticks.time(timetable.starts[job, stage] if idle else 0))
+                clocks[job] = workshop.run(job, stage, line, not_before, machine)
     return assess(instance, sorted(workshop.operations, key=lambda operation: operation.job))
 
 

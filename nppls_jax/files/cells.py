@@ -60,9 +60,7 @@ def no_number(cell: Cell, mark: str) -> str:
         return f"{shown(cell)} has {other!r} as its decimal mark, but other numbers in the table have {mark!r}"
     if _DATE.search(str(cell)[:80]):
         return (
-            f"{shown(cell)} is a calendar date or a time of day; write the time from the start of the "
-            "schedule instead, as a number in the unit of the processing times (such as 480 for 8 hours, "
-            "if they are minutes)"
+            f"must be a number, but {shown(cell)} is a date or a time of day; a spreadsheet may have turned it into one"
         )
     return f"must be a number, not {shown(cell)}" if cell != "" else "must be a number, but is empty"
 
@@ -75,6 +73,9 @@ class Names:
         self._alike = defaultdict(list)
         for name in sorted(self._names):
             self._alike[_essence(name)].append(name)
+
+    def __contains__(self, cell: Cell) -> bool:
+        return _essence(cell_text(cell)) in self._alike
 
     def find(self, cell: Cell) -> str:
         """The name that a cell means, or else its own text. A `ValueError` if it could mean several."""

@@ -12,15 +12,21 @@ from nppls_jax.errors import InputError
 RUN, FRONT, HISTORY, PLANS, SCHEDULES = "run.json", "front.csv", "history.csv", "plans.json", "schedules"
 REPORT, CHECKPOINT = "report.html", "checkpoint.npz"
 _SCHEDULE_NAME = re.compile(r"[1-9][0-9]*\.csv")
+_HANDOUT_NAME = re.compile(r"handout-[1-9][0-9]*\.(xlsx|html)")
 
 
 def schedule_name(point: int) -> str:
     return f"{SCHEDULES}/{point}.csv"
 
 
+def handout_name(point: int, suffix: str) -> str:
+    return f"handout-{point}.{suffix}"
+
+
 def result_files(folder: Path) -> list[str]:
     """The files of a result that are in `folder`, run.json first. Anything else there is the user's."""
     names = [name for name in (RUN, FRONT, HISTORY, PLANS, REPORT) if os.path.lexists(folder / name)]
+    names += (name for name in (os.listdir(folder) if folder.is_dir() else ()) if _HANDOUT_NAME.fullmatch(name))
     schedules = folder / SCHEDULES
     if schedules.is_dir():
         names += (f"{SCHEDULES}/{name}" for name in os.listdir(schedules) if _SCHEDULE_NAME.fullmatch(name))

@@ -4,12 +4,15 @@ import json
 import re
 from collections.abc import Mapping
 from dataclasses import replace
+from datetime import datetime, timedelta
 from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
 from nppls_jax.errors import InputError
-from nppls_jax.files.models import UNPRINTABLE, InstanceKeys
+from nppls_jax.files.calendar_keys import TimelineKeys
+from nppls_jax.files.dates import Timeline
+from nppls_jax.files.models import InstanceKeys, PastKeys
 from nppls_jax.files.schema import check_format, validate
 from nppls_jax.files.text import (
     MAX_DOCUMENT_BYTES,
@@ -19,22 +22,42 @@ from nppls_jax.files.text import (
     read_document,
     write_atomic,
 )
-from nppls_jax.shop.instance import FORMAT, Changeover, Instance, Jump, Line, Order
-from nppls_jax.shop.validation import MAX_NAME_LENGTH, known_types, validate_instance
+from nppls_jax.files.values import UNPRINTABLE
+from nppls_jax.shop.calendar import DAYS, merged, shift_seconds
+from nppls_jax.shop.instance import FORMAT, Changeover, Downtime, Instance, Jump, Line, Order, Past, Progress, Shift
+from nppls_jax.shop.operation import Operation
+from nppls_jax.shop.validation import MAX_NAME_LENGTH, validate_instance, validate_shop
 
 
-def read_instance(path: str | Path, orders: str | Path | None = None) -> Instance:
-    """Read and validate an instance file. A table of `orders`, CSV or XLSX, replaces the file's own."""
+def read_instance(
+    path: str | Path, orders: str | Path | None = None, *, columns: str | Mapping[str, str] | None = None
+) -> Instance:
+    """Read and validate an instance file.
+
+    Args:
+        path: The file, TOML or JSON.
+        orders: A table, CSV or XLSX, that replaces the file's own orders.
+        columns: That table's heading for any of our columns, such as `{"type": "Material"}`.
+    """
+    from nppls_jax.files.order_columns import as_mapping
+    from nppls_jax.files.shop_tables import with_tables
+
     data = read_document(path)
+    check_format(data, FORMAT, str(path))
+    data = with_tables(data, Path(path))
     if data.get("name") is None:
         data["name"] = name_after(path)
+    mapped = as_mapping(data.get("columns"), f"{path}: columns") | as_mapping(columns, "columns")
     if orders is None:
+        if columns:
+            raise InputError("columns: they are for a table of orders, and none is given")
         return parse_instance(data, str(path))
 
     from nppls_jax.files.orders import read_orders
 
-    shop = _build(data | {"orders": []}, str(path))
-    placed = read_orders(orders, known_types(shop))
+    shop = _build(data | {"orders": [], "past": None}, str(path))
+    validate_shop(shop, str(path))
+    placed = read_orders(orders, shop, _timeline(data, str(path)), mapped)
     instance = replace(shop, orders=tuple(placed.values()))
     validate_instance(instance, f"{path} with {orders}", list(placed))
     return instance
@@ -54,7 +77,11 @@ def name_after(path: str | Path) -> str:
 
 def _build(data: Mapping[str, Any], source: str) -> Instance:
     check_format(data, FORMAT, source)
-    keys = validate(InstanceKeys, data, source)
+    keys = validate(InstanceKeys, data, source, timeline := _timeline(data, source))
+    shifts = tuple(Shift(**vars(shift)) for shift in keys.shifts)
+    for shift in shifts:
+        for edge in {edge for period in merged(shift_seconds(keys.start or datetime.min, shift)) for edge in period}:
+            timeline.of_seconds(edge)  # for its note
     return Instance(
         name=keys.name or "instance",
         stages=keys.stages,
@@ -62,7 +89,22 @@ def _build(data: Mapping[str, Any], source: str) -> Instance:
         orders=tuple(Order(**vars(order)) for order in keys.orders),
         jumps=tuple(Jump(**vars(jump)) for jump in keys.jumps),
         changeovers=tuple(Changeover(**vars(rule)) for rule in keys.changeovers),
+        start=keys.start,
+        unit=keys.unit,
+        shifts=shifts,
+        downtime=tuple(Downtime(**vars(rule)) for rule in keys.downtime),
+        batch_sizes=keys.batch_sizes,
+        past=_past(keys.past) if keys.past else None,
     )
+
+
+def _timeline(data: Mapping[str, Any], source: str) -> Timeline:
+    return Timeline(**vars(validate(TimelineKeys, data, source)))
+
+
+def _past(keys: PastKeys) -> Past:
+    progress = tuple(Progress(order, jobs, dict(passed)) for order, jobs, passed in keys.progress)
+    return Past(keys.now, max(keys.now, keys.frozen_until), tuple(Operation(*row) for row in keys.rows), progress)
 
 
 def instance_data(instance: Instance) -> dict[str, Any]:
@@ -80,10 +122,26 @@ def instance_data(instance: Instance) -> dict[str, Any]:
             }
             for rule in instance.changeovers
         ],
+        "shifts": [
+            _period(shift, *(f"{timedelta(seconds=s)!s:0>8}".removesuffix(":00") for s in (shift.begin, shift.end)))
+            | {"days": [DAYS[day] for day in shift.days]}
+            for shift in instance.shifts
+        ],
+        "downtime": [_period(rule, rule.begin, rule.end) for rule in instance.downtime],
         "orders": [vars(order) | {"release": order.release or None} for order in instance.orders],
     }
-    head = {"format": FORMAT, "name": instance.name, "stages": instance.stages}
+    head: dict[str, Any] = {"format": FORMAT, "name": instance.name, "stages": instance.stages}
+    if instance.start or instance.unit != Instance.unit:
+        head |= {"start": instance.start and instance.start.isoformat(), "unit": instance.unit}
+    head["batch_sizes"] = instance.batch_sizes or None
+    if past := instance.past:
+        progress = [(order, jobs, list(passed.items())) for order, jobs, passed in past.progress]
+        head["past"] = {"now": past.now, "frozen_until": past.frozen_until, "rows": past.rows, "progress": progress}
     return _plain(head | {key: rows for key, rows in tables.items() if rows})
+
+
+def _period(rule: Shift | Downtime, begin: Any, end: Any) -> dict[str, Any]:
+    return {"line": rule.line, "stage": rule.stage, "machine": rule.machine, "from": begin, "to": end}
 
 
 def _plain(value: Any) -> Any:

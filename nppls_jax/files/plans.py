@@ -8,12 +8,12 @@ from typing import Annotated, Any
 from pydantic import Field, PlainValidator, StrictBool, StrictInt
 
 from nppls_jax.errors import InputError
-from nppls_jax.files.models import Keys, exact_number
 from nppls_jax.files.schema import check_format, validate
 from nppls_jax.files.text import MEGABYTE, json_number, json_text, read_document
+from nppls_jax.files.values import Keys, exact_number
 from nppls_jax.shop.instance import Instance
+from nppls_jax.shop.operation import EXACT
 from nppls_jax.shop.plan import Lot, Plan
-from nppls_jax.shop.schedule import EXACT
 
 FORMAT = 1
 _MAX_BYTES = 1000 * MEGABYTE
@@ -25,6 +25,7 @@ _Time = Annotated[Decimal, PlainValidator(lambda value: exact_number(value, 10**
 class _LotKeys(Keys):
     size: StrictInt = Field(1, ge=1)
     keeps_setup: StrictBool = False
+    looks_ahead: StrictBool = False
     stage: StrictInt = 1
     lead: _Time = Decimal(0)
     lag: _Time = Decimal(0)
@@ -33,7 +34,7 @@ class _LotKeys(Keys):
 
     def lot(self) -> Lot:
         lag = EXACT.subtract(self.lag, self.lead)
-        return Lot(self.size, self.keeps_setup, self.stage - 1, lag, self.hold, self.finish)
+        return Lot(self.size, self.keeps_setup, self.stage - 1, lag, self.hold, self.finish, self.looks_ahead)
 
 
 class _PlanKeys(Keys):
@@ -54,9 +55,9 @@ class _PlansKeys(Keys):
     plans: tuple[_PlanKeys, ...]
 
 
-def plans_text(plans: Sequence[Plan]) -> str:
-    """The content of plans.json."""
-    rows = [{"point": point} | _plan_keys(plan) for point, plan in enumerate(plans, 1)]
+def plans_text(plans: Sequence[Plan | None]) -> str:
+    """The content of plans.json. A point without a plan is left out."""
+    rows = [{"point": point} | _plan_keys(plan) for point, plan in enumerate(plans, 1) if plan]
     return json_text({"format": FORMAT, "plans": rows})
 
 
@@ -75,40 +76,42 @@ def _plan_keys(plan: Plan) -> dict[str, Any]:
 def _lot_keys(lot: Lot) -> dict[str, Any]:
     """Times in files are never negative, so a lag below 0 is a `lead`."""
     times = {"lead": EXACT.minus(lot.lag), "lag": lot.lag, "hold": lot.hold, "finish": lot.finish}
-    keys = {"size": lot.size, "keeps_setup": lot.keeps_setup, "stage": lot.stage + 1 if lot.lag else None}
+    keys = {"size": lot.size, "keeps_setup": lot.keeps_setup, "looks_ahead": lot.looks_ahead}
+    keys["stage"] = lot.stage + 1 if lot.lag else 0
     keys = {key: value for key, value in keys.items() if value}
     return keys | {key: json_number(time) for key, time in times.items() if time > 0}
 
 
-def read_plans(path: Path, instance: Instance, points: int) -> list[Plan]:
+def read_plans(path: Path, instance: Instance, points: int) -> list[Plan | None]:
     """The plans of a front of so many `points`, each one that `instance` allows."""
     data = read_document(path, _MAX_BYTES)
     check_format(data, FORMAT, str(path))
     rows = validate(_PlansKeys, data, str(path)).plans
-    if [row.point for row in rows] != list(range(1, points + 1)):
+    numbers, every = [row.point for row in rows], range(1, points + 1)
+    if numbers != [point for point in every if point in numbers or not instance.past]:  # a kept schedule has no plan
         raise InputError(f"{path}: there must be a plan for each of the points 1 to {points}, in that order")
-    plans = [row.plan() for row in rows]
-    for point, plan in enumerate(plans, 1):
+    plans = {row.point: row.plan() for row in rows}
+    for point, plan in plans.items():
         if fault := _fault(plan, instance):
             raise InputError(f"{path}: point {point}: {fault}")
-    return plans
+    return [plans.get(point) for point in every]
 
 
 def _fault(plan: Plan, instance: Instance) -> str | None:
-    if sorted(plan.jobs) != list(range(instance.n_jobs)):
-        return f"jobs: must list each of the jobs 1 to {instance.n_jobs} once"
-    if len(plan.routes) != instance.n_jobs:
-        return f"routes: needs one for each of the {instance.n_jobs} jobs, but has {len(plan.routes)}"
-    if len(plan.holds) not in (0, len(instance.orders)):
-        return f"holds: needs one for each of the {len(instance.orders)} orders, but has {len(plan.holds)}"
+    backlog, jobs = instance.backlog, len(instance.backlog.jobs)
+    if sorted(plan.jobs) != sorted(backlog.jobs):
+        return f"jobs: must list each of the jobs {'that are left' if instance.past else f'1 to {jobs}'} once"
+    if len(plan.routes) != jobs:
+        return f"routes: needs one for each of the {jobs} jobs, but has {len(plan.routes)}"
+    if len(plan.holds) not in (0, len(backlog.groups)):
+        return f"holds: needs one for each of the {len(backlog.groups)} orders, but has {len(plan.holds)}"
     for job, route in zip(plan.jobs, plan.routes, strict=True):
-        job_type = instance.orders[instance.job_orders[job]].type
-        if route not in instance.options[job_type]:
-            return f"routes: job {job + 1}, of type {job_type!r}, cannot take route {route + 1}"
-    if plan.lots and (total := sum(lot.size for lot in plan.lots)) != instance.n_jobs:
-        return f"lots: their sizes add up to {total}, not to the {instance.n_jobs} jobs"
+        if route not in (kind := backlog.groups[backlog.group_of[job]].kind).options:
+            return f"routes: job {job + 1}, of type {kind.type!r}, cannot take route {route + 1}"
+    if plan.lots and (total := sum(lot.size for lot in plan.lots)) != jobs:
+        return f"lots: their sizes add up to {total}, not to the {jobs} jobs"
     for number, (slots, lot) in enumerate(plan.slots_of_lots(), 1):
-        if len({(instance.job_orders[plan.jobs[slot]], plan.routes[slot]) for slot in slots}) > 1:
+        if len({(backlog.group_of[plan.jobs[slot]], plan.routes[slot]) for slot in slots}) > 1:
             return f"lots: the jobs of lot {number} must be of one order and take one route"
         if lot.stage not in range(len(instance.stages)):
             return f"lots: lot {number} names stage {lot.stage + 1}, but there are {len(instance.stages)}"

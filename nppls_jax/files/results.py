@@ -11,11 +11,12 @@ import numpy as np
 
 from nppls_jax.errors import InputError
 from nppls_jax.files import folder as layout
+from nppls_jax.files.header import Columns
 from nppls_jax.files.instance import instance_data, parse_instance
 from nppls_jax.files.plans import plans_text, read_plans
 from nppls_jax.files.schedules import read_schedule, schedule_text
 from nppls_jax.files.schema import check_format
-from nppls_jax.files.table import Columns, csv_text, read_table
+from nppls_jax.files.table import csv_text, read_table
 from nppls_jax.files.text import MEGABYTE, json_text, number, read_document
 from nppls_jax.result import Result, Snapshot
 from nppls_jax.shop.checker import check_schedule
@@ -63,12 +64,12 @@ def _files(result: Result, instance: Instance) -> Iterator[tuple[str, str]]:
         makespan = max(delivery.completion for delivery in schedule.deliveries)  # in full, unlike the float
         values = (makespan if name == "makespan" else getattr(schedule, name) for name in result.objectives)
         front.append((point, *map(number, values)))
-        yield layout.schedule_name(point), schedule_text(schedule.operations)
+        yield layout.schedule_name(point), schedule_text(instance, schedule.operations)
     yield layout.FRONT, csv_text(("point", *result.objectives), front)
     history = ((s.generation, s.evaluations, *map(number, s.best), s.points) for s in result.history)
     yield layout.HISTORY, csv_text(_history_columns(result.objectives), history)
-    plans = [schedule.plan for schedule in result.schedules if schedule.plan]
-    if plans and len(plans) == len(result.schedules):
+    plans = [schedule.plan for schedule in result.schedules]
+    if any(plans) and (instance.past or all(plans)):
         yield layout.PLANS, plans_text(plans)
     yield layout.RUN, json_text({"format": FORMAT} | result.run | {"instance": instance_data(instance)})
 
@@ -135,7 +136,7 @@ def _read_point(
 ) -> Schedule:
     point, *stated = row
     path = folder / layout.schedule_name(int(point))
-    operations = read_schedule(path, instance)
+    operations = read_schedule(path, instance, edited=False)
     if broken := check_schedule(instance, operations):
         raise InputError(f"{path}: the schedule breaks a rule: {broken[0]}")
     schedule = assess(instance, operations, plan)

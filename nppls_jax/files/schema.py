@@ -20,10 +20,10 @@ _EXPECTED = {
 }
 
 
-def validate(model: type[Model], data: Any, source: str) -> Model:
+def validate(model: type[Model], data: Any, source: str, context: Any = None) -> Model:
     """`data` as a `model`, or else an `InputError` that names `source`, the place and the cause."""
     try:
-        return model.model_validate(data)
+        return model.model_validate(data, context=context)
     except ValidationError as failure:
         errors = failure.errors(include_url=False)
     # A misspelt key is also a missing one, and the spelling is the more useful of the two to hear of.

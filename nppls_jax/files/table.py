@@ -5,42 +5,25 @@ import io
 import re
 import warnings
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
-from contextlib import suppress
-from dataclasses import dataclass
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from decimal import Decimal
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple, Self, TypeVar
 
-from nppls_jax.errors import InputError, InputWarning
+from nppls_jax.errors import InputError, InputWarning, unknown
 from nppls_jax.files.cells import cell_number, no_number
 from nppls_jax.files.encoding import decode
-from nppls_jax.files.schema import shown
+from nppls_jax.files.header import BLANKS, MAX_EMPTY_ROWS, Columns, Records, likeliest_header, locate
 from nppls_jax.files.text import read_bytes
 from nppls_jax.files.workbook import Cell, read_sheets
 
 T = TypeVar("T")
-Records = Iterator[tuple[int, Sequence[Cell]]]
-"""Rows as they are in the file, each with its number from 1."""
 
-_HEADER_WITHIN = 50
-_MAX_COLUMNS = 16_384
-_MAX_EMPTY_ROWS = 2**20  # a spreadsheet's height
-_BLANKS = " \t\n\xa0\u2002\u2003\u2007\u2009\u200b\u202f\u2060\u3000\ufeff"
 _SEPARATOR_HINT = re.compile(r'"?sep=([^\n"])"?[,;\t]*\n', re.I)
-_HEADING_NOISE = re.compile(r"\([^()]*\)$|\[[^\[\]]*\]$|[\s_.:*#\"'\u200b\ufeff-]")
 _OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
-
-
-class Columns(NamedTuple):
-    """What a kind of table holds, and how large it may be."""
-
-    required: tuple[str, ...]
-    numeric: tuple[str, ...]
-    max_rows: int
-    max_bytes: int
-    optional: tuple[str, ...] = ()
-    aliases: Mapping[str, str] = {}
+_SAMPLE_ROWS, _MOST_MISTAKES_SHOWN = 200, 100
 
 
 class Row(NamedTuple):
@@ -48,16 +31,24 @@ class Row(NamedTuple):
     cells: dict[str, Cell]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Table:
     """The rows below a header, with the cells of the known columns."""
 
     source: str
     columns: Columns
-    present: Collection[str]
+    headings: Mapping[str, str]
+    """Of the known columns that it has."""
     ignored: Sequence[str]
     rows: Sequence[Row]
     comma_separated: bool
+
+    def without(self, *columns: str) -> Self:
+        """With these columns ignored."""
+        gone = {column: self.headings[column] for column in columns if column in self.headings}
+        rows = [Row(row.number, {c: cell for c, cell in row.cells.items() if c not in gone}) for row in self.rows]
+        headings = {column: heading for column, heading in self.headings.items() if column not in gone}
+        return replace(self, headings=headings, ignored=[*self.ignored, *gone.values()], rows=rows)
 
     def place(self, row: Row, column: str = "") -> str:
         return f"{self.source}: row {row.number}" + (f", column {column}" if column else "")
@@ -109,25 +100,65 @@ class Table:
         return readings[mark]
 
 
-def read_table(path: str | Path, columns: Columns, expected: Iterable[str] = ()) -> Table:
+class Mistakes:
+    """Gathers a table's mistakes within `with`, and then raises them as one."""
+
+    def __init__(self, source: str) -> None:
+        self._source, self._found = source, list[str]()
+
+    def __len__(self) -> int:
+        return len(self._found)
+
+    def __enter__(self) -> Self:
+        return self
+
+    @contextmanager
+    def at(self, place: str) -> Iterator[None]:
+        """A `ValueError` is a cause, where an `InputError` names its own place."""
+        try:
+            yield
+        except ValueError as fault:
+            self._found.append(str(fault) if isinstance(fault, InputError) else f"{place}: {fault}")
+
+    def __exit__(self, kind: object, *_: object) -> None:
+        if kind or not self._found:
+            return
+        if len(self._found) == 1:
+            raise InputError(self._found[0])
+        places: dict[str, list[str]] = {}  # a cause that repeats is told once
+        for fault in self._found:
+            place, _colon, cause = fault.removeprefix(f"{self._source}: ").partition(": ")
+            places.setdefault(cause, []).append(place)
+        lines = [f"{first}{_also(others)}: {cause}" for cause, (first, *others) in places.items()]
+        rest = [f"... and {len(lines) - _MOST_MISTAKES_SHOWN:,} more"] * (len(lines) > _MOST_MISTAKES_SHOWN)
+        raise InputError(
+            "\n  ".join([f"{self._source}: {len(self):,} mistakes:", *lines[:_MOST_MISTAKES_SHOWN], *rest])
+        )
+
+
+def _also(places: list[str]) -> str:
+    rows = list(dict.fromkeys(place.partition(",")[0] for place in places))
+    return f" (also {', '.join(rows[:10])}{f' and {len(rows) - 10:,} more' * (len(rows) > 10)})" if rows else ""
+
+
+def read_table(path: str | Path, columns: Columns, expected: Collection[str] = (), sheet: str | None = None) -> Table:
     """Find the header, whatever stands above it. `expected` names help to tell the encoding."""
     data = read_bytes(path, columns.max_bytes)
     if data.startswith(_OLD_WORKBOOK):
         raise InputError(f"{path}: an .xls or password-protected workbook; save it as plain .xlsx or .csv")
     if data.startswith(b"PK\x03\x04"):
-        source, records = _sheet_records(data, str(path), columns)
-        delimiter = None
-    else:
-        source, text = str(path), decode(data, str(path), expected)
-        if hint := _SEPARATOR_HINT.match(text):
-            text = text[hint.end() - 1 :]
-        start = text[:100_000]
-        delimiter = max(
-            hint[1] if hint else ",;\t|",
-            key=lambda delimiter: _header(_csv_records(start, delimiter, source), columns)[0],
-        )
-        records = _csv_records(text, delimiter, source)
-    return _table(source, records, columns, delimiter)
+        source, rows = _best_sheet(data, str(path), columns, sheet)
+        return _table(source, lambda: enumerate(rows, 1), columns, expected, None)
+    source, text = str(path), decode(data, str(path), expected)
+    if hint := _SEPARATOR_HINT.match(text):
+        text = text[hint.end() - 1 :]
+
+    def fit(delimiter: str) -> tuple[int, ...]:
+        header = likeliest_header(_csv_records(text[:100_000], delimiter, source), columns)
+        return *header[:2], 0 if header.known else len(header.cells)
+
+    delimiter = max(hint[1] if hint else ",;\t|", key=fit)
+    return _table(source, lambda: _csv_records(text, delimiter, source), columns, expected, delimiter)
 
 
 def csv_text(header: Sequence[str], rows: Iterable[Iterable[object]]) -> str:
@@ -155,63 +186,45 @@ def _csv_records(text: str, delimiter: str, source: str) -> Records:
     raise InputError(f"{source}: row {number}: a quotation mark is never closed, or a cell is far too long")
 
 
-def _sheet_records(data: bytes, source: str, columns: Columns) -> tuple[str, Records]:
-    """The first sheet that has the required columns, or failing that the one that comes nearest."""
+def _best_sheet(data: bytes, source: str, columns: Columns, named: str | None) -> tuple[str, list[list[Cell]]]:
+    """The one that is `named`, or else the first of those that fit best."""
     sheets = dict(read_sheets(data, source))
     if not sheets:
         raise InputError(f"{source}: the workbook has no visible sheet")
-    scores = {name: _header(enumerate(rows, 1), columns)[0] for name, rows in sheets.items()}
-    best = max(scores, key=scores.__getitem__)
-    if others := [name for name in sheets if name != best and scores[name] == len(columns.required)]:
+    if named is not None and named not in sheets:
+        raise InputError(f"{source}: {unknown('sheet', named, sheets)}")
+    headers = {name: likeliest_header(enumerate(sheets[name], 1), columns) for name in ([named] if named else sheets)}
+    fitting = [name for name, header in headers.items() if header.required == len(columns.required) and header.known]
+    if not fitting and len(headers) > 1:
+        listed = (f"sheet {name!r} has {header}" for name, header in islice(headers.items(), 50))
+        raise InputError("\n  ".join([f"{source}: no sheet has {_wanted(columns)}{columns.advice}", *listed]))
+    # Where next to nothing is required, only the other columns tell the right sheet.
+    merits = {n: headers[n].is_plain(columns) if columns.required[1:] else headers[n].known for n in fitting or headers}
+    best = max(merits, key=merits.__getitem__)
+    if others := [name for name in merits if name != best and merits[name] == merits[best]]:
         note = f"{source}: only the sheet {best!r} is read, not {', '.join(map(repr, others))}"
         warnings.warn(note, InputWarning, stacklevel=2)
-    return f"{source}, sheet {best!r}", enumerate(sheets[best], 1)
+    return f"{source}, sheet {best!r}", sheets[best]
 
 
-def _header(records: Records, columns: Columns) -> tuple[int, int, Sequence[Cell]]:
-    """The likeliest header: how many of the required columns it has, its row number and its cells."""
-    best: tuple[int, int, Sequence[Cell]] = (0, 0, ())
-    filled = ((number, cells) for number, cells in islice(records, _MAX_EMPTY_ROWS) if any(cells))
-    with suppress(InputError):  # quotes make no sense under the wrong delimiter
-        for number, cells in islice(filled, _HEADER_WITHIN):
-            headings = map(_heading, cells[:_MAX_COLUMNS])
-            score = len({columns.aliases.get(heading, heading) for heading in headings} & {*columns.required})
-            if score > best[0]:
-                best = (score, number, cells)
-            if score == len(columns.required):
-                break
-    return best
+def _wanted(columns: Columns) -> str:
+    return f"the columns {', '.join(columns.mapped.get(c) or c for c in columns.required or columns.optional[:5])}"
 
 
-def _heading(cell: Cell) -> str:
-    """Without case, spaces, punctuation or a unit: `D 1 (min)` is `d1`."""
-    return _HEADING_NOISE.sub("", str(cell)[:100].strip(_BLANKS)).casefold()
-
-
-def _locate(header: Sequence[Cell], columns: Columns, place: str) -> dict[str, int]:
-    """The index of each known column. An alias gives way to the column that it stands for."""
-    headings = [_heading(cell) for cell in header[:_MAX_COLUMNS]]
-    indices: dict[str, int] = {}
-    for index, heading in enumerate(headings):
-        column = columns.aliases.get(heading, heading)
-        if column in columns.required + columns.optional and (column == heading or column not in headings):
-            if column in indices:
-                raise InputError(f"{place}: columns {indices[column] + 1} and {index + 1} are both {column!r}")
-            indices[column] = index
-    if missing := [column for column in columns.required if column not in indices]:
-        found = ", ".join(shown(cell) for cell in header[:20] if cell)
-        raise InputError(f"{place}: the header has no column {' or '.join(map(repr, missing))}; it has {found}")
-    return indices
-
-
-def _table(source: str, records: Records, columns: Columns, delimiter: str | None) -> Table:
-    score, first, header = _header(records, columns)
-    if not score:
-        raise InputError(f"{source}: found no header row with the columns {', '.join(columns.required)}")
-    indices = _locate(header, columns, f"{source}: row {first}")
+def _table(
+    source: str, read: Callable[[], Records], columns: Columns, expected: Collection[str], delimiter: str | None
+) -> Table:
+    found = likeliest_header(read(), columns)
+    if not found.known:
+        raise InputError(
+            f"{source}: found no header row with {_wanted(columns)}; the first has {found}{columns.advice}"
+        )
+    header, records = found.cells, (record for record in read() if record[0] > found.number)
+    sample = list(islice(records, _SAMPLE_ROWS)) if columns.by_content else []
+    indices = locate(found, columns, [cells for _, cells in sample], expected, f"{source}: row {found.number}")
 
     rows: list[Row] = []
-    for number, cells in records:
+    for number, cells in chain(sample, records):
         if any(str(cell).strip() for cell in cells[len(header) :]):
             raise InputError(
                 f"{source}: row {number}: {len(cells)} cells, but the header has {len(header)}; "
@@ -219,11 +232,12 @@ def _table(source: str, records: Records, columns: Columns, delimiter: str | Non
             )
         if any(cells) and cells != header:  # an export may repeat the header on each page
             known = {column: cells[index] if index < len(cells) else "" for column, index in indices.items()}
-            known = {column: c.strip(_BLANKS) if isinstance(c, str) else c for column, c in known.items()}
+            known = {column: c.strip(BLANKS) if isinstance(c, str) else c for column, c in known.items()}
             if any(cell != "" for cell in known.values()):
                 rows.append(Row(number, known))
-        if len(rows) > columns.max_rows or number > columns.max_rows + _MAX_EMPTY_ROWS:
+        if len(rows) > columns.max_rows or number > columns.max_rows + MAX_EMPTY_ROWS:
             raise InputError(f"{source}: the table is longer than the limit of {columns.max_rows:,} rows")
     used = set(indices.values())
     ignored = [text for index, cell in enumerate(header) if index not in used and (text := str(cell).strip())]
-    return Table(source, columns, indices.keys(), ignored, rows, delimiter == ",")
+    headings = {column: str(header[index]).strip(BLANKS) for column, index in indices.items()}
+    return Table(source, columns, headings, ignored, rows, delimiter == ",")

@@ -132,7 +132,7 @@ def _layout(value: Any, indent: str) -> str:
 
     if isinstance(value, dict) and value:
         return block("{", (f"{inline(str(k))}: {_layout(v, indent + '  ')}" for k, v in value.items()), "}")
-    if isinstance(value, list) and value and isinstance(value[0], dict):
+    if isinstance(value, list) and value and isinstance(value[0], dict | list):
         return block("[", map(inline, value), "]")
     # A file name that is not UTF-8 reaches Python with lone surrogates, which JSON can hold as escapes.
     return inline(value).encode(errors="backslashreplace").decode()

@@ -1,17 +1,18 @@
 """Timing lots that may overtake: a stage at a time, and each lane with a queue of its own."""
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from nppls_jax import lanes
 from nppls_jax.evaluator.lots import arrival, turn
-from nppls_jax.kernels.lots import Entries, Floor, Work
+from nppls_jax.kernels.lots import Entries, Floor, Task
 from nppls_jax.lanes import Value, Variable, common, count_nonzero, loop, maximum, repeat_while, scratch, when, where
 
 
 class _Queued(NamedTuple):
-    """A lot in a queue. For a single job, the fields from `size` on follow from the others."""
+    """A lot in a queue. A single job needs no fields from `size` on, and only stops need the last."""
 
     turn: Any
     entry: Any
@@ -19,13 +20,15 @@ class _Queued(NamedTuple):
     last: Any
     size: Any = 1
     first: Any = 0
+    interrupted: Any = 0
 
 
 class _Queue:
     """Its places count from 1, after a lot that none passes."""
 
-    def __init__(self, room: int, single_jobs: bool) -> None:
-        self._fields = _Queued._fields.index("size") if single_jobs else len(_Queued._fields)
+    def __init__(self, room: int, floor: Floor) -> None:
+        self._fields = _Queued._fields.index("size" if floor.single_jobs else "interrupted")
+        self._fields += floor.tables.stops is not None and not floor.single_jobs
         self._words = scratch((room + 1) * self._fields)
         self._words[0] = np.iinfo(np.int32).min
 
@@ -53,13 +56,14 @@ class _Queue:
 
 def run_by_arrival(floor: Floor, entries: Entries) -> None:
     """What lanes look up for an entry is worked out once for all. The entry after the last fills short queues."""
-    tables, none = floor.tables, entries.length
-    # To spare two gathers, the lowest bit of `lags` is whether a lot has begun, and that of `types` its `keeps_setup`.
+    tables, none, trail = floor.tables, entries.length, floor.trail(entries.room + 2)
+    # To spare gathers, the lowest bit of `lags` is whether a lot has begun, and `types` has how it chooses a machine.
     operations, lags, finishes, types, orders, begun = (common(entries.room + 1) for _ in range(6))
     queue, length = _first_queue(floor, entries)
     for entry in loop(entries.length):
         lot = entries.lot_at(entry)
-        types[entry], orders[entry], begun[entry] = 2 * tables.order_types[lot.order] + lot.keeps_setup, lot.order, 0
+        types[entry] = 4 * tables.order_types[lot.order] + 2 * lot.looks_ahead + lot.keeps_setup
+        orders[entry], begun[entry] = lot.order, 0
     for table in (operations, lags, finishes, types, orders):
         table[none] = 0
 
@@ -90,14 +94,19 @@ def run_by_arrival(floor: Floor, entries: Entries) -> None:
         for place in loop(length + 1, 1):
             queued = queue[place]
             (time, own_line), job_type = tables.time_and_line(queued.operation), types[queued.entry]
-            work = Work(queued.size, time, job_type >> 1, job_type & 1, finishes[queued.entry])
+            task = Task(
+                queued.size, time, job_type >> 2, job_type & 1, job_type >> 1 & 1, finishes[queued.entry], trail
+            )
             for line in loop(floor.lines):
                 with when(count_nonzero(here := (time > 0) & (own_line == line)) > 0):
                     queued = queue[place]
-                    first, last = floor.run(stage, line, here, work, queued.first, queued.last)
-                    queue.put(
-                        place.trusted(), first=where(here, first, queued.first), last=where(here, last, queued.last)
-                    )
+                    arrivals = (queued.last if floor.single_jobs else queued.first), queued.last
+                    if trail:
+                        trail.follow(queued.entry, partial(entries.lot_at, queued.entry), queued.interrupted > 0)
+                    ends = floor.run(stage, line, here, task, *arrivals)
+                    first, last = (where(here, new, old) for new, old in zip(ends, arrivals, strict=True))
+                    interrupted = trail.interrupted.value.astype(np.int32) if trail else 0
+                    queue.put(place.trusted(), first=first, last=last, interrupted=interrupted)
 
     for place in loop(length + 1, 1):
         floor.completions.update(orders[queue[place].entry], queue[place].last, maximum)
@@ -106,9 +115,9 @@ def run_by_arrival(floor: Floor, entries: Entries) -> None:
 
 def _first_queue(floor: Floor, entries: Entries) -> tuple[_Queue, Value]:
     """Each lane's own lots, and the length of the longest such queue."""
-    queue, length = _Queue(entries.room + 1, floor.single_jobs), Variable(0)
+    queue, length = _Queue(entries.room + 1, floor), Variable(0)
     for place in loop(entries.length + 2, 1):
-        queue.put(place.trusted(), entry=entries.length, size=1, first=0, last=0)
+        queue.put(place.trusted(), entry=entries.length, size=1, first=0, last=0, interrupted=0)
     for entry in loop(entries.length):
         lot = entries.lot_at(entry)
         start, present = floor.earliest(lot), lot.size > 0

@@ -1,33 +1,20 @@
 """From a plan to its objectives, as `evaluator.timing` and `evaluator.objectives` have it.
 
-A stage or two at a time is taken over all jobs, so that its machines stay in registers. Each rule of how machines
-take work is a class with a `run`.
+A stage or two at a time is taken over all jobs, so that its machines stay in registers.
 """
 
-from collections.abc import Sequence
-from functools import partial, reduce
-from itertools import zip_longest
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from nppls_jax import lanes
-from nppls_jax.evaluator.objectives import OF_COMPLETIONS, accumulate
+from nppls_jax.evaluator.objectives import OF_COMPLETIONS, accumulate, kept_changeover
 from nppls_jax.evaluator.tables import Tables
-from nppls_jax.lanes import (
-    Array,
-    ShortTable,
-    SmallArray,
-    Value,
-    Variable,
-    loop,
-    maximum,
-    minimum,
-    scratch,
-    size,
-    when,
-    where,
-)
+from nppls_jax.kernels.calendar import deliveries
+from nppls_jax.kernels.stages import Distinct, Interchangeable, Stage, Stopping
+from nppls_jax.lanes import Array, ShortTable, SmallArray, Value, Variable, loop, maximum, minimum, scratch, size, when
 
 OPTION_BITS = 8
 """A slot of a plan is one word: its job's order, above so many bits for its option."""
@@ -50,14 +37,14 @@ def unpack(word: Any) -> tuple[Any, Any]:
 
 def score(names: Sequence[str], tables: Any, slots: Array, holds: Array | None) -> list[Value]:
     """The objectives of these names, with times in ticks."""
-    clocks, changing = _earliest_starts(tables, slots, holds), Variable(0)
+    clocks, changing = _earliest_starts(tables, slots, holds), Variable(kept_changeover(tables))
     stages, group = tables.free.shape[0], _LOOKED_UP_AT_ONCE
     last_group = min(stages, group + stages % group)
     if stages > last_group:
         for first in loop(stages - last_group, step=group):
             _run_stages(tables, slots, clocks, changing, first, group)
     _run_stages(tables, slots, clocks, changing, size(stages - last_group), last_group)
-    totals = _totals(names, tables, _completions(len(tables.releases), slots, clocks))
+    totals = _totals(names, tables, deliveries(tables, _completions(len(tables.releases), slots, clocks)))
     return [totals[name] if name in totals else changing.value.astype(np.float32) for name in names]
 
 
@@ -118,8 +105,7 @@ def _run_stages(tables: Any, slots: Array, clocks: Array, changing: Variable, fi
     """Take every job through `count` stages. `clocks` has when each is ready for them, and then when it leaves."""
     operations = _operations(tables, slots, first, count)
 
-    def run_together(numbers: list[Any]) -> None:
-        rule = _Interchangeable if tables.changeovers is None else partial(_WithChangeovers, changing)
+    def run_by(rule: Callable[[Any, Value], Stage], numbers: list[Any]) -> None:
         stages = [rule(tables, first + number) for number in numbers]
         for slot in loop(len(slots)):
             clock = clocks[slot]
@@ -129,6 +115,16 @@ def _run_stages(tables: Any, slots: Array, clocks: Array, changing: Variable, fi
                 clock = stage.run(line, job_type, clock, time)
             clocks[slot] = clock
 
+    def run_together(numbers: list[Any]) -> None:
+        steady = Interchangeable if tables.changeovers is None else partial(Distinct, changing)
+        if tables.stops is None:
+            return run_by(steady, numbers)
+        stopping: Any = sum(tables.stops.stages[first + number] for number in numbers) > 0
+        with when(~stopping):
+            run_by(steady, numbers)
+        with when(stopping):
+            run_by(partial(Stopping, changing), numbers)
+
     _, lines, machines = tables.free.shape
     together = min(count, 2 if lines * machines <= _FEW_MACHINES else 1)
     for number in loop(count - count % together, step=together):
@@ -137,59 +133,9 @@ def _run_stages(tables: Any, slots: Array, clocks: Array, changing: Variable, fi
         run_together([count - 1])
 
 
-class _Stage:
-    """The machines of one stage. `free[machine][line]` is when that machine's last operation ends."""
-
-    def __init__(self, tables: Any, stage: Value) -> None:
-        _, self.lines, machines = tables.free.shape
-        self.free = [SmallArray(self.lines) for _ in range(machines)]
-        for line in loop(self.lines):
-            for machine, free in enumerate(self.free):
-                free[line] = tables.free[stage, line, machine]
-
-    def run(self, line: Value, job_type: Value | None, arrival: Value, time: Value) -> Value:
-        """Give an operation to a machine of the line, and return its end. A skipped one ends on arrival."""
-        raise NotImplementedError
-
-
-class _Interchangeable(_Stage):
-    """Without changeovers it does not matter which machine is which, so a line's free times are kept sorted."""
-
-    def run(self, line: Value, job_type: Value | None, arrival: Value, time: Value) -> Value:
-        end = maximum(arrival, self.free[0][line]) + time
-        for free, later in zip_longest(self.free, self.free[1:]):  # the soonest time drops out, and `end` slots in
-            free.raise_to(line, end, later)
-        return end
-
-
-class _WithChangeovers(_Stage):
-    """Each machine remembers its last type, and is ready once the changeover from that has passed."""
-
-    def __init__(self, changing: Variable, tables: Any, stage: Value) -> None:
-        super().__init__(tables, stage)
-        self._changing, self._changeovers, self._stage = changing, tables.changeovers, stage
-        self._last_types = [SmallArray(self.lines) for _ in self.free]
-        for line in loop(self.lines):
-            for last_type in self._last_types:
-                last_type[line] = size(tables.changeovers.shape[-1] - 1)
-
-    def run(self, line: Value, job_type: Value | None, arrival: Value, time: Value) -> Value:
-        machines = list(zip(self.free, self._last_types, strict=True))
-        changeovers = [self._changeovers[self._stage, line, job_type, last[line]] for last in self._last_types]
-        readies = [free[line] + changeover for free, changeover in zip(self.free, changeovers, strict=True)]
-        soonest = reduce(minimum, readies)
-        end = maximum(arrival, where(line < self.lines, soonest, 0)) + time
-        for (free, last_type), ready, changeover in zip(machines, readies, changeovers, strict=True):
-            # The first of the soonest takes the operation, and leaves none for the others.
-            taken, line = where(ready == soonest, line, self.lines), where(ready == soonest, self.lines, line)
-            free[taken], last_type[taken] = end, job_type
-            self._changing.value += where(taken < self.lines, changeover, 0)
-        return end
-
-
 def _totals(names: Sequence[str], tables: Any, completions: Array) -> dict[str, Value]:
     sums = {name: (Variable(np.float32(0)), Variable(np.float32(0))) for name in names if name in OF_COMPLETIONS}
-    for order in loop(len(tables.releases)):
+    for order in loop(len(completions)):
         for name, (total, error) in sums.items():
             term = OF_COMPLETIONS[name].term(lanes, tables, order, completions[order])
             total.value, error.value = accumulate(lanes, OF_COMPLETIONS[name], total.value, error.value, term)

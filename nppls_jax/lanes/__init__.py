@@ -6,7 +6,7 @@ lane in each thread. Or the lanes are alternatives, which the kernel tries for o
 docs/kernels.md is the guide.
 """
 
-from nppls_jax.lanes.across import amin, arange, argmin, count_nonzero, take, total
+from nppls_jax.lanes.across import amin, anywhere, arange, argmin, count_nonzero, take, total
 from nppls_jax.lanes.control import Variable, loop, repeat_while, when
 from nppls_jax.lanes.memory import Array, common, in_fours, scratch
 from nppls_jax.lanes.registers import ShortTable, SmallArray
@@ -20,6 +20,7 @@ __all__ = [
     "Value",
     "Variable",
     "amin",
+    "anywhere",
     "arange",
     "argmin",
     "clip",

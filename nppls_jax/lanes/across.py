@@ -1,4 +1,7 @@
-"""Working across the lanes, for a kernel whose lanes are alternatives for `one_row`. Names are as in `jax.numpy`."""
+"""Working across the lanes. Names are as in `jax.numpy`.
+
+Where lanes are rows of their own, `amin` and `anywhere` can spare work that no row needs, but must not change a result.
+"""
 
 from dataclasses import replace
 from typing import Any
@@ -38,12 +41,18 @@ def count_nonzero(condition: Value) -> Value:
     return _scalar(bits, f"call i32 @llvm.ctpop.i32({bits})")
 
 
+def anywhere(condition: Value) -> Value:
+    return _as_bits(condition) != 0
+
+
 def total(value: Value) -> Value:
     """The sum of the lanes' integers."""
     return _reduced("", "add", value)
 
 
 def _reduced(flags: str, operation: str, value: Value) -> Value:
+    if listing().form.lanes == 1:
+        return value
     vector, scalar = in_every_lane(value), replace(value, varies=False)
     return _scalar(vector, f"call {flags}{scalar.type} @llvm.vector.reduce.{operation}({vector})")
 

@@ -10,6 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from nppls_jax.evaluator.calendar import worked
 from nppls_jax.evaluator.lots import GUIDES
 from nppls_jax.evaluator.tables import Tables
 from nppls_jax.local_search.archive import Archive
@@ -98,6 +99,7 @@ def aims(
     guides = {
         "tardiness": TARDINESS * of.get("penalty", 0) / (length + 5 * tables.mean_slope)
         + tie / _mean_weight(tables) / len(tables.releases),
+        "change": tie / len(tables.releases),
         "changeover": CHANGEOVER * of.get("makespan", 0) + tie,
         "clutter": CLUTTER * tidiness,
         "busy": (BUSY * of.get("makespan", 0) + tie) / machines,
@@ -114,7 +116,9 @@ def aims(
     for_makespan = shares["makespan"] / sum(shares.values()) if "makespan" in names else 0 * tie
     targets = dict(zip(names, (goals - AHEAD * rises.typical).T, strict=True)).get("makespan", 0 * tie)
     weights = jnp.column_stack([weights, *(guides[name] for name in GUIDES)])
-    return Aim(weights, noise * temperature, targets.astype(np.int32), REINSERTING * for_makespan)
+    return Aim(
+        weights, noise * temperature, worked(jnp, tables.breaks, targets.astype(np.int32)), REINSERTING * for_makespan
+    )
 
 
 def _operation(tables: Tables) -> Array:

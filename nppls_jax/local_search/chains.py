@@ -9,7 +9,7 @@ import numpy as np
 from jax import Array
 
 from nppls_jax.evaluator.lots import GUIDES, TIES, LotPlan, Lots
-from nppls_jax.evaluator.tables import Tables
+from nppls_jax.evaluator.tables import DRAFTED, Tables
 from nppls_jax.kernels.dispatch import Operation
 from nppls_jax.kernels.examples import example_tables
 from nppls_jax.local_search import walk, walk_kernel
@@ -25,8 +25,10 @@ _EXAMPLES = 65
 def drafted(tables: Tables, numbers: Any) -> LotPlan:
     """The hand rule's plans: on whole orders for an even number, and on small lots for an odd one."""
     drafts = jnp.asarray(tables.drafts)[numbers % 2]
-    padding = (0, 0), (0, len(tables.job_orders) - drafts.shape[1]), (0, len(Lots._fields) - drafts.shape[2])
-    return LotPlan(jnp.pad(drafts, padding), jnp.zeros(len(drafts), np.int32))
+    columns = dict(zip(DRAFTED, jnp.unstack(drafts, axis=-1), strict=True))
+    rows = jnp.stack([columns.get(field, 0 * columns["size"]) for field in Lots._fields], axis=-1)
+    rows = jnp.pad(rows, ((0, 0), (0, len(tables.job_orders) - drafts.shape[1]), (0, 0)))
+    return LotPlan(rows, jnp.zeros(len(drafts), np.int32))
 
 
 def walk_chains(
@@ -63,7 +65,7 @@ def walking(rules: Rules) -> Operation:
 
 
 def _example(rules: Rules) -> tuple[Any, Any]:
-    tables, chains = example_tables(rules.changeovers, rules.single_jobs), np.arange(_EXAMPLES, dtype=np.int32)
+    tables, chains = example_tables(rules.features, rules.single_jobs), np.arange(_EXAMPLES, dtype=np.int32)
     known = np.full((2, len(rules.objectives) + len(TIES)), 300, np.float32)
     shared = Shared(tables, np.array([1, 2], np.uint32), np.int32(200), known, np.int32(1))
     weights = np.full((len(chains), len(rules.measures)), 0.01, np.float32)

@@ -7,6 +7,8 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+import jax
+
 from nppls_jax.evaluator.tables import Tables
 from nppls_jax.local_search.rules import LANES
 from nppls_jax.problems.shop import Problem, tables_of
@@ -34,12 +36,12 @@ def population(problem: Problem) -> int:
 
 def options(problem: Problem, chains: int, given: Mapping[str, Any], evaluations: int | None) -> dict[str, Any]:
     """Generations long enough to keep the cores busy, and no more points than can be written in a few seconds."""
-    tables = tables_of(problem)
+    tables = jax.device_get(tables_of(problem))
     capacity = min(max(_OPERATIONS_ON_A_FRONT // (problem.n_jobs * len(tables.free)), _LEAST_CAPACITY), CAPACITY)
     if given.keys() & {"sweeps", "proposals"}:
         return {"capacity": capacity}
     work = max(_WORK_OF_A_GENERATION, 6 * min(chains, CHAINS) * _work_between_walks(tables)) / chains
-    moves = work / work_of_a_move(tables, min(problem.n_jobs, len(tables.releases) + 40))
+    moves = work / float(work_of_a_move(tables, min(problem.n_jobs, len(tables.releases) + 40)))
     moves = min(moves, MOST_MOVES, (evaluations or math.inf) / chains / _FEWEST_GENERATIONS)
     return {"sweeps": max(2 ** round(math.log2(moves / PROPOSALS)), LEAST_SWEEPS), "capacity": capacity}
 
@@ -50,7 +52,10 @@ def work_of_a_move(tables: Tables, lots: Any) -> Any:
     nanoseconds = 1.5 * machines
     if tables.changeovers is not None:  # a long row of changeovers must be gathered from
         nanoseconds *= 2.5 if tables.changeovers.shape[-1] <= 2 * LANES else 6
-    return 1e-9 * (800 + (lots + 20) * (stages * nanoseconds + 12)) / LANES
+    step = 800 + (lots + 20) * (stages * nanoseconds + 12)
+    if tables.stops is not None:  # the share of lots that meet a stop is timed job by job
+        step += 2.6 * len(tables.job_orders) * stages * tables.stops.count / (tables.stops.count + lots / 8)
+    return 1e-9 * step / LANES
 
 
 def share_of_a_run(tables: Tables, chains: int, moves: int, mean_lots: Any) -> Any:

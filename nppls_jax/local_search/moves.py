@@ -11,7 +11,6 @@ import jax
 import numpy as np
 
 from nppls_jax.evaluator.lots import MOST_LAG, Lots
-from nppls_jax.evaluator.tables import EARLY
 from nppls_jax.local_search.draws import Draws
 from nppls_jax.local_search.rules import Rules
 
@@ -167,16 +166,14 @@ def lag(pick: Pick) -> tuple[Any, Move]:
 
 def wait(pick: Pick) -> tuple[Any, Move]:
     """Let a lot's last operation wait until its order's window opens, or a little less, or not at all."""
-    xp, lot, draws, due = pick.xp, pick.lot, pick.draws, pick.tables.due
-    opening = due.edge[lot.order, EARLY] + (due.remainder[lot.order, EARLY] > 0).astype(np.int32)
+    xp, lot, draws, opening = pick.xp, pick.lot, pick.draws, pick.tables.openings[pick.lot.order]
     choice, size = draws.uniform(), draws.about(_typical_time(pick))
     change = draws.sign() * xp.where(draws.chance(0.5), size, draws.any_scale(size))
     nudged = xp.where(lot.finish > 0, lot.finish + change, opening - abs(change))
     finish = xp.where(choice < 0.25, opening, xp.where((choice < 0.45) & (lot.finish + lot.hold > 0), 0, nudged))
-    useful = (due.weight[lot.order, EARLY] > 0) & (opening > 0) | (lot.finish + lot.hold > 0)
+    useful = (opening > 0) | (lot.finish + lot.hold > 0)
     place = xp.where(draws.chance(0.2), pick.place, pick.slot)
-    finish = xp.clip(finish, 0, xp.minimum(opening, pick.tables.last_hold[()]))
-    return useful, (pick.whole(place, hold=0, finish=finish), pick.nothing)
+    return useful, (pick.whole(place, hold=0, finish=xp.clip(finish, 0, opening)), pick.nothing)
 
 
 def shares(rules: Rules, tables: Any) -> dict[Callable[[Pick], tuple[Any, Move]], int]:
@@ -190,7 +187,7 @@ def shares(rules: Rules, tables: Any) -> dict[Callable[[Pick], tuple[Any, Move]]
         split: 12 * lots,
         trade: 4 * lots,
         pour: 25 * lots,
-        keep_setup: 4 * (rules.changeovers and tables.free.shape[2] > 1),
+        keep_setup: 4 * (rules.features.changeovers and tables.free.shape[2] > 1),
         lag: 20 * rules.overtaking,
         wait: 25 * rules.idle,
     }

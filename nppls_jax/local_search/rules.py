@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from nppls_jax.evaluator.lots import GUIDES
-from nppls_jax.evaluator.tables import Tables
+from nppls_jax.evaluator.tables import Features, Tables
 
 LANES = 16
 """The moves that a chain weighs at once."""
@@ -16,7 +16,7 @@ class Rules(NamedTuple):
     idle: bool
     overtaking: bool
     """Whether plans may have it."""
-    changeovers: bool
+    features: Features
     single_jobs: bool
     """Whether each order is one job."""
     prices_places: bool
@@ -24,14 +24,10 @@ class Rules(NamedTuple):
 
     @staticmethod
     def of(tables: Tables, objectives: tuple[str, ...], idle: bool, overtaking: bool) -> "Rules":
-        jobs, (stages, _, machines), changeovers = (
-            len(tables.job_orders),
-            tables.free.shape,
-            tables.changeovers is not None,
-        )
+        jobs, (stages, _, machines), features = len(tables.job_orders), tables.free.shape, tables.features
         single_jobs = jobs == len(tables.releases)
-        flow_lines = single_jobs and machines == 1 and not changeovers and jobs * stages <= _MOST_PRICED
-        return Rules(objectives, idle, overtaking, changeovers, single_jobs, flow_lines and "makespan" in objectives)
+        flow_lines = single_jobs and machines == 1 and not features.changeovers and jobs * stages <= _MOST_PRICED
+        return Rules(objectives, idle, overtaking, features, single_jobs, flow_lines and "makespan" in objectives)
 
     @property
     def measures(self) -> tuple[str, ...]:
@@ -44,5 +40,6 @@ class Rules(NamedTuple):
 
     def has(self, field: str) -> bool:
         """Whether this field of a lot can be other than 0."""
-        uses = {"keeps_setup": self.changeovers, "stage": self.overtaking, "lag": self.overtaking}
-        return (uses | {"hold": self.idle, "finish": self.idle}).get(field, True)
+        uses = {"keeps_setup": self.features.changeovers, "looks_ahead": self.features.stops}
+        uses |= {"stage": self.overtaking, "lag": self.overtaking, "hold": self.idle, "finish": self.idle}
+        return uses.get(field, True)

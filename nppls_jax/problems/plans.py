@@ -7,6 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from nppls_jax.evaluator.calendar import worked
 from nppls_jax.evaluator.lots import MOST_LAG, LotPlan, Lots
 from nppls_jax.evaluator.tables import Tables
 from nppls_jax.shop.instance import Instance
@@ -30,8 +31,9 @@ class Plans(_Sequences):
         orders: (..., jobs): the order of the job in each slot. Each order appears as often as its quantity.
         options: (..., jobs): which of its type's options that job takes. One beyond the last counts as the last.
         holds: (..., orders): the tick before which each order does not start. Only with idle time.
-        lots: (..., jobs, 6): whether the job joins the lot before it, which it can if their order and option are
-            the same. Then, read from a lot's first job: `keeps_setup`, `stage`, `lag`, `hold` and `finish`.
+        lots: (..., jobs, 7): whether the job joins the lot before it, which it can if their order and option are
+            the same. Then, read from a lot's first job: `keeps_setup`, `stage`, `lag`, `hold`, `finish` and
+            `looks_ahead`.
         overtaking: (...): whether each stage takes the lots as they arrive.
     """
 
@@ -67,16 +69,21 @@ def as_lots(xp: Any, tables: Tables, plans: Plans) -> LotPlan:
     jobs, orders = plans.orders.shape[-1], xp.clip(plans.orders, 0, len(tables.releases) - 1)
     options, slots = xp.clip(plans.options, 0, tables.option_counts[orders] - 1), xp.indices(orders.shape)[-1]
     columns = xp.zeros((*orders.shape, len(LOT_COLUMNS)), np.int32) if plans.lots is None else plans.lots
-    joins, keeps_setup, stage, lag, hold, finish = xp.moveaxis(columns, -1, 0)
+    joins, keeps_setup, stage, lag, hold, finish, looks_ahead = xp.moveaxis(columns, -1, 0)
     alike = (orders == xp.roll(orders, 1, -1)) & (options == xp.roll(options, 1, -1)) & (slots > 0)
     firsts = xp.sort(xp.where(alike & (joins != 0), jobs, slots), axis=-1)  # of each lot, and then beyond the last
 
     overtaking = xp.zeros(orders.shape[:-1], bool) if plans.overtaking is None else plans.overtaking != 0
     lag = xp.where(overtaking[..., None] & (stage >= 0) & (stage < len(tables.free)), lag.clip(-MOST_LAG, MOST_LAG), 0)
-    hold = hold if plans.holds is None else xp.maximum(hold, xp.take_along_axis(plans.holds, orders, -1))
-    waits = (xp.clip(time, 0, tables.last_hold) for time in (hold, finish))
-    keeps_setup = (keeps_setup != 0) & (tables.changeovers is not None)
-    fields = Lots(orders, options, orders, keeps_setup, xp.where(lag == 0, 0, stage), lag, *waits)
+    if plans.holds is not None:
+        holds = worked(xp, tables.breaks, xp.minimum(plans.holds, tables.last_hold))
+        hold = xp.maximum(hold, xp.take_along_axis(holds, orders, -1))
+    hold, finish = (xp.clip(time, 0, tables.last_wait) for time in (hold, finish))
+    keeps_setup, looks_ahead = (
+        (keeps_setup != 0) & tables.features.changeovers,
+        (looks_ahead != 0) & tables.features.stops,
+    )
+    fields = Lots(orders, options, orders, keeps_setup, xp.where(lag == 0, 0, stage), lag, hold, finish, looks_ahead)
     lots = Lots(*(xp.where(firsts < jobs, xp.take_along_axis(x, firsts % jobs, -1), 0) for x in fields))
     lots = lots._replace(size=xp.diff(firsts, append=jobs))
     return LotPlan(xp.stack([field.astype(np.int32) for field in lots], axis=-1), overtaking.astype(np.int32))
@@ -94,12 +101,15 @@ def as_jobs(holds: Array | None, plan: LotPlan) -> Plans:
 def host_lots(ticks: Ticks, plan: LotPlan) -> list[Lot]:
     """The lots of one plan whose arrays are on the host."""
     lots = (Lots(*row) for row in plan.rows[plan.rows[:, Lots._fields.index("size")] > 0].tolist())
-    return [Lot(n.size, bool(n.keeps_setup), n.stage, *map(ticks.time, (n.lag, n.hold, n.finish))) for n in lots]
+    return [
+        Lot(size, bool(setup), stage, ticks.time(lag), ticks.time(hold), ticks.time(finish), bool(looks_ahead))
+        for _, _, size, setup, stage, lag, hold, finish, looks_ahead in lots
+    ]
 
 
 def host_plan(instance: Instance, ticks: Ticks, jobs: np.ndarray, plan: Plans) -> Plan:
-    """One plan whose arrays are on the host, without its lots. `jobs` has the job in each slot."""
-    routes = [instance.options[order.type] for order in instance.orders]
+    """One plan whose arrays are on the host, without its lots. `jobs` has which of those left is in each slot."""
+    routes, jobs = [group.kind.options for group in instance.backlog.groups], np.take(instance.backlog.jobs, jobs)
     slots = zip(plan.orders.tolist(), plan.options.tolist(), strict=True)
     chosen = (routes[order][min(max(option, 0), len(routes[order]) - 1)] for order, option in slots)
     return Plan(tuple(jobs.tolist()), tuple(chosen), () if plan.holds is None else tuple(map(ticks.time, plan.holds)))

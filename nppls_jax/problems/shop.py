@@ -16,6 +16,7 @@ from jax.sharding import NamedSharding, PartitionSpec
 from jax.typing import ArrayLike
 
 from nppls_jax.errors import InputError, unknown
+from nppls_jax.evaluator.calendar import worked
 from nppls_jax.evaluator.decoders import DECODERS, decode_holds
 from nppls_jax.evaluator.lots import measure_lots
 from nppls_jax.evaluator.objectives import in_units
@@ -52,7 +53,8 @@ class _Static:
 class Problem:
     """An instance, ready to be scored in batch. It is a pytree: pass it through `jit`, `vmap` and `scan`.
 
-    A position has two values for each job, and with `idle` one more for each order.
+    A position has two values for each job, and with `idle` one more for each order. With batch sizes or kept
+    work, only the jobs that are left count, and those of an order that differ count as several orders.
 
     Args:
         instance: The shop and its orders.
@@ -77,6 +79,8 @@ class Problem:
             raise InputError(unknown("backend", backend, BACKENDS))
         if decoder not in DECODERS:
             raise InputError(unknown("decoder", decoder, DECODERS))
+        if not instance.backlog.jobs:
+            raise InputError("there is nothing left to plan: all work is kept")
         ticks = to_ticks(instance, idle, longest=2 ** (31 - bits_for(len(instance.lines))))
         tables = build_tables(instance, ticks, idle)
         checksum = zlib.crc32(pickle.dumps([leaf.tobytes() for leaf in jax.tree.leaves(tables)]))
@@ -219,7 +223,7 @@ def schedules(problem: Problem, solutions: np.ndarray | Plans) -> list[Schedule]
     """The exact schedules of a batch of positions or plans."""
     instance, ticks, lot_plans = problem.instance, ticks_of(problem), None
     if isinstance(solutions, Plans):
-        if (np.sort(solutions.orders) != instance.job_orders).any():
+        if (np.sort(solutions.orders) != np.asarray(problem.job_orders)).any():
             raise InputError("plans: each order must appear as often as its quantity")
         jobs, plans = np.argsort(np.argsort(solutions.orders, kind="stable")), solutions
         if plans.holds is not None:  # as `evaluate_plans` takes them
@@ -258,8 +262,9 @@ def _decode_rows(problem: Problem, positions: Array) -> tuple[Array, Plans]:
 @jax.jit
 def _evaluate(problem: Problem, positions: Array) -> Array:
     tables, positions = jax.lax.stop_gradient((problem._tables, positions))  # the objectives are step functions
-    scorer = position_scorer(problem.objectives, problem.decoder, tables.changeovers is not None)
-    totals = scorer((tables,), (positions, _holds(problem, positions)), positions.ndim - 1, problem.backend)
+    scorer = position_scorer(problem.objectives, problem.decoder, tables.features)
+    holds = worked(jnp, tables.breaks, _holds(problem, positions))
+    totals = scorer((tables,), (positions, holds), positions.ndim - 1, problem.backend)
     return in_units(problem.objectives, tables, totals)
 
 
@@ -271,6 +276,7 @@ def _evaluate_plans(problem: Problem, plans: Plans) -> Array:
         for _ in plans.orders.shape[:-1]:
             measure = jax.vmap(measure)
         return in_units(problem.objectives, tables, measure(as_lots(jnp, tables, plans)))
-    scorer = plan_scorer(problem.objectives, tables.changeovers is not None)
-    totals = scorer((tables,), tuple(plans), plans.orders.ndim - 1, problem.backend)
+    scorer = plan_scorer(problem.objectives, tables.features)
+    holds = None if plans.holds is None else worked(jnp, tables.breaks, jnp.minimum(plans.holds, tables.last_hold))
+    totals = scorer((tables,), (plans.orders, plans.options, holds), plans.orders.ndim - 1, problem.backend)
     return in_units(problem.objectives, tables, totals)

@@ -2,13 +2,15 @@
 
 from collections.abc import Iterable
 from decimal import Decimal
-from functools import cache
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
 
+from nppls_jax.shop.calendar import joined
 from nppls_jax.shop.instance import Instance
 from nppls_jax.shop.schedule import Schedule
+from nppls_jax.shop.tick_calendar import breaks_of, on_shop_clock
 
 # Ten hues, then their tints. All are light enough to carry dark text.
 COLOURS = (
@@ -36,16 +38,24 @@ class Bars(NamedTuple):
     """Numbered from 1, as in the schedule files."""
     start: np.ndarray
     end: np.ndarray
+    work: np.ndarray
+    """The working time between the two."""
     changeover: np.ndarray
-    """The changeover that the machine begins when this operation ends, or 0."""
+    """The changeover that the machine needs after this operation, or 0..."""
+    changing: np.ndarray
+    """...and (operations, 2): when that begins and ends."""
     jump: np.ndarray
     """Whether the job's previous operation was on another line."""
+    kept: np.ndarray
+    lot: np.ndarray
+    """Whether a lot begins here: an order's operations that follow each other on a machine, and are all kept or not."""
 
 
 class Layout:
     """The rows of an instance's Gantt chart, one for each machine, and its schedules laid out on them."""
 
-    def __init__(self, instance: Instance) -> None:
+    def __init__(self, instance: Instance, until: float) -> None:
+        """No schedule ends after `until`."""
         self.rows = [
             Row(index, stage, machine)
             for index, line in enumerate(instance.lines)
@@ -60,33 +70,55 @@ class Layout:
         self._row_lines = np.array([row.line for row in self.rows])
         # A front asks for the same few changeovers thousands of times.
         self._changeover = cache(lambda *place: float(instance.changeover(*place)))
+        self._free = np.array([float(instance.backlog.machine(r.line, r.stage, r.machine - 1).free) for r in self.rows])
+        self._kept = {(row.job, row.stage) for row in instance.backlog.kept}
+
+        calendar = instance.calendar
+        reach, numbers = min(until, 10 * float(calendar.limit)), {clock: n for n, clock in enumerate(calendar.clocks)}
+        self.closed = [joined(clock.closed(reach)) for clock in calendar.clocks]
+        """(periods, 2) for each different calendar..."""
+        self.calendars = np.array([numbers[calendar.machines[r.line][r.stage][r.machine - 1]] for r in self.rows])
+        """...and which is each row's."""
 
     def bars(self, schedule: Schedule) -> Bars:
-        """Place a schedule's operations, which may come in any order, and find its changeovers and jumps."""
-        jobs, _, types, stages, lines, machines, starts, ends = zip(*schedule.operations, strict=True)
-        row = np.array([self._row_at[place] for place in zip(lines, stages, machines, strict=True)])
-        job, start, end = np.array(jobs), _floats(starts), _floats(ends)
+        """Place a schedule's operations, which may come in any order, and find its lots, changeovers and jumps."""
+        jobs, _, types, stages, lines, machines, starts, ends = list(zip(*schedule.operations, strict=True)) or [()] * 8
+        row = np.array([self._row_at[place] for place in zip(lines, stages, machines, strict=True)], int)
+        job, start, end = np.array(jobs, int), _floats(starts), _floats(ends)
 
         by_job = np.lexsort((start, job))
         jump = np.zeros(len(job), dtype=bool)
         jump[by_job[1:]] = (np.diff(job[by_job]) == 0) & (np.diff(self._row_lines[row[by_job]]) != 0)
 
         by_row = np.lexsort((start, row))
-        changeover = np.zeros(len(job))
-        if self._instance.changeovers:
-            same_machine = np.diff(row[by_row]) == 0
-            before, after = by_row[:-1][same_machine].tolist(), by_row[1:][same_machine].tolist()
-            changeover[before] = [
-                self._changeover(*self.rows[r][:2], types[a], types[b])
-                for r, a, b in zip(row[before].tolist(), before, after, strict=True)
-            ]
-        return Bars(*(column[by_row] for column in (row, job, start, end, changeover, jump)))
+        kept = np.array([key in self._kept for key in zip(jobs, stages, strict=True)] if self._kept else 0 * job, bool)
+        row, job, start, end, jump, kept = (column[by_row] for column in (row, job, start, end, jump, kept))
+        keys = np.stack([row, np.take(self._instance.job_orders, job - 1), kept])
+        lot = np.count_nonzero(np.diff(keys, prepend=-1), axis=0) > 0
+        changeover, following = np.zeros(len(job)), np.append(start[1:], np.inf)
+        for after in np.flatnonzero(lot[1:] & (np.diff(row) == 0)) + 1 if self._instance.changeovers else ():
+            change = types[by_row[after - 1]], types[by_row[after]]
+            changeover[after - 1] = self._changeover(*self.rows[row[after]][:2], *change)
+
+        begins = np.where(np.roll(kept, -1), end, np.maximum(end, self._free[row]))
+        work, changing = end - start, np.column_stack([begins, begins + changeover])
+        for number, closed in enumerate(self.closed):
+            own, (breaks, totals) = self.calendars[row] == number, breaks_of(closed)
+            worked = partial(on_shop_clock, np, breaks, totals)
+            work[own], done = worked(end[own]) - worked(start[own]), worked(begins[own]) + changeover[own]
+            changing[own, 1] = done + totals[np.searchsorted(breaks, done * (1 - 1e-12))]
+        changing = np.where(changeover[:, None] > 0, np.minimum(changing, following[:, None]), end[:, None])
+        return Bars(row, job, start, end, work, changeover, changing, jump, kept, lot)
 
     def utilisation(self, bars: Bars) -> tuple[np.ndarray, np.ndarray]:
-        """The share of the makespan that each row spends on operations, and the share on changeovers."""
-        working = np.bincount(bars.row, bars.end - bars.start, len(self.rows))
-        changing = np.bincount(bars.row, bars.changeover, len(self.rows))
-        return working / bars.end.max(), changing / bars.end.max()
+        """The share of its working time up to the makespan that each row spends on operations, and on changeovers."""
+        makespan = bars.end.max(initial=0)
+        closed = np.array([np.diff(periods.clip(max=makespan)).sum() for periods in self.closed])
+        working = np.maximum(makespan - closed[self.calendars], np.finfo(float).tiny)
+        busy, changing = (
+            np.bincount(bars.row, times, len(self.rows)) / working for times in (bars.work, bars.changeover)
+        )
+        return busy, changing
 
 
 def line_title(name: str) -> str:

@@ -18,23 +18,27 @@ from nppls_jax.files.folder import REPORT
 from nppls_jax.files.text import write_atomic
 from nppls_jax.report.layout import COLOURS, Layout, line_title
 from nppls_jax.result import Result, Snapshot
-from nppls_jax.shop.instance import Instance, Order
+from nppls_jax.shop.calendar import SECONDS
+from nppls_jax.shop.changes import changes
+from nppls_jax.shop.instance import Instance
 from nppls_jax.shop.objectives import TITLES
 from nppls_jax.shop.schedule import Schedule
 
-_SCRIPTS = ("common.js", "plots.js", "gantt.js", "orders.js", "page.js")
+_SCRIPTS = ("common.js", "time.js", "plots.js", "bars.js", "gantt.js", "orders.js", "page.js")
 
 
 def write_report(result: Result, folder: str | Path) -> Path:
     """Write `report.html` into a result folder, and return its path."""
     if result.instance is None or not result.schedules:
         raise InputError("a report needs a shop's schedules, and this result has none; try plot_front")
-    layout = Layout(result.instance)
+    layout = Layout(result.instance, max(schedule.makespan for schedule in result.schedules))
     # Each schedule has an element of its own, so that the browser parses only the one that it shows.
     blocks = [_data_block("overview", _overview(result, result.instance, layout))]
-    blocks += [_data_block(f"schedule-{i}", _schedule(s, layout)) for i, s in enumerate(result.schedules)]
-    page = Template(_asset("page.html")).substitute(
-        style=_asset("page.css"), data="\n".join(blocks), script="\n".join(map(_asset, _SCRIPTS))
+    blocks += [
+        _data_block(f"schedule-{i}", _schedule(result.instance, s, layout)) for i, s in enumerate(result.schedules)
+    ]
+    page = Template(asset("page.html")).substitute(
+        style=asset("page.css"), data="\n".join(blocks), script="\n".join(map(asset, _SCRIPTS))
     )
     path = Path(folder) / REPORT
     path.parent.mkdir(parents=True, exist_ok=True)
@@ -49,7 +53,13 @@ def _overview(result: Result, instance: Instance, layout: Layout) -> dict[str, A
         "stages": instance.stages,
         "lines": [line_title(line.name) for line in instance.lines],
         "rows": [row._asdict() for row in layout.rows],
-        "orders": [_order(order) for order in instance.orders],
+        "orders": [_order(instance, index) for index in range(len(instance.orders))],
+        "start": instance.start and instance.start.isoformat(),
+        "unitSeconds": SECONDS[instance.unit],
+        "closed": [_numbers(periods.ravel()) for periods in layout.closed],
+        "calendars": layout.calendars.tolist(),
+        "now": instance.past and instance.past.now,
+        "frozenUntil": instance.past and instance.past.frozen_until,
         "colours": COLOURS,
         "hasChangeovers": bool(instance.changeovers),
         "titles": TITLES,
@@ -64,17 +74,20 @@ def _overview(result: Result, instance: Instance, layout: Layout) -> dict[str, A
     }
 
 
-def _order(order: Order) -> dict[str, Any]:
+def _order(instance: Instance, index: int) -> dict[str, Any]:
+    order = instance.orders[index]
     return {
         "name": order.name,
         "type": order.type,
         "quantity": order.quantity,
+        "batch": instance.batch_sizes.get(order.type, 1),
+        "promised": instance.backlog.promised[index],
         "release": float(order.release),
         "due": order.due and [float(date) for date in order.due],
     }
 
 
-def _schedule(schedule: Schedule, layout: Layout) -> dict[str, Any]:
+def _schedule(instance: Instance, schedule: Schedule, layout: Layout) -> dict[str, Any]:
     """One point, as columns: a fraction of the size of a record for each operation."""
     bars = layout.bars(schedule)
     working, changing = layout.utilisation(bars)
@@ -85,9 +98,12 @@ def _schedule(schedule: Schedule, layout: Layout) -> dict[str, Any]:
         "job": bars.job,
         "start": bars.start,
         "end": bars.end,
+        "lots": np.flatnonzero(bars.lot),
+        "keptLots": np.flatnonzero(bars.kept[bars.lot]),
         "jumps": np.flatnonzero(bars.jump),
         "changeoverAfter": changeovers,
         "changeoverTime": bars.changeover[changeovers],
+        "changeoverSpan": bars.changing[changeovers].ravel(),
         "working": working.round(4),
         "changing": changing.round(4),
         "completion": completion,
@@ -95,7 +111,10 @@ def _schedule(schedule: Schedule, layout: Layout) -> dict[str, Any]:
         "late": late,
         "penalty": penalty,
     }
-    return {name: _numbers(column) for name, column in columns.items()}
+    data: dict[str, Any] = {name: _numbers(column) for name, column in columns.items()}
+    if instance.past and instance.past.rows:
+        data["changes"] = changes(instance, schedule)._replace(delays=[])._asdict()
+    return data
 
 
 def _numbers(values: ArrayLike) -> list[float]:
@@ -140,5 +159,5 @@ def _data_block(name: str, data: dict[str, Any]) -> str:
     return f'<script type="application/json" id="{name}">{text}</script>'
 
 
-def _asset(name: str) -> str:
+def asset(name: str) -> str:
     return (files("nppls_jax.report") / "assets" / name).read_text(encoding="utf-8")

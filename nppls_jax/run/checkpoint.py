@@ -75,7 +75,7 @@ class Checkpoint:
                 [archive[mask], self._read_as(f"state.chains.plans.{part}", (chains, width), archive.dtype)]
             )
 
-        holds = rows("holds", len(problem.instance.orders)) if problem.idle else None
+        holds = rows("holds", len(problem.option_counts)) if problem.idle else None
         return Plans(rows("orders", problem.n_jobs), rows("options", problem.n_jobs), holds)
 
     def _read_as(self, name: str, shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:

@@ -14,7 +14,9 @@ from nppls_jax.run.settings import Settings
 from nppls_jax.shop.bounds import makespan_bound
 from nppls_jax.shop.construction import drafts
 from nppls_jax.shop.instance import Instance
+from nppls_jax.shop.plan import Plan
 from nppls_jax.shop.reference import build_schedule
+from nppls_jax.shop.repair import carried_on
 from nppls_jax.shop.schedule import Schedule
 from nppls_jax.shop.ticks import to_ticks
 
@@ -23,7 +25,9 @@ Value = TypeVar("Value")
 
 def seconds_to_write(instance: Instance, points: int) -> float:
     """About how long it takes to build so many schedules exactly, and to write them and their report."""
-    return 0.15 + 1.8e-5 * points * instance.n_jobs * len(instance.stages)
+    return 0.15 + (2.4e-5 if instance.start or instance.downtime else 1.8e-5) * points * instance.n_jobs * len(
+        instance.stages
+    )
 
 
 def by_deadline(deadline: float | None, work: Callable[[], Value]) -> Value | None:
@@ -37,10 +41,18 @@ def result_by(deadline: float, future: Future[Value]) -> Value | None:
 
 
 def unsearched_result(instance: Instance, settings: Settings, earlier: Sequence[Schedule] = ()) -> Result:
-    """The schedules of the hand rule, and any `earlier` ones that they do not beat."""
-    note = "the time limit passed before the search could begin, so new schedules are only built by due dates"
-    warnings.warn(f"{note}; allow more time for better ones", InputWarning, stacklevel=2)
-    with warnings.catch_warnings(action="ignore"):  # of rounded ticks, which only choose the routes
-        plans = dict.fromkeys(draft.plan(instance) for draft in drafts(instance, to_ticks(instance)))
-    run = run_record(settings, [], Progress(), "time limit") | {"lower_bound": makespan_bound(instance, quickly=True)}
-    return shop_result(instance, [*(build_schedule(instance, plan) for plan in plans), *earlier], run)
+    """The schedules of the hand rule and of any kept one, and any `earlier` ones that they do not beat."""
+    if instance.backlog.jobs:
+        note = "the time limit passed before the search could begin, so new schedules are only built by due dates"
+        note, stopped = f"{note}; allow more time for better ones", "time limit"
+        with warnings.catch_warnings(action="ignore"):  # of rounded ticks, which only choose the routes
+            ticks = to_ticks(instance)
+        plans = dict.fromkeys(draft.plan(instance) for draft in drafts(instance, ticks))
+        found = [build_schedule(instance, plan) for plan in plans]
+        found += [carried_on(instance, ticks)] if instance.backlog.planned else []
+    else:
+        note, stopped = "all work has begun or is done, so there is nothing left to plan", "optimal"
+        found = [build_schedule(instance, Plan((), ()))]
+    warnings.warn(note, InputWarning, stacklevel=2)
+    run = run_record(settings, [], Progress(), stopped) | {"lower_bound": makespan_bound(instance, quickly=True)}
+    return shop_result(instance, [*found, *earlier], run)

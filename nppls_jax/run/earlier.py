@@ -2,7 +2,9 @@
 
 import math
 from collections import Counter, defaultdict
+from collections.abc import Sequence
 from decimal import Decimal
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -13,7 +15,8 @@ from nppls_jax.problems.plans import Plans
 from nppls_jax.problems.shop import Problem, tables_of, ticks_of
 from nppls_jax.result import Result
 from nppls_jax.shop.instance import Instance
-from nppls_jax.shop.plan import Plan
+from nppls_jax.shop.operation import Operation, queues
+from nppls_jax.shop.plan import Lot, Plan
 from nppls_jax.shop.reference import BOUND
 from nppls_jax.shop.schedule import Schedule
 
@@ -23,19 +26,21 @@ def holds_orders_back(earlier: Result) -> bool:
     return any(any(plan.holds) or any(lot.hold or lot.finish for lot in plan.lots) for plan in plans)
 
 
-def earlier_plans(problem: Problem, earlier: Result, same_sequence: bool = False) -> Plans:
-    """Each earlier schedule as a plan for this problem. Orders, stages and lines are matched by name."""
-    if earlier.instance is None or not earlier.schedules:
-        raise InputError("start_from: the result has no schedules")
-    if not {order.name for order in earlier.instance.orders} & {order.name for order in problem.instance.orders}:
-        raise InputError("start_from: the result has no order in common with this instance")
-    rows = [_adapt(problem, earlier.instance, schedule) for schedule in earlier.schedules]
+def earlier_plans(problem: Problem, earlier: Sequence[tuple[Instance, Schedule]], same_sequence: bool = False) -> Plans:
+    """Schedules, each with its shop, as plans for this problem. Orders, stages and lines are matched by name.
+
+    One without a plan may have had overtaking, so it gives a plan with it and one without.
+    """
+    rows, overtaking, in_lots = [], [], False
+    for old, schedule in earlier:
+        plan = schedule.plan or _plan_behind(old, schedule)
+        forms = [False] if same_sequence else [plan.overtaking] if schedule.plan else [False, True]
+        rows += [_adapt(problem, old, schedule, plan)] * len(forms)
+        overtaking += forms
+        in_lots |= bool(plan.lots) or any(forms)
     orders, options, holds, lots = (np.array(column, np.int32) for column in zip(*rows, strict=True))
-    plans, old_plans = Plans(orders, options, holds if problem.idle else None), [s.plan for s in earlier.schedules]
-    if not any(plan and (plan.lots or plan.overtaking) for plan in old_plans):
-        return plans
-    overtaking = [bool(plan and plan.overtaking) and not same_sequence for plan in old_plans]
-    return plans._replace(lots=lots, overtaking=np.array(overtaking, np.int32))
+    plans = Plans(orders, options, holds if problem.idle else None)
+    return plans._replace(lots=lots, overtaking=np.array(overtaking, np.int32)) if in_lots else plans
 
 
 def keys_positions(problem: Problem, plans: Plans) -> np.ndarray:
@@ -54,45 +59,75 @@ def keys_positions(problem: Problem, plans: Plans) -> np.ndarray:
     return ((2 * np.concatenate(shares, axis=1) - 1) * BOUND).astype(np.float32)
 
 
-def _adapt(problem: Problem, old: Instance, schedule: Schedule) -> tuple[list[Any], ...]:
+def _plan_behind(shop: Instance, schedule: Schedule) -> Plan:
+    """Without routes. Jobs make a lot where they follow each other onto the same machines."""
+    kept, paths, before = set(shop.backlog.kept), defaultdict(list), dict[Operation, Operation]()
+    for queue in queues(schedule.operations).values():
+        before |= {row: previous for previous, row in pairwise(queue)}
+    for row in sorted((row for row in schedule.operations if row not in kept), key=lambda row: row.start):
+        paths[row.job].append(row)
+    lots: list[list[int]] = []
+    lot_of: dict[int, list[int]] = {}
+    for job, rows in paths.items():
+        ahead = before[rows[0]].job if rows[0] in before else 0
+        joins = (
+            ahead in lot_of
+            and [before.get(row) for row in rows] == paths[ahead]
+            and paths[ahead][0].order == rows[0].order
+        )
+        lot_of[job] = lot_of[ahead] if joins else []
+        lots += [] if joins else [lot_of[job]]
+        lot_of[job].append(job)
+
+    def as_lot(jobs: list[int]) -> Lot:
+        set_up = any(row in before and before[row].type == row.type for row in paths[jobs[0]])
+        return Lot(len(jobs), set_up and bool(shop.changeovers), looks_ahead=not shop.calendar.always_works)
+
+    return Plan(tuple(job - 1 for jobs in lots for job in jobs), (), lots=map(as_lot, lots))
+
+
+def _adapt(problem: Problem, old: Instance, schedule: Schedule, plan: Plan) -> tuple[list[Any], ...]:
     """Jobs that remain keep their sequence, their lot and, where they can, their route. New jobs go to the end."""
-    instance, ticks = problem.instance, ticks_of(problem)
-    index_of = {order.name: index for index, order in enumerate(instance.orders)}
-    missing = Counter({index: order.quantity for index, order in enumerate(instance.orders)})
+    instance, ticks, backlog = problem.instance, ticks_of(problem), problem.instance.backlog
+    today = dict(zip((order.name for order in instance.orders), instance.order_jobs, strict=True))
+    matches = (
+        zip(jobs, today.get(order.name, ()), strict=False)
+        for order, jobs in zip(old.orders, old.order_jobs, strict=True)
+    )
+    group_of = {then: backlog.group_of[now] for pairs in matches for then, now in pairs if now in backlog.group_of}
+    missing = Counter({index: len(group.jobs) for index, group in enumerate(backlog.groups)})
     lines_used: dict[int, set[tuple[str, str]]] = defaultdict(set)
-    for operation in sorted(schedule.operations, key=lambda operation: operation.start):
+    for operation in schedule.operations:
         lines_used[operation.job - 1].add((operation.stage, operation.line))
-    plan = schedule.plan or Plan(tuple(lines_used), ())
 
     def in_ticks(time: Decimal, most: int = math.ceil(tables_of(problem).longest_hold)) -> int:
         return max(min(int(ticks.count(time)), most), -most)
 
     orders, options, lots = [], [], []
     for slots, lot in plan.slots_of_lots():
-        job = plan.jobs[slots.start]
-        index = index_of.get(old.orders[old.job_orders[job]].name, -1)
-        if size := min(lot.size, missing[index]):
+        stage = instance.stages.index(name) if (name := old.stages[lot.stage]) in instance.stages else -1
+        times = in_ticks(lot.lag, MOST_LAG), in_ticks(lot.hold), in_ticks(lot.finish)
+        for index, size in Counter(group_of[job] for slot in slots if (job := plan.jobs[slot]) in group_of).items():
             missing[index] -= size
             orders += [index] * size
-            options += [_closest_option(instance, index, lines_used[job])] * size
-            stage = instance.stages.index(name) if (name := old.stages[lot.stage]) in instance.stages else -1
-            times = in_ticks(lot.lag, MOST_LAG), in_ticks(lot.hold), in_ticks(lot.finish)
-            lots += [(piece > 0, lot.keeps_setup, stage, *times) for piece in range(size)]
+            options += [_closest_option(instance, index, lines_used[plan.jobs[slots.start]])] * size
+            lots += [(piece > 0, lot.keeps_setup, stage, *times, lot.looks_ahead) for piece in range(size)]
     for turn, index in enumerate(missing.elements()):  # where the old jobs are in lots, so are the new
         orders.append(index)
-        options.append((index if plan.lots else turn) % len(instance.options[instance.orders[index].type]))
-        lots.append((bool(plan.lots), False, 0, 0, 0, 0))
+        options.append((index if plan.lots else turn) % len(backlog.groups[index].kind.options))
+        lots.append((bool(plan.lots), False, 0, 0, 0, 0, bool(plan.lots)))
 
-    held = {order.name: in_ticks(hold) for order, hold in zip(old.orders, plan.holds, strict=False)}
-    return orders, options, [held.get(order.name, 0) for order in instance.orders], lots
+    held = zip(old.backlog.groups, map(in_ticks, plan.holds), strict=False)
+    holds = {group_of.get(group.jobs[0]): hold for group, hold in held}
+    return orders, options, [holds.get(index, 0) for index in range(len(backlog.groups))], lots
 
 
-def _closest_option(instance: Instance, order: int, used: set[tuple[str, str]]) -> int:
+def _closest_option(instance: Instance, group: int, used: set[tuple[str, str]]) -> int:
     """The option that does just the operations in `used`, or else most nearly."""
-    job_type = instance.orders[order].type
+    kind = instance.backlog.groups[group].kind
 
     def difference(route: int) -> int:
-        steps = zip(instance.stages, instance.routes[route], instance.route_times(job_type, route), strict=True)
+        steps = zip(instance.stages, instance.routes[route], instance.backlog.times(kind, route), strict=True)
         return len(used ^ {(stage, instance.lines[line].name) for stage, line, time in steps if time})
 
-    return int(np.argmin([difference(route) for route in instance.options[job_type]]))
+    return int(np.argmin([difference(route) for route in kind.options]))

@@ -17,10 +17,11 @@ import numpy as np
 from nppls_jax.algorithms.catalogue import source_digest, traits_of
 from nppls_jax.errors import InputError, InputWarning
 from nppls_jax.files.instance import instance_data
+from nppls_jax.files.past import Moment, with_past
 from nppls_jax.files.results import read_result
 from nppls_jax.pareto.archive import Front
 from nppls_jax.problems.plans import Plans
-from nppls_jax.problems.shop import Problem, schedules
+from nppls_jax.problems.shop import Problem, schedules, ticks_of
 from nppls_jax.problems.space import Searchable
 from nppls_jax.result import Result
 from nppls_jax.run.background import in_background
@@ -37,6 +38,7 @@ from nppls_jax.run.settings import CHECKPOINT_SECONDS, Settings, gather_settings
 from nppls_jax.run.setup import Setup, note_unspent, set_up
 from nppls_jax.shop.bounds import makespan_bound
 from nppls_jax.shop.instance import Instance
+from nppls_jax.shop.repair import carried_on
 from nppls_jax.shop.schedule import Schedule
 
 
@@ -66,16 +68,30 @@ def solve(
     options: Mapping[str, Any] | None = None,
     start_from: Result | str | Path | None = None,
     checkpoint: str | Path | None = None,
+    keep: Schedule | str | Path | None = None,
+    now: Moment | None = None,
+    frozen_until: Moment | None = None,
+    progress: str | Path | None = None,
 ) -> Result:
     """Search a shop, or a problem of your own, for its front.
 
     The algorithm is `anneal` for a shop and `mogwod` otherwise, unless named; `options` are its own parameters.
     With a `checkpoint` file, the run saves its state there now and then until it ends, and goes on from it if it
     exists. Ctrl-C raises a `KeyboardInterrupt` whose `result` has the best front so far.
+
+    To plan again, nothing new starts before `now`, a time or a date. The rows of the schedule to `keep` stay if they
+    start before that, or before `frozen_until`. Or a table of `progress` says how many pieces have passed each stage.
     """
     given = {name: value for name, value in locals().items() if name in Settings.model_fields}
     started = time.monotonic()
-    run = Run(instance, gather_settings(given), start_from)
+    settings, past = gather_settings(given), (keep, now, frozen_until, progress)
+    if isinstance(instance, Instance):
+        instance = with_past(instance, *past)
+        if not instance.backlog.jobs:
+            return unsearched_result(instance, settings)
+    elif any(part is not None for part in past):
+        raise InputError("keep, now, frozen_until and progress apply when solving an instance, not a problem")
+    run = Run(instance, settings, start_from)
     path = Path(checkpoint) if checkpoint else None
     result = run.search(started, path, resume=bool(path and path.exists()))
     if result.run["stopped"] == "interrupt":
@@ -122,10 +138,7 @@ class Run:
         if settings.decoder != "keys" and traits_of(name).searches_plans:
             _note(f"{name} searches plans, so the decoder has no effect")
 
-        self._start: Any = None
-        self._earlier: list[Schedule] = []
-        if earlier:
-            self._start, self._earlier = _start_from(self.setup, earlier)
+        self._start, self._earlier = _start_from(self.setup, earlier)
         self.identity = {
             "instance": instance_digest(problem.instance) if isinstance(problem, Problem) else _digest(None, problem),
             "start": _digest(None, self._start),
@@ -205,22 +218,36 @@ def _note(text: str) -> None:
     warnings.warn(text, InputWarning, stacklevel=4)
 
 
-def _start_from(setup: Setup, earlier: Result) -> tuple[Any, list[Schedule]]:
-    """An earlier result's plans in the form that the algorithm's `init` takes, and their schedules in this shop."""
+def _start_from(setup: Setup, earlier: Result | None) -> tuple[Any, list[Schedule]]:
+    """Earlier plans in the form that the algorithm's `init` takes, and the schedules that compete for the front.
+
+    They come from an `earlier` result, and from the schedule that the shop keeps.
+    """
     problem, name = setup.problem, str(setup.settings.algorithm)
     if not isinstance(problem, Problem):
-        raise InputError("start_from: only a shop can start from an earlier result")
-    plans = earlier_plans(problem, earlier, setup.settings.same_sequence)
+        if earlier:
+            raise InputError("start_from: only a shop can start from an earlier result")
+        return None, []
+    shop, traits, sources = problem.instance, traits_of(name), []
+    if earlier:
+        if earlier.instance is None or not earlier.schedules:
+            raise InputError("start_from: the result has no schedules")
+        if not {order.name for order in earlier.instance.orders} & {order.name for order in shop.orders}:
+            raise InputError("start_from: the result has no order in common with this instance")
+        sources = [(earlier.instance, schedule) for schedule in earlier.schedules]
+    kept = [carried_on(shop, ticks_of(problem))] if shop.backlog.planned else []
+    if not sources and not (kept and (traits.searches_plans or problem.decoder == "keys")):
+        return None, kept
+    plans = earlier_plans(problem, [*sources, *((shop, schedule) for schedule in kept)], setup.settings.same_sequence)
+    competing = [*kept, *(schedules(problem, plans) if earlier else ())]
     try:
         inspect.signature(setup.algorithm.init).bind("key", "problem", "start")
     except TypeError:
         _note(f"the init of {name} takes no start, so the earlier plans only compete for the front")
-        return None, schedules(problem, plans)
-    traits = traits_of(name)
-    start = (
-        plans if traits.searches_lots else Plans(*plans) if traits.searches_plans else keys_positions(problem, plans)
-    )
-    return start, schedules(problem, plans)
+        return None, competing
+    if traits.searches_plans:
+        return plans if traits.searches_lots else Plans(*plans), competing
+    return keys_positions(problem, plans), competing
 
 
 def _still_scores(problem: Searchable, front: Front) -> bool:

@@ -3,13 +3,15 @@
 import math
 from collections.abc import Iterator
 from copy import copy
-from decimal import Decimal
+from decimal import Decimal, localcontext
 from fractions import Fraction
 from functools import cached_property
 
 import numpy as np
 
 from nppls_jax.shop.instance import Instance
+from nppls_jax.shop.operation import EXACT
+from nppls_jax.shop.standstills import Standstills
 from nppls_jax.shop.tolls import Changeovers
 
 _LARGEST_PROGRAMME = 50_000
@@ -33,7 +35,11 @@ def makespan_bound(instance: Instance, quickly: bool = False) -> float:
     A machine waits for its first job (a head), works and is changed over, and its last job still has to finish
     (a tail). The bound is the largest that this gives for an order, for a stage, and for the best split over the
     routes. `quickly` leaves the last out, which needs SciPy, and so gives a weaker bound.
+    All this is on the shop's clock, and the stops of single machines count as waits.
     """
+    kept = max(instance.backlog.done)
+    if not instance.backlog.groups:
+        return float(kept)
     shop = _Shop(instance)
     changeovers = Changeovers(instance, np.isfinite(shop.margins[0][:, :-1]))
     bound = max([_longest_order(shop), *_stage_bounds(shop, changeovers)])
@@ -44,31 +50,34 @@ def makespan_bound(instance: Instance, quickly: bool = False) -> float:
         if saved.any():
             bound = _route_bound(tolled, saved, bound)
     grid = _time_grid(instance)
-    return float(math.ceil(Fraction(bound * (1 - 1e-11)) / grid) * grid)
+    worked = math.ceil(Fraction(bound * (1 - 1e-11)) / grid) * grid
+    with localcontext(EXACT):
+        return float(max(kept, instance.calendar.shop.end(Decimal(worked.numerator) / worked.denominator)))
 
 
 class _Shop:
-    """The instance in floats.
+    """The backlog in floats, on the shop's clock. Its kinds of job are called types here, and its groups orders.
 
     A pool is a set of machines that shares its work: a stage of one line or, in an extra last row, of all.
     """
 
     def __init__(self, instance: Instance) -> None:
         lines, stages = range(len(instance.lines)), range(len(instance.stages))
-        cannot = ("-",) * len(stages)
-        rows = (line.times.get(job_type, cannot) for job_type in instance.types for line in instance.lines)
-        times = np.array([math.inf if isinstance(time, str) else float(time) for row in rows for time in row])
-        times = times.reshape(-1, len(lines), len(stages))
-        index = {job_type: i for i, job_type in enumerate(instance.types)}
+        backlog, kinds = instance.backlog, instance.backlog.kinds
+        times = [float(backlog.time(kind, line, stage)) for kind in kinds for line in lines for stage in stages]
 
-        self.order_types = np.array([index[order.type] for order in instance.orders])
-        self.order_sizes = np.array([order.quantity for order in instance.orders])
-        self.releases = np.array([float(order.release) for order in instance.orders])
+        self.order_types = np.array([kinds[group.kind] for group in backlog.groups])
+        self.order_sizes = np.array([len(group.jobs) for group in backlog.groups])
+        with localcontext(EXACT):
+            self.releases = np.array([float(instance.calendar.shop.worked(group.release)) for group in backlog.groups])
+        self.standstills = Standstills(instance) if instance.past or not instance.calendar.always_works else None
         self.quantities = np.bincount(self.order_types, self.order_sizes)
         self.routes = np.array(instance.routes)  # (routes, stages)
         self.visits = np.eye(len(lines))[self.routes].transpose(0, 2, 1).reshape(len(self.routes), -1)
-        self.can = np.isinf(times).reshape(len(times), -1) @ self.visits.T == 0  # (types, routes)
-        self.times = np.where(np.isinf(times), 0, times)  # (types, lines, stages)
+        self.can = np.zeros((len(kinds), len(self.routes)), bool)
+        for kind, row in zip(kinds, self.can, strict=True):
+            row[list(kind.options)] = True
+        self.times = np.reshape(times, (len(kinds), len(lines), len(stages)))
         machines = np.array([line.machines for line in instance.lines])
         self.pool_sizes = np.vstack([machines, machines.sum(axis=0)])  # (lines + 1, stages)
 
@@ -134,14 +143,26 @@ def _stage_bounds(shop: _Shop, changeovers: Changeovers) -> Iterator[float]:
 def _route_bound(shop: _Shop, saved: np.ndarray, bound: float) -> float:
     """Raise a bound by the best split over the routes. A machine of each pool is spared `saved` of its load."""
     waits = None
-    for _ in range(3):  # a higher bound lets a machine that may go unused count for more
-        earlier, waits = waits, _waits(shop, bound) - saved
+    for _ in range(8 if shop.standstills else 3):  # with a higher bound, machines stand still for longer
+        ends = _waits(shop, bound)
+        earlier, waits = waits, np.maximum(ends, _stops(shop, bound)) - saved
         if earlier is not None and np.array_equal(earlier, waits):
             break
         # Any prices give a valid bound, so the solver's tolerances cannot make it too high.
         _, prices = _balance(shop, waits - min(waits.min(), 0))
-        bound = max(bound, float(shop.quantities @ shop.costs(prices).min(axis=1) + (prices * waits).sum()))
+        load = shop.quantities @ shop.costs(prices).min(axis=1)
+        for _ in range(12 if shop.standstills else 1):
+            bound = max(bound, float(load + (prices * (np.maximum(ends, _stops(shop, bound)) - saved)).sum()))
     return bound
+
+
+def _stops(shop: _Shop, bound: float) -> np.ndarray | float:
+    """As `_waits`, for machines that are busy at first or that stop while others work."""
+    if not shop.standstills:
+        return 0.0
+    heads, tails = (margin[shop.order_types] for margin in shop.margins)
+    by_line = shop.standstills.within(bound, (shop.releases[:, None, None] + heads).min(axis=0), tails.min(axis=0))
+    return np.vstack([by_line, by_line.sum(axis=0)]) / shop.pool_sizes
 
 
 def _with_tolls(shop: _Shop, changeovers: Changeovers) -> tuple[_Shop, np.ndarray]:
@@ -242,5 +263,7 @@ def _time_grid(instance: Instance) -> Fraction:
     rows = (line.times.get(job_type, ()) for line in instance.lines for job_type in instance.types)
     times = {time for row in rows for time in row}
     times |= {order.release for order in instance.orders} | {rule.time for rule in instance.changeovers}
+    times |= {instance.backlog.now, *instance.calendar.edges()}
+    times |= {time for row in instance.past.rows for time in (row.start, row.end)} if instance.past else set()
     ratios = [time.as_integer_ratio() for time in times if isinstance(time, Decimal)]
     return Fraction(math.gcd(*(top for top, _ in ratios)), math.lcm(*(bottom for _, bottom in ratios)))

@@ -1,42 +1,54 @@
 """Plans that are built without search, by a planner's hand rule.
 
 The rule takes orders by due date, and equal dates by type, as the shop lists the types. Each goes as one lot by the
-route on which it ends soonest, and at each stage uses only the machine that is ready first.
+route on which it ends soonest, and at each stage uses only the machine that is ready first, unless that
+one is about to stop.
 """
 
 import math
 from collections.abc import Iterator
 from decimal import Decimal
-from itertools import accumulate, count
+from itertools import islice
 from typing import NamedTuple
 
+import numpy as np
+
+from nppls_jax.errors import InputError
+from nppls_jax.shop.calendar import MAX_DAYS
 from nppls_jax.shop.instance import Instance
 from nppls_jax.shop.plan import Lot, Plan
-from nppls_jax.shop.ticks import Ticks
+from nppls_jax.shop.ticks import MAX_TICKS, Ticks
 
 MOST_CUTS = 256
 """Cutting orders into smaller lots adds no more lots than this."""
 
 
 class Draft(NamedTuple):
-    """A plan as the order, the option and the size of each lot, and its makespan in ticks."""
+    """A plan as the group, the option and the `Lot` of each lot, and about its makespan, on the shop's clock."""
 
-    lots: list[tuple[int, int, int]]
+    lots: list[tuple[int, int, Lot]]
     makespan: int
 
     def plan(self, instance: Instance) -> Plan:
-        unplanned = [count(first) for first in accumulate((order.quantity for order in instance.orders), initial=0)]
-        jobs = [next(unplanned[order]) for order, _, size in self.lots for _ in range(size)]
-        routes = [instance.options[instance.orders[o].type][option] for o, option, n in self.lots for _ in range(n)]
-        return Plan(tuple(jobs), tuple(routes), lots=(Lot(size) for *_, size in self.lots))
+        groups = instance.backlog.groups
+        unplanned = [iter(group.jobs) for group in groups]
+        jobs = [job for group, _, lot in self.lots for job in islice(unplanned[group], lot.size)]
+        routes = [groups[group].kind.options[option] for group, option, lot in self.lots for _ in range(lot.size)]
+        return Plan(tuple(jobs), tuple(routes), lots=(lot for *_, lot in self.lots))
 
 
 def drafts(instance: Instance, ticks: Ticks) -> tuple[Draft, Draft]:
     """The hand rule on whole orders, and on orders cut into small lots, which spread over routes and machines."""
-    whole = _by_rule(instance, ticks, instance.n_jobs)
-    if instance.n_jobs == len(instance.orders):
-        return whole, whole
-    return whole, _by_rule(instance, ticks, math.ceil((instance.n_jobs - len(instance.orders)) / MOST_CUTS))
+    jobs, groups = len(instance.backlog.jobs), len(instance.backlog.groups)
+    whole = _by_rule(instance, ticks, jobs)
+    cut = whole if jobs == groups else _by_rule(instance, ticks, math.ceil((jobs - groups) / MOST_CUTS))
+    end = ticks.time(ticks.calendar.elapsed(min(whole.makespan, cut.makespan)))
+    if instance.shifts and end > instance.calendar.limit:
+        raise InputError(
+            f"shifts: the orders would take longer than a calendar's limit of {MAX_DAYS:,} days; "
+            f"are the times in {instance.unit}?"
+        )
+    return whole, cut
 
 
 def first_plan(instance: Instance, ticks: Ticks) -> Plan:
@@ -45,44 +57,53 @@ def first_plan(instance: Instance, ticks: Ticks) -> Plan:
 
 
 def _by_rule(instance: Instance, ticks: Ticks, largest_lot: int) -> Draft:
-    types, times = {name: index for index, name in enumerate(instance.types)}, ticks.times.tolist()
-    # When each machine is free, and its last type, by line and stage.
-    machines = [[[(0, -1)] * number for number in line.machines] for line in instance.lines]
+    backlog, times, work = instance.backlog, ticks.times.tolist(), ticks.calendar.work
+    # When each machine is free, its last type and its list of stops, by stage and line.
+    machines = np.stack([ticks.free, ticks.set_up, ticks.calendar.stop_lists], axis=-1).tolist()
+    machines = [[[machine for machine in pool if machine[0] < MAX_TICKS] for pool in stage] for stage in machines]
 
-    def bookings(order: int, route: int, size: int) -> Iterator[tuple[int, int, int, int]]:
-        """The end, the line, the stage and the machine for each stage of a lot, if it were to come next."""
-        job_type = types[instance.orders[order].type]
-        first = last = int(ticks.releases[order])  # when its first and its last job are ready
+    def bookings(group: int, route: int, lot: Lot) -> Iterator[tuple[int, list[int]]]:
+        """The end and the machine for each stage of a lot, if it were to come next."""
+        kind = backlog.groups[group].kind
+        job_type, own_times = backlog.types[kind.type], times[backlog.kinds[kind]]
+        first = last = int(ticks.releases[group])  # when its first and its last job are ready
         for stage, line in enumerate(instance.routes[route]):
-            if time := times[job_type][line][stage]:
-                ready = [free for free, _ in machines[line][stage]]
-                if ticks.changeovers is not None:
-                    for machine, (_, before) in enumerate(machines[line][stage]):
-                        ready[machine] += ticks.changeovers.item(line, stage, before, job_type) if before >= 0 else 0
-                first = max(first, min(ready)) + time
-                last = max(last + time, first + (size - 1) * time)
-                yield last, line, stage, ready.index(min(ready))
+            if time := own_times[line][stage]:
+                offers = []
+                for number, (ready, before, stops) in enumerate(machines[stage][line]):
+                    if ticks.changeovers is not None and before < len(backlog.types):
+                        ready = work(stops, ready, ticks.changeovers.item(line, stage, before, job_type))[1]
+                    start = max(first, ready)
+                    end = max(work(stops, start, lot.size * time)[0], work(stops, last, time)[0])
+                    offers.append((lot.keeps_setup and before != job_type, end, ready, number, stops, start))
+                _, last, _, number, stops, start = min(offers)
+                first = work(stops, start, time)[0]
+                yield last, machines[stage][line][number]
 
-    lots, makespan = [], 0
-    for order in _by_urgency(instance):
-        job_type, quantity = instance.orders[order].type, instance.orders[order].quantity
-        for done in range(0, quantity, largest_lot):
-            size = min(largest_lot, quantity - done)
-            ways = [list(bookings(order, route, size)) for route in instance.options[job_type]]
+    lots, makespan, has_stops = [], 0, bool(ticks.calendar.stop_lists.any())
+    for group in _by_urgency(instance):
+        order, kind, jobs, _ = backlog.groups[group]
+        # Work in progress, and an order's last small batch, stay on the machines that are set up for them.
+        follows = kind.stage > 0 or (group > 0 and backlog.groups[group - 1].order == order)
+        for done in range(0, len(jobs), largest_lot):
+            lot = Lot(
+                min(largest_lot, len(jobs) - done), follows and ticks.changeovers is not None, looks_ahead=has_stops
+            )
+            ways = [list(bookings(group, route, lot)) for route in kind.options]
             soonest, option = min((way[-1][0], option) for option, way in enumerate(ways))
-            for end, line, stage, machine in ways[option]:
-                machines[line][stage][machine] = (end, types[job_type])
-            lots.append((order, option, size))
+            for end, machine in ways[option]:
+                machine[:2] = end, backlog.types[kind.type]
+            lots.append((group, option, lot))
             makespan = max(makespan, soonest)
     return Draft(lots, makespan)
 
 
 def _by_urgency(instance: Instance) -> list[int]:
-    """The orders by the end of their due windows, but none before its release. Those without one come last."""
+    """The groups by the end of their due windows, but none before its release. Those without one come last."""
     listed = dict.fromkeys(job_type for line in instance.lines for job_type in line.times)
     ranks = {job_type: rank for rank, job_type in enumerate(listed)}
     urgency = [
         (*((max(order.due[2], order.release), 0) if order.due else (Decimal("inf"), order.release)), ranks[order.type])
-        for order in instance.orders
+        for order in (instance.orders[group.order] for group in instance.backlog.groups)
     ]
     return sorted(range(len(urgency)), key=urgency.__getitem__)

@@ -1,9 +1,17 @@
 """The instance: a workshop and its orders, with the keys of the instance file."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from datetime import datetime
 from decimal import Decimal
 from functools import cached_property
-from typing import Literal
+from itertools import accumulate, pairwise
+from typing import TYPE_CHECKING, Literal, NamedTuple
+
+from nppls_jax.shop.operation import Operation
+
+if TYPE_CHECKING:
+    from nppls_jax.shop.backlog import Backlog
+    from nppls_jax.shop.calendar import Calendar
 
 FORMAT = 1
 CANNOT: Literal["-"] = "-"
@@ -43,7 +51,7 @@ class Changeover:
 
 @dataclass(frozen=True)
 class Order:
-    """A quantity of jobs of one type, with a trapezoidal due date `(d1, d2, d3, d4)` or none."""
+    """A quantity of pieces of one type, with a trapezoidal due date `(d1, d2, d3, d4)` or none."""
 
     name: str
     type: str
@@ -52,6 +60,58 @@ class Order:
     earliness: Decimal = Decimal(5)
     tardiness: Decimal = Decimal(15)
     release: Decimal = Decimal(0)
+
+
+@dataclass(frozen=True)
+class Shift:
+    """Weekly working time, on `days` from Monday as 0, and between two times of day in seconds.
+
+    An `end` at or before `begin` is on the next day. `None` matches every line, stage or machine.
+    """
+
+    days: tuple[int, ...]
+    begin: int
+    end: int
+    line: str | None = None
+    stage: str | None = None
+    machine: int | None = None
+
+
+@dataclass(frozen=True)
+class Downtime:
+    """Maintenance or a holiday. `None` matches every line, stage or machine."""
+
+    begin: Decimal
+    end: Decimal
+    line: str | None = None
+    stage: str | None = None
+    machine: int | None = None
+
+
+class Progress(NamedTuple):
+    """So many jobs of an order have passed these stages, each on the line given, and all before them."""
+
+    order: str
+    jobs: int
+    passed: dict[str, str]
+
+
+@dataclass(frozen=True)
+class Past:
+    """Where a shop stands when it is planned again: by an earlier schedule, or by counts."""
+
+    now: Decimal
+    frozen_until: Decimal
+    """Not before `now`."""
+    rows: tuple[Operation, ...] = ()
+    """The earlier schedule, with today's job numbers. Job 0 is work for an order that is gone."""
+    progress: tuple[Progress, ...] = ()
+    """They take an order's jobs in turn, from its first."""
+
+    @cached_property
+    def begun(self) -> tuple[Operation, ...]:
+        """The rows that can no longer change."""
+        return tuple(row for row in self.rows if row.start < self.frozen_until)
 
 
 @dataclass(frozen=True)
@@ -67,6 +127,13 @@ class Instance:
     orders: tuple[Order, ...]
     jumps: tuple[Jump, ...] = ()
     changeovers: tuple[Changeover, ...] = ()
+    start: datetime | None = None
+    unit: str = "minutes"
+    shifts: tuple[Shift, ...] = ()
+    downtime: tuple[Downtime, ...] = ()
+    batch_sizes: dict[str, int] = field(default_factory=dict)
+    """The pieces in a job, for each type that has more than one."""
+    past: Past | None = None
 
     def __repr__(self) -> str:
         return (
@@ -76,12 +143,36 @@ class Instance:
 
     @cached_property
     def n_jobs(self) -> int:
-        return sum(order.quantity for order in self.orders)
+        return sum(jobs.stop - jobs.start for jobs in self.order_jobs)
+
+    @cached_property
+    def order_jobs(self) -> tuple[range, ...]:
+        """The jobs of each order: one for each piece, or for each batch."""
+        counts = (-(-order.quantity // self.batch_sizes.get(order.type, 1)) for order in self.orders)
+        return tuple(range(*ends) for ends in pairwise(accumulate(counts, initial=0)))
 
     @cached_property
     def job_orders(self) -> tuple[int, ...]:
         """The order of each job."""
-        return tuple(index for index, order in enumerate(self.orders) for _ in range(order.quantity))
+        return tuple(index for index, jobs in enumerate(self.order_jobs) for _ in jobs)
+
+    @cached_property
+    def job_pieces(self) -> tuple[int, ...]:
+        """The pieces in each job. An order's last batch has what is left."""
+        batches = ((order.quantity, self.batch_sizes.get(order.type, 1)) for order in self.orders)
+        return tuple(min(size, left) for quantity, size in batches for left in range(quantity, 0, -size))
+
+    @cached_property
+    def calendar(self) -> "Calendar":
+        from nppls_jax.shop.calendar import Calendar
+
+        return Calendar(self)
+
+    @cached_property
+    def backlog(self) -> "Backlog":
+        from nppls_jax.shop.backlog import Backlog
+
+        return Backlog(self)
 
     @cached_property
     def types(self) -> tuple[str, ...]:
@@ -141,5 +232,5 @@ class Instance:
         rules: dict[tuple[bool, ...], dict[tuple[str | None, ...], int]] = {}
         for index, rule in enumerate(self.changeovers):
             pattern = (rule.line, rule.stage, rule.source, rule.target)
-            rules.setdefault(tuple(field is not None for field in pattern), {})[pattern] = index
+            rules.setdefault(tuple(part is not None for part in pattern), {})[pattern] = index
         return rules

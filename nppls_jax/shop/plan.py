@@ -6,7 +6,10 @@ from typing import Any, NamedTuple, Self
 
 
 class Lot(NamedTuple):
-    """Consecutive jobs of a plan, of one order and on one route, which share a machine at each stage."""
+    """Consecutive jobs of a plan, alike and on one route, which share a machine at each stage.
+
+    Its times count the shop's working time, which leaves out when all machines are closed.
+    """
 
     size: int = 1
     keeps_setup: bool = False
@@ -18,6 +21,8 @@ class Lot(NamedTuple):
     """It starts no sooner..."""
     finish: Decimal = Decimal(0)
     """...and its very last operation waits so as to end no sooner."""
+    looks_ahead: bool = False
+    """Whether it takes the machine that could end it soonest, rather than one that is ready but about to stop."""
 
 
 class _Sequence(NamedTuple):
@@ -29,8 +34,9 @@ class _Sequence(NamedTuple):
 class Plan(_Sequence):
     """A sequence of jobs with a route for each, both indexed from 0. As a tuple it is `(jobs, routes, holds)`.
 
-    `holds` has, for each order, the time before which none of its jobs starts, or is empty. `lots` cuts the
-    sequence into lots; without them each job is a lot. With `overtaking`, each stage takes the lots as they arrive.
+    `holds` has, for each of the backlog's groups, the time before which none of its jobs starts, or is empty.
+    `lots` cuts the sequence into lots; without them each job is a lot. With `overtaking`, each stage takes the lots as
+    they arrive.
     """
 
     lots: tuple[Lot, ...] = ()

@@ -3,30 +3,15 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from decimal import Context, Decimal, localcontext
+from decimal import Decimal, localcontext
 from fractions import Fraction
 from itertools import pairwise
-from operator import attrgetter, le
+from operator import le
 from typing import NamedTuple
 
 from nppls_jax.shop.instance import Instance, Order
+from nppls_jax.shop.operation import EXACT, Operation, queues
 from nppls_jax.shop.plan import Plan
-
-EXACT = Context(prec=80)
-"""Wide enough that no sum of times within the input limits is ever rounded."""
-
-
-class Operation(NamedTuple):
-    """One row of a schedule file. Jobs and machines are numbered from 1, and times are exact."""
-
-    job: int
-    order: str
-    type: str
-    stage: str
-    line: str
-    machine: int
-    start: Decimal
-    end: Decimal
 
 
 class Delivery(NamedTuple):
@@ -75,7 +60,7 @@ def assess(instance: Instance, operations: Iterable[Operation], plan: Plan | Non
     """The schedule that these operations make up, with its objectives worked out exactly."""
     operations = tuple(operations)
     zero = Decimal(0)
-    completions = {order.name: zero for order in instance.orders}
+    completions = {order.name: done for order, done in zip(instance.orders, instance.backlog.done, strict=True)}
     for operation in operations:
         completions[operation.order] = max(completions[operation.order], operation.end)
 
@@ -89,51 +74,53 @@ def assess(instance: Instance, operations: Iterable[Operation], plan: Plan | Non
         total += penalty
     with localcontext(EXACT):
         tardiness = sum(order.tardiness * due.late for order, due in zip(instance.orders, deliveries, strict=True))
-        flowtime = sum(completions[order.name] - order.release for order in instance.orders)
-        sums = map(float, (tardiness, _changeover_time(instance, operations), flowtime))
+        flowtime = sum(max(completions[order.name] - order.release, zero) for order in instance.orders)
+        sums = map(float, (tardiness, changeover_time(instance, operations), flowtime))
     return Schedule(operations, tuple(deliveries), float(max(completions.values())), float(total), plan, *sums)
 
 
-def undominated(schedules: Iterable[Schedule], objectives: Sequence[str]) -> tuple[Schedule, ...]:
+def undominated(instance: Instance, schedules: Iterable[Schedule], objectives: Sequence[str]) -> tuple[Schedule, ...]:
     """Those that no other beats, by rising first objective.
 
-    Of equal ones stays that with the least tardiness, then the least changeover time, then the fewest splits.
+    Of equal ones stays that with the least tardiness, then the least change from a kept schedule, then the least
+    changeover time, then the fewest splits.
     """
+
+    def ties(schedule: Schedule) -> tuple[float, ...]:
+        return schedule.tardiness, len(moved(instance, schedule)), schedule.changeover, splits(schedule)
+
     equals = defaultdict(list)
     for schedule in schedules:
         equals[schedule.values(objectives)].append(schedule)
     kept: dict[tuple[float, ...], Schedule] = {}
     for values, (first, *others) in sorted(equals.items()):
         if not any(all(map(le, better, values)) for better in reversed(kept)):
-            kept[values] = (
-                min(first, *others, key=lambda s: (s.tardiness, s.changeover, splits(s))) if others else first
-            )
+            kept[values] = min(first, *others, key=ties) if others else first
     return tuple(kept.values())
+
+
+def moved(instance: Instance, schedule: Schedule) -> set[Operation]:
+    """The operations that the earlier schedule had planned for another time or machine than this one."""
+    return set(instance.backlog.planned).difference(schedule.operations) if instance.past else set()
 
 
 def splits(schedule: Schedule) -> int:
     """How often an order's work at a stage is broken up, over several machines or by another order's."""
-    queues = _queues(schedule.operations).values()
-    runs = sum(1 + sum(before.order != after.order for before, after in pairwise(queue)) for queue in queues)
+    by_machine = queues(schedule.operations).values()
+    runs = sum(1 + sum(before.order != after.order for before, after in pairwise(queue)) for queue in by_machine)
     return runs - len({(operation.order, operation.stage) for operation in schedule.operations})
 
 
-def _changeover_time(instance: Instance, operations: Sequence[Operation]) -> Decimal:
+def changeover_time(instance: Instance, operations: Sequence[Operation]) -> Decimal:
+    """Work that was done for orders that are gone has left its setups too."""
     if not instance.changeovers:
         return Decimal(0)
+    gone = [row for row in instance.past.begun if not row.job] if instance.past else []
     lines = {line.name: index for index, line in enumerate(instance.lines)}
     changes = Counter(
         (lines[line], instance.stages.index(stage), before, after)
-        for (line, stage, _), queue in _queues(operations).items()
+        for (line, stage, _), queue in queues([*operations, *gone]).items()
         for before, after in pairwise(operation.type for operation in queue)
         if before != after
     )
     return sum((instance.changeover(*change) * count for change, count in changes.items()), Decimal(0))
-
-
-def _queues(operations: Iterable[Operation]) -> dict[tuple[str, str, int], list[Operation]]:
-    """Each machine's operations, as it does them."""
-    queues = defaultdict(list)
-    for operation in operations:
-        queues[operation.line, operation.stage, operation.machine].append(operation)
-    return {machine: sorted(queue, key=attrgetter("start")) for machine, queue in queues.items()}

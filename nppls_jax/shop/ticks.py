@@ -3,13 +3,16 @@
 import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass
-from decimal import Decimal
+from decimal import Decimal, localcontext
+from functools import cache
 
 import numpy as np
 
 from nppls_jax.errors import InputWarning
+from nppls_jax.shop.calendar import Calendar
 from nppls_jax.shop.instance import Instance
-from nppls_jax.shop.schedule import EXACT
+from nppls_jax.shop.operation import EXACT
+from nppls_jax.shop.tick_calendar import TickCalendar, tick_calendar
 
 MAX_TICKS = 2**30
 """No schedule may last longer. Half of int32's range leaves room for a marker above every real time."""
@@ -17,17 +20,22 @@ MAX_TICKS = 2**30
 
 @dataclass(frozen=True)
 class Ticks:
-    """Times in units of `10 ** -digits`. Types are indexed as in `Instance.types`."""
+    """Times in units of `10 ** -digits`, on the shop's clock. Kinds, groups and types are those of the `Backlog`."""
 
     digits: int
     times: np.ndarray
-    """(types, lines, stages). 0 where the job skips the stage or the line cannot do it."""
+    """(kinds, lines, stages). 0 where the job skips the stage or has passed it, or the line cannot do it."""
     releases: np.ndarray
-    """(orders,)"""
+    """(groups,)"""
     changeovers: np.ndarray | None
     """(lines, stages, type before, type after), or `None` if there are none."""
     horizon: int
-    """No schedule built from a plan ends later."""
+    """Without a calendar, no schedule built from a plan ends later."""
+    calendar: TickCalendar
+    free: np.ndarray
+    """(stages, lines, machines): when each machine can first work, or `MAX_TICKS` where there is no such machine."""
+    set_up: np.ndarray
+    """(stages, lines, machines): the type that it is set up for, or one beyond the last."""
 
     def count(self, time: Decimal) -> Decimal:
         """A time in ticks, not rounded."""
@@ -42,18 +50,23 @@ def to_ticks(instance: Instance, idle: bool = False, longest: int = MAX_TICKS) -
 
     `idle` leaves room for orders that are held back until the latest `d2`. `longest` bounds one operation.
     """
-    rows = [line.times.get(job_type, ()) for job_type in instance.types for line in instance.lines]
-    times = {time for row in rows for time in row if isinstance(time, Decimal)}
-    releases = [order.release for order in instance.orders]
-    changeovers = {rule.time for rule in instance.changeovers}
+    backlog, calendar, stages = instance.backlog, instance.calendar, range(len(instance.stages))
+    table = [
+        backlog.time(kind, line, s) for kind in backlog.kinds for line in range(len(instance.lines)) for s in stages
+    ]
+    times, changeovers = set(table), {rule.time for rule in instance.changeovers}
+    moments = {backlog.now, *(order.release for order in instance.orders)}
+    moments |= {time for row in instance.past.rows for time in (row.start, row.end)} if instance.past else set()
     dues = [order.due for order in instance.orders if order.due]
-    first_start = max(releases + [due[1] for due in dues if idle])
-    span = first_start + _most_work(instance, max(changeovers, default=Decimal(0)))
+    with localcontext(EXACT):
+        first_start = max([*moments, *(due[1] for due in dues if idle)])
+        work = _most_work(instance, max(changeovers, default=Decimal(0)))
+        span, closed = first_start + work, _most_closed(calendar, first_start, work)
 
-    needed = _decimal_places([*times, *releases, *changeovers])
+    needed = _decimal_places({*times, *moments, *changeovers, *calendar.edges()})
     digits = max(needed, _decimal_places(date for due in dues for date in due))
     slack = 2 * instance.n_jobs * len(instance.stages) + 2  # each time may be rounded up by a tick
-    while span.scaleb(digits) + slack >= MAX_TICKS or max(times).scaleb(digits) + 1 >= longest:
+    while (span + closed).scaleb(digits) + slack >= MAX_TICKS or max(times).scaleb(digits) + 1 >= longest:
         digits -= 1
     if digits < needed:
         warnings.warn(
@@ -63,28 +76,43 @@ def to_ticks(instance: Instance, idle: bool = False, longest: int = MAX_TICKS) -
             stacklevel=2,
         )
 
-    def scale(time: Decimal | str) -> int:
-        # A positive time stays positive, since 0 would skip the stage.
-        return max(1, round(time.scaleb(digits, EXACT))) if isinstance(time, Decimal) and time else 0
+    @cache
+    def scale(time: Decimal) -> int:
+        return max(1, round(time.scaleb(digits, EXACT))) if time else 0  # 0 would skip the stage
 
-    table = np.array([[scale(time) for time in row] or [0] * len(instance.stages) for row in rows], np.int32)
+    horizon = int(span.scaleb(digits)) + (slack if digits < needed else 1)
+    clocks = tick_calendar(instance, digits, min(scale(calendar.limit), MAX_TICKS - horizon - 1))
+    free, set_up = np.full((2, *clocks.stop_lists.shape), [[[[MAX_TICKS]]], [[[len(backlog.types)]]]], np.int32)
+    for line, stage in np.ndindex(len(instance.lines), len(stages)):
+        for number in range(instance.lines[line].machines[stage]):
+            machine, place = backlog.machine(line, stage, number), (stage, line, number)
+            free[place] = clocks.work(clocks.stop_lists[place], clocks.worked(scale(machine.free)), 0)[1]
+            set_up[place] = backlog.types[machine.type] if machine.type else set_up[place]
     return Ticks(
         digits=digits,
-        times=table.reshape(len(instance.types), len(instance.lines), -1),
-        releases=np.array([scale(release) for release in releases], np.int32),
+        times=np.array(list(map(scale, table)), np.int32).reshape(len(backlog.kinds), len(instance.lines), -1),
+        releases=clocks.worked(np.array([scale(group.release) for group in backlog.groups])).astype(np.int32),
         changeovers=changeover_table(instance, [scale(rule.time) for rule in instance.changeovers]),
-        horizon=int(span.scaleb(digits)) + (slack if digits < needed else 1),
+        horizon=horizon,
+        calendar=clocks,
+        free=free,
+        set_up=set_up,
     )
 
 
 def _most_work(instance: Instance, changeover: Decimal) -> Decimal:
     """The time to do every job alone on its slowest route, with a changeover before every operation."""
-    slowest = {
-        job_type: max(sum(instance.route_times(job_type, route), Decimal(0)) for route in options)
-        for job_type, options in instance.options.items()
-    }
-    changeovers = changeover * len(instance.stages)
-    return sum(((slowest[o.type] + changeovers) * o.quantity for o in instance.orders), Decimal(0))
+    backlog, changeovers = instance.backlog, changeover * len(instance.stages)
+    slowest = {kind: max(sum(backlog.times(kind, route)) for route in kind.options) for kind in backlog.kinds}
+    kept = changeover * len(instance.past.begun if instance.past else ())
+    return sum(((slowest[group.kind] + changeovers) * len(group.jobs) for group in backlog.groups), kept)
+
+
+def _most_closed(calendar: Calendar, start: Decimal, work: Decimal) -> Decimal:
+    """How far the calendar must reach: to where the machine that works least would end that work."""
+    if calendar.always_works:
+        return Decimal(0)
+    return min(max(clock.end(clock.worked(start) + work) for clock in calendar.clocks), calendar.limit)
 
 
 def _decimal_places(times: Iterable[Decimal]) -> int:
@@ -94,13 +122,14 @@ def _decimal_places(times: Iterable[Decimal]) -> int:
 def changeover_table(instance: Instance, rule_ticks: list[int]) -> np.ndarray | None:
     if not any(rule_ticks):
         return None
-    axes = [[line.name for line in instance.lines], instance.stages, instance.types, instance.types]
+    types = list(instance.backlog.types)
+    axes = [[line.name for line in instance.lines], instance.stages, types, types]
     indices = [{None: slice(None)} | {name: i for i, name in enumerate(names)} for names in axes]
     table = np.zeros([len(names) for names in axes], np.int32)
     for rule, ticks in zip(instance.changeovers, rule_ticks, strict=True):
         fields = (rule.line, rule.stage, rule.source, rule.target)
         if all(field in index for field, index in zip(fields, indices, strict=True)):  # else: not ordered
             table[tuple(index[field] for field, index in zip(fields, indices, strict=True))] = ticks
-    same = np.arange(len(instance.types))
+    same = np.arange(len(types))
     table[:, :, same, same] = 0
     return table if table.any() else None

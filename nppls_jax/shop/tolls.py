@@ -41,11 +41,15 @@ class Tolls(NamedTuple):
 
 
 class Changeovers:
-    """An instance's tolls, given which types may come to each stage of each line: (types, lines, stages)."""
+    """An instance's tolls, given which kinds of job may come to each stage of each line: (kinds, lines, stages).
+
+    Each kind counts as a type of its own.
+    """
 
     def __init__(self, instance: Instance, visitors: np.ndarray) -> None:
         self._lines, self._visitors = instance.lines, visitors
         self._rules = changeover_table(instance, list(range(1, len(instance.changeovers) + 1)))
+        self._types = np.array([instance.backlog.types[kind.type] for kind in instance.backlog.kinds])
         self._times = np.array([0, *(float(rule.time) for rule in instance.changeovers)])
 
     def tolls(self, stage: int, line: int | None = None) -> list[Tolls]:
@@ -55,10 +59,11 @@ class Changeovers:
         comes = np.logical_or.reduce(self._visitors[:, lines, stage], axis=1)
         if self._rules is None or comes.sum() <= machines:
             return []
-        times = np.full(self._rules.shape[2:], np.inf)
+        times = np.full((len(comes), len(comes)), np.inf)
         for index in lines:
             here = self._visitors[:, index, stage]
-            np.minimum(times, self._times[self._rules[index, stage]], out=times, where=here[:, None] & here)
+            rules = self._rules[index, stage][np.ix_(self._types, self._types)]
+            np.minimum(times, self._times[rules], out=times, where=here[:, None] & here)
         times = times[comes][:, comes]
         # Read backwards, a sequence leaves the groups that it entered. That suits times which go by the type before.
         levels = max(

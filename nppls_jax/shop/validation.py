@@ -4,9 +4,12 @@ import warnings
 from collections.abc import Collection, Iterable, Iterator, Sequence
 
 from nppls_jax.errors import InputError, InputWarning, unknown
+from nppls_jax.shop.calendar_validation import calendar_faults
 from nppls_jax.shop.instance import CANNOT, Instance
+from nppls_jax.shop.replanning import past_faults
 
 MAX_JOBS = 100_000
+MAX_PIECES = 10**9
 MAX_OPERATIONS = 2_000_000
 MAX_ORDERS = 10_000
 MAX_STAGES = 200
@@ -21,20 +24,29 @@ MAX_NAME_LENGTH = 200
 
 def validate_instance(instance: Instance, source: str, order_places: Sequence[str] = ()) -> None:
     """Raise an `InputError` for the first fault. `order_places` locates orders that came from a table."""
-    # Each step counts on those before it: nothing is derived from an instance that is too large.
-    for step in (_size_faults, _line_faults, _jump_faults, _changeover_faults):
-        for fault in step(instance):
-            raise InputError(f"{source}: {fault}")
+    validate_shop(instance, source)
+    if not instance.orders:
+        raise InputError(f"{source}: there are no orders; add [[orders]], or give a table of them with --orders")
     for index, fault in _order_faults(instance):
         name = instance.orders[index].name
         place = order_places[index] if order_places else f"{source}: orders #{index + 1} {name!r}"
         raise InputError(f"{place}, {fault}")
+    for row, fault in past_faults(instance):
+        raise InputError(f"{source}: past, " + (f"job {row.job} at {row.stage}: {fault}" if row else fault))
 
     for index, rule in enumerate(instance.changeovers, 1):
         if rule.time and rule.source is not None and rule.source == rule.target:
             note = f"{source}: changeovers #{index} has no effect: there is none between equal types"
             warnings.warn(note, InputWarning, stacklevel=2)
             break
+
+
+def validate_shop(instance: Instance, source: str) -> None:
+    """All that holds whatever the orders are, and their size."""
+    # Each step counts on those before it: nothing is derived from an instance that is too large.
+    for step in (_size_faults, _line_faults, _jump_faults, _changeover_faults, _batch_faults, calendar_faults):
+        for fault in step(instance):
+            raise InputError(f"{source}: {fault}")
 
 
 def known_types(instance: Instance) -> dict[str, None]:
@@ -49,15 +61,13 @@ def _size_faults(instance: Instance) -> Iterator[str]:
         yield "stages: there must be at least one stage"
     if not lines:
         yield "lines: there must be at least one line"
-    if not instance.orders:
-        yield "there are no orders; add [[orders]], or give a table of them with --orders"
     changeovers = lines * stages * types**2 if instance.changeovers else 0
     for place, size, what, limit in (
         ("stages", stages, "stages", MAX_STAGES),
         ("lines", lines, "lines", MAX_LINES),
         ("jumps", routes, "routes (lines + jumps)", MAX_ROUTES),
         ("orders", len(instance.orders), "orders", MAX_ORDERS),
-        ("orders", instance.n_jobs, "jobs (the sum of each quantity)", MAX_JOBS),
+        ("orders", instance.n_jobs, "jobs (one for each piece, unless its type is in batch_sizes)", MAX_JOBS),
         ("orders", instance.n_jobs * stages, "operations (jobs x stages)", MAX_OPERATIONS),
         (
             "orders",
@@ -112,27 +122,32 @@ def _changeover_faults(instance: Instance) -> Iterator[str]:
         yield from _unknown_name(f"{place}, to", "type", rule.target, types)
 
 
+def _batch_faults(instance: Instance) -> Iterator[str]:
+    types = known_types(instance)
+    for job_type in instance.batch_sizes:
+        yield from _unknown_name("batch_sizes", "type", job_type, types)
+
+
 def _order_faults(instance: Instance) -> Iterator[tuple[int, str]]:
     for index, name in _repeats(order.name for order in instance.orders):
         yield index, f"name: the name {name!r} is repeated"
-    types, seen = known_types(instance), set()
+    firsts: dict[str, int] = {}
     for index, order in enumerate(instance.orders):
-        if order.type not in types:
-            yield index, f"type: {unknown('type', order.type, types)}"
-        elif order.type not in seen:
-            seen.add(order.type)
-            yield from ((index, f"type: {fault}") for fault in _route_faults(instance, order.type))
+        if firsts.setdefault(order.type, index) == index and (fault := type_fault(instance, order.type)):
+            yield index, f"type: {fault}"
 
 
-def _route_faults(instance: Instance, job_type: str) -> Iterator[str]:
+def type_fault(instance: Instance, job_type: str) -> str | None:
+    """Why the shop cannot make a type."""
     rows = {line.name: line.times[job_type] for line in instance.lines if job_type in line.times}
-    if not instance.options[job_type]:
+    if not rows:
+        return unknown("type", job_type, known_types(instance))
+    times = {route: own for route in range(len(instance.routes)) if (own := instance.route_times(job_type, route))}
+    if not times:
         gaps = [f"line {name!r} cannot do {instance.stages[row.index(CANNOT)]!r}" for name, row in rows.items()]
-        yield f"{job_type!r} has no possible route: {', '.join(gaps[:6])}, and no jump gets round that"
-    if any(row[0] == 0 for row in rows.values()):
-        for route in instance.options[job_type]:
-            if not any(instance.route_times(job_type, route)):
-                yield f"{job_type!r} would skip all stages on the route {instance.route_name(route)}"
+        return f"{job_type!r} has no possible route: {', '.join(gaps[:6])}, and no jump gets round that"
+    idle = (instance.route_name(route) for route, own in times.items() if not any(own))
+    return next((f"{job_type!r} would skip all stages on the route {name}" for name in idle), None)
 
 
 def _unknown_name(place: str, kind: str, name: str | None, known: Collection[str]) -> Iterator[str]:

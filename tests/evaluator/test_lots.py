@@ -42,7 +42,7 @@ def test_without_their_optional_parts_or_with_zeros_plans_mean_the_same():
     assert schedules(problem, zeros) == schedules(problem, nj.Plans(*plans))
     for copy in (pickle.loads(pickle.dumps(plans)), plans._replace(orders=orders), jax.jit(lambda x: x)(plans)):
         np.testing.assert_array_equal(copy.lots, plans.lots)
-    with pytest.raises(nj.InputError, match=r"expected lots of the shape \(30, \d+, 6\)"):
+    with pytest.raises(nj.InputError, match=r"expected lots of the shape \(30, \d+, 7\)"):
         problem.evaluate_plans(plans._replace(lots=plans.lots[..., :5]))
 
 

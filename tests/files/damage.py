@@ -33,7 +33,7 @@ def damaged(data, seed):
 
 
 def assert_survives(path, original, read, trials=300, damage=damaged):
-    """`read()` gives a result or a one-line error that names the place, whatever is written to `path`."""
+    """`read()` gives a result or an error with a line and a place for each mistake, whatever is written to `path`."""
     refused = []
     for seed in range(trials):
         path.write_bytes(damage(original, seed))
@@ -46,5 +46,6 @@ def assert_survives(path, original, read, trials=300, damage=damaged):
     assert len(refused) > trials / 4
     for message in refused:
         assert str(path.parent) in message
-        assert "\n" not in message
-        assert len(message) < 1000
+        first, *mistakes = message.split("\n")
+        assert all(line.startswith(("  row ", "  sheet ")) for line in mistakes)
+        assert max(map(len, [first, *mistakes])) < 1000

@@ -86,7 +86,7 @@ def test_python_and_numpy_numbers_are_taken_as_written():
         ("quantity = 2", "quantity = 1000000000000", "quantity: 1,000,000,000,000 is above the limit"),
         ("[5, 10, 13, 20]", "[5, 14, 13, 20]", "due: the dates are out of order"),
         ("[5, 10, 13, 20]", "[5, 10, 13]", "due: must be four times"),
-        ("[5, 10, 13, 20]", "13", "due: must be four times"),
+        ("[5, 10, 13, 20]", "2027-01-05", "due: 2027-01-05 is a calendar date, but the shop has no `start`"),
         ("release = 1.5", "release = 2026-03-01", "release: 2026-03-01 is a calendar date"),
         ("earliness = 2", "earliness = -2", "orders #2 '=1+1', earliness: must not be negative"),
         ("time = 1\n", "", "changeovers #1: the key 'time' is missing"),

@@ -9,9 +9,10 @@ import openpyxl
 import pytest
 
 from nppls_jax.errors import InputError, InputWarning
+from nppls_jax.files.dates import Timeline
 from nppls_jax.files.instance import read_instance
 from nppls_jax.files.orders import read_orders
-from nppls_jax.shop.instance import Order
+from nppls_jax.shop.instance import Instance, Line, Order
 from tests.files.damage import assert_survives, damaged
 from tests.shops import ROOT
 
@@ -108,14 +109,13 @@ REFUSED = [
     ("name,kind,quantity\nA,T1,1", "row 1: the header has no column 'type'"),
     ("name,type,type,quantity", "columns 2 and 3 are both 'type'"),
     ("name,type,quantity,d1,d2\nA,T1,1,2,3", "needs all of d1, d2, d3 and d4"),
-    (CLEAN.replace("T1", "t1"), "row 2, type: unknown type 't1'; did you mean 'T1'?"),
-    (CLEAN.replace("Stock", "Müller"), "row 3, name: the name 'Müller' is repeated"),
+    (CLEAN.replace("T1", "t1"), "row 2, column type: unknown type 't1'; did you mean 'T1'?"),
     (CLEAN.replace("Stock", ""), "row 3, column name: the cell is empty"),
     (CLEAN.replace(",10,", ",10.5,"), "row 2: quantity: must be a whole number"),
-    (CLEAN.replace("900", "-9"), "row 2, column d1: must not be negative"),
+    (CLEAN.replace("2.5", "-9"), "row 3, column release: must not be negative"),
     (CLEAN.replace("900", "9000"), "row 2: due: the dates are out of order"),
     (CLEAN.replace("900", ""), "row 2, column d1: the cell is empty"),
-    (CLEAN.replace("900", "NaN"), "row 2, column d1: must be a number, not 'NaN'"),
+    (CLEAN.replace("900", "NaN"), "row 2, column d1: must be a number or a date, not 'NaN'"),
     (CLEAN.replace("2.5", "2,5"), "row 3: 9 cells, but the header has 8"),
     (CLEAN.replace("2.5", '"2,5"'), "row 3, column release: '2,5' has ',' as its decimal mark"),
     ('name,type,quantity,note\nA,T1,1,"big\nB,T1,1,', "row 2: a quotation mark is never closed"),
@@ -123,12 +123,12 @@ REFUSED = [
     ("name;type;quantity\nA;T1;1,000", "row 2, column quantity: '1,000' is ambiguous"),
     ("name,type,quantity,due,d1,d2,d3,d4\nA,T1,1,5,1,2,3,4", "row 2, column due: give either"),
     *(
-        (CLEAN.replace("900", date), f"row 2, column d1: '{date}' is a calendar date or a time of day; write")
-        for date in ("2026-03-01", "01.03.2026", "3/1/26", "1 Mar 2026", "2026年3月1日", "8:30")
+        (CLEAN.replace("900", date), "row 2, column d1: 2026-03-01 is a calendar date, but the shop has no `start`")
+        for date in ("2026-03-01", "01.03.2026", "1/3/26", "1 Mar 2026", "2026年3月1日")
     ),
-    (with_cell(3, datetime.date(2026, 3, 1)), "row 2, column d1: '2026-03-01' is a calendar date"),
-    (with_cell(7, "#N/A"), "row 2, column release: must be a number, not '#N/A'"),
-    (with_cell(7, "=1+1"), "row 2, column release: must be a number, not '#formula without a saved value'"),
+    (with_cell(3, datetime.date(2026, 3, 1)), "row 2, column d1: 2026-03-01 is a calendar date"),
+    (with_cell(7, "#N/A"), "row 2, column release: must be a number or a date, not '#N/A'"),
+    (with_cell(7, "=1+1"), "row 2, column release: must be a number or a date, not '#formula without a saved"),
     (with_cell(2, True), "row 2, column quantity: must be a number"),
     (workbook(CELLS)[:-40], "the workbook is damaged"),
     (b"\xd0\xcf\x11\xe0\xa1\xb1", "an .xls or password-protected workbook"),
@@ -173,16 +173,21 @@ def test_notes(read, content, due, note):
         assert read(content)[0].due == due
 
 
+def read_for_types(path, *types):
+    shop = Instance("shop", ("S",), (Line("A", (1,), dict.fromkeys(types, (Decimal(1),))),), ())
+    return list(read_orders(path, shop, Timeline(), {}).values())
+
+
 def test_a_code_that_could_be_two_types_is_refused(tmp_path):
     (tmp_path / "orders.xlsx").write_bytes(workbook([["name", "type", "quantity"], ["A", 7, 1]]))
     with pytest.raises(InputError, match="row 2, column type: 7 could be '007' or '7'"):
-        read_orders(tmp_path / "orders.xlsx", ["007", "7"])
+        read_for_types(tmp_path / "orders.xlsx", "007", "7")
 
 
 @pytest.mark.parametrize(("kind", "page"), [("Łożysko", "cp1250"), ("Мост", "cp1251"), ("橋殼", "cp950")])
 def test_the_shops_types_settle_the_code_page(tmp_path, kind, page):
     (tmp_path / "orders.csv").write_bytes(f"name,type,quantity\nA,{kind},1".encode(page))
-    assert list(read_orders(tmp_path / "orders.csv", [kind]).values()) == [Order("A", kind, 1)]
+    assert read_for_types(tmp_path / "orders.csv", kind) == [Order("A", kind, 1)]
 
 
 def test_the_shipped_order_list():

@@ -9,6 +9,7 @@ import pytest
 
 import nppls_jax as nj
 from benchmarks.shops import random_shop
+from nppls_jax.evaluator.tables import Features
 from nppls_jax.kernels.operations import plan_scorer, position_scorer
 from nppls_jax.lanes.listing import Form
 from nppls_jax.lanes.tracing import trace
@@ -16,7 +17,7 @@ from nppls_jax.problems.shop import tables_of
 from nppls_jax.shop.instance import Changeover
 from nppls_jax.shop.objectives import DEFAULT
 from tests.kernels.running import EVERY_FORM, FORMS, run
-from tests.shops import awkward_positions, flow_shop, random_instance
+from tests.shops import awkward_positions, flow_shop, planned_again, random_instance, with_calendar
 
 pytestmark = pytest.mark.usefixtures("quick_compiles")
 
@@ -28,6 +29,8 @@ SHOPS = {
     "three passes over orders": lambda: random_shop(lines=2, machines=2, stages=4, orders=21, quantity=2),
     "many lines": lambda: random_shop(lines=10, machines=2, stages=4, orders=3, quantity=20),
     "many lines with changeovers": lambda: replace(SHOPS["many lines"](), changeovers=(Changeover(Decimal(7)),)),
+    "a calendar and a past": lambda: planned_again(with_calendar(random_instance(3, changeovers=True), 0), 0),
+    "a calendar for many lines": lambda: with_calendar(SHOPS["many lines"](), 1),
     "orders that do not ride along": lambda: random_shop(lines=2, machines=1, stages=4, orders=1100, quantity=1),
 }
 
@@ -38,7 +41,7 @@ def test_every_form_gives_the_bits_of_plain_jax(number, name):
     problem = nj.Problem(SHOPS[name](), decoder)
     tables, positions = tables_of(problem), awkward_positions(problem, number, count=19)
     positions[-1, -1] = np.nan
-    scorer = position_scorer(problem.objectives, decoder, tables.changeovers is not None)
+    scorer = position_scorer(problem.objectives, decoder, tables.features)
     expected = np.asarray(scorer((tables,), (positions, None), backend="jax"))
     assert np.isfinite(expected[:-1]).all()
     for form in EVERY_FORM:
@@ -54,15 +57,15 @@ def wild(rng, like):
 @pytest.mark.parametrize("form", FORMS)
 @pytest.mark.parametrize("given", ["plans", "keys", "rov"])
 def test_wild_rows_score_as_in_plain_jax_and_even_wild_tables_stay_in_bounds(form, given):
-    problem, rng = nj.Problem(random_instance(7, changeovers=True), idle=True), np.random.default_rng(0)
+    problem, rng = nj.Problem(SHOPS["a calendar and a past"](), idle=True), np.random.default_rng(0)
     tables, jobs = tables_of(problem), np.zeros((61, problem.n_jobs), np.int32)
     holds = wild(rng, np.zeros((61, len(tables.releases)), np.int32))
     if given == "plans":
-        scorer, rows = plan_scorer(DEFAULT, True), (wild(rng, jobs), wild(rng, jobs), holds)
+        scorer, rows = plan_scorer(DEFAULT, tables.features), (wild(rng, jobs), wild(rng, jobs), holds)
     else:
         positions = wild(rng, np.zeros((61, len(problem.lower)), np.float32))
         positions[20:] = np.nan_to_num(positions[20:], posinf=np.inf, neginf=-np.inf)
-        scorer, rows = position_scorer(DEFAULT, given, True), (positions, holds)
+        scorer, rows = position_scorer(DEFAULT, given, tables.features), (positions, holds)
     expected = np.asarray(scorer((tables,), rows, backend="jax"))
     assert np.isfinite(expected[20:]).all()
     np.testing.assert_array_equal(run(scorer.kernel, form, (tables,), rows, expected), expected)
@@ -74,7 +77,7 @@ def test_other_numbers_of_jobs_orders_and_rows_need_no_new_kernel(decoder):
     def code(orders, quantity, rows):
         problem = nj.Problem(random_shop(2, 2, 5, orders, quantity))
         positions, objectives = np.zeros((rows, len(problem.lower)), np.float32), np.zeros((rows, 2), np.float32)
-        kernel = position_scorer(DEFAULT, decoder, False).kernel
+        kernel = position_scorer(DEFAULT, decoder, Features()).kernel
         return trace(kernel, Form(16, permutes=True), (tables_of(problem),), (positions, None), objectives).code
 
     assert code(2, 3, 1) == code(41, 50, 300) == code(1200, 1, 7)

@@ -11,6 +11,7 @@ from scipy import stats
 
 from nppls_jax.driver.streams import substream
 from nppls_jax.evaluator.lots import LotPlan, Lots
+from nppls_jax.evaluator.tables import Features
 from nppls_jax.kernels.examples import example_tables
 from nppls_jax.local_search import moves
 from nppls_jax.local_search.draws import Draws
@@ -20,7 +21,7 @@ from nppls_jax.local_search.walk import moved, site_of
 
 pytestmark = pytest.mark.usefixtures("quick_compiles")
 
-TABLES = example_tables(changeovers=True)
+TABLES = example_tables(Features(changeovers=True))
 RULES = Rules.of(TABLES, ("makespan", "penalty"), idle=True, overtaking=True)
 WINDOW = moves.Window(2, 12)
 LOTS = [  # the orders have 3 to 9 jobs, and no two lots are alike

@@ -3,7 +3,8 @@ import numpy as np
 import pytest
 
 import nppls_jax as nj
-from nppls_jax.evaluator.lots import LotPlan
+from nppls_jax.evaluator.lots import TIES, LotPlan
+from nppls_jax.evaluator.tables import Features
 from nppls_jax.lanes import launch
 from nppls_jax.local_search.archive import Archive
 from nppls_jax.local_search.chains import walking
@@ -16,8 +17,14 @@ pytestmark = pytest.mark.usefixtures("quick_compiles")
 
 FORMS = {launch.cpu_form(1, LANES), launch.cpu_form(1, LANES)._replace(permutes=False), launch.gpu_form(LANES)}
 RULES = {
-    "lots": Rules(("makespan", "penalty"), True, True, changeovers=True, single_jobs=False, prices_places=False),
-    "places": Rules(("flowtime", "makespan", "tardiness"), False, True, False, single_jobs=True, prices_places=True),
+    "lots": Rules(
+        ("makespan", "penalty"), True, True, Features(changeovers=True), single_jobs=False, prices_places=False
+    ),
+    "calendar": Rules(("makespan", "penalty"), True, True, Features(True, True, True, True), False, False),
+    "single jobs with stops": Rules(("makespan",), False, True, Features(stops=True), True, False),
+    "places": Rules(
+        ("flowtime", "makespan", "tardiness"), False, True, Features(), single_jobs=True, prices_places=True
+    ),
 }
 
 
@@ -47,11 +54,11 @@ def test_both_backends_give_the_same_run(algorithm):
 def test_the_archive_keeps_each_undominated_point_with_its_plan_and_the_best_ties(objectives):
     rng, seen = np.random.default_rng(objectives), []
     archive, admit = (
-        Archive.empty(LotPlan(np.zeros((1, objectives + 3), np.int32), np.zeros(1, np.int32)), objectives, 40),
+        Archive.empty(LotPlan(np.zeros((1, objectives + len(TIES)), np.int32), np.zeros(1, np.int32)), objectives, 40),
         jax.jit(Archive.admit),
     )
     for _ in range(30):
-        measures = rng.integers(0, 5, (6, objectives + 3))
+        measures = rng.integers(0, 5, (6, objectives + len(TIES)))
         measures[:, 0] = 20 - measures[:, 1:objectives].sum(axis=1) + rng.integers(0, 3, 6)
         seen += map(tuple, measures.tolist())
         archive = admit(archive, LotPlan(measures.astype(np.int32), np.zeros(6, np.int32)), measures.astype(np.float32))

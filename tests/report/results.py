@@ -6,9 +6,12 @@ from decimal import Decimal
 import numpy as np
 
 from nppls_jax.files.instance import parse_instance
+from nppls_jax.files.past import with_past
 from nppls_jax.result import Result, Snapshot, shop_result
 from nppls_jax.shop.plan import Plan
 from nppls_jax.shop.reference import build_schedule
+from nppls_jax.shop.repair import carried_on
+from nppls_jax.shop.ticks import to_ticks
 
 AWKWARD = [
     "<script>x</script>",
@@ -134,3 +137,23 @@ def flow_shop(orders, stages):
             "orders": [{"name": f"J{i + 1}", "type": kind, "quantity": 1} for i, kind in enumerate(times)],
         }
     )
+
+
+def dated_result():
+    """One shift a day, planned again on Monday at 06:41 with a rush order in three batches, which comes last."""
+    line = {"name": "A", "machines": [1, 1], "times": {"X": [2, 1], "Y": [1, 1]}}
+    orders = [
+        {"name": "many", "type": "X", "quantity": 300, "due": "2027-01-05"},
+        {"name": "rush", "type": "Y", "quantity": 250, "due": "2027-01-05 12:00"},
+    ]
+    data = {
+        "format": 1,
+        "stages": ["cut", "weld"],
+        "lines": [line],
+        "changeovers": [{"time": 30}],
+        "batch_sizes": {"Y": 100},
+    }
+    data |= {"start": "2027-01-04T06:00", "shifts": [{"from": "06:00", "to": "14:00"}]}
+    earlier = build_schedule(parse_instance(data | {"orders": orders[:1]}), Plan(tuple(range(300)), (0,) * 300))
+    today = with_past(parse_instance(data | {"orders": orders}), earlier, "2027-01-04 06:41", None, None)
+    return result_of(today, [carried_on(today, to_ticks(today))])

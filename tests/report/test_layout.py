@@ -11,10 +11,10 @@ from tests.shops import random_instance
 
 def test_a_schedule_worked_out_on_paper():
     result = small_result()
-    layout = Layout(result.instance)
+    layout = Layout(result.instance, result.front.max())
     bars = layout.bars(result.schedules[0])
     assert layout.rows == [(0, 0, 1), (0, 1, 1), (1, 0, 1), (1, 1, 1), (1, 1, 2)]
-    assert list(zip(*bars, strict=True)) == [
+    assert list(zip(*bars[:4], bars.changeover, bars.jump, strict=True)) == [
         (0, 1, 0, 4, 2, False),
         (0, 2, 6, 9, 0, False),
         (1, 1, 4, 10, 0, False),
@@ -32,7 +32,7 @@ def test_marks_follow_the_operations_in_whatever_order_they_come(seed):
     instance, rng = random_instance(seed, changeovers=True), random.Random(seed)
     schedule = random_schedule(instance, rng)
     operations = schedule.operations
-    layout = Layout(instance)
+    layout = Layout(instance, 1000)
     bars = layout.bars(dataclasses.replace(schedule, operations=rng.sample(operations, len(operations))))
 
     jumps = {(b.job, float(b.start)) for a, b in pairwise(operations) if a.job == b.job and a.line != b.line}

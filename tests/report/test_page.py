@@ -5,6 +5,7 @@ import random
 import shutil
 import subprocess
 import sys
+from itertools import groupby
 
 import numpy as np
 import pytest
@@ -14,9 +15,11 @@ from nppls_jax.errors import InputError
 from nppls_jax.files.instance import read_instance
 from nppls_jax.report.page import write_report
 from nppls_jax.result import Result, Snapshot
+from nppls_jax.shop.operation import queues
 from tests.report.results import (
     AWKWARD,
     RUN,
+    dated_result,
     flow_shop,
     named_instance,
     random_schedule,
@@ -234,7 +237,8 @@ def test_100_points_of_240_jobs_stay_small(open_report, tmp_path):
     assert (tmp_path / "report.html").stat().st_size < 15e6
     page.select_option("#points", index=99)
     assert column(page, 5) == [f"{float(delivery.completion):g}" for delivery in schedules[99].deliveries]
-    assert bar_count(page) == 1200
+    lots = sum(len(list(groupby(row.order for row in queue))) for queue in queues(schedules[99].operations).values())
+    assert bar_count(page) == lots < 1200
 
 
 def test_a_result_without_schedules_is_refused(tmp_path):
@@ -245,3 +249,21 @@ def test_a_result_without_schedules_is_refused(tmp_path):
 def test_the_page_needs_no_heavy_import():
     code = "import sys, nppls_jax.report.page; print(*{'jax', 'matplotlib', 'scipy'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == ""
+
+
+def test_a_dated_shop_shows_lots_dates_closed_time_the_present_and_what_is_kept(open_report):
+    page, span = open_report(dated_result()), (0, 2900)
+    assert bar_count(page) == 6  # for 606 operations
+    assert "Tue 5 Jan" in page.locator("#time-axis text").all_text_contents()
+    assert page.locator("#legend > span:visible").all_text_contents() == ["Changeover", "Closed", "Kept", "Now"]
+    for mark, time in (("#calendar .closed", 480), ("#calendar .now", 41), ("#bars > :last-child .kept", 0)):
+        assert page.locator(mark).bounding_box()["x"] == pytest.approx(place(page, 0, time, span)[0], abs=2)
+    assert tooltip_at(page, 0, 1700, span)[::3] == [
+        "250 pieces of order rush",
+        "Tue 5 Jan 08:30 to Tue 5 Jan 12:40 (takes 4 h 10 min)",
+    ]
+    assert (column(page, 5), column(page, 8)) == (["Tue 5 Jan 08:01", "Wed 6 Jan 06:20"], ["", "New"])
+    expect(page.locator("#changes")).to_contain_text("41 operations had begun. Of the others, 559 stay as planned")
+    for _ in range(5):
+        page.click("#zoom-in")
+    assert bar_count(page) > 20

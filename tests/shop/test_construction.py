@@ -5,6 +5,7 @@ import pytest
 import nppls_jax as nj
 from nppls_jax.shop.checker import check_schedule
 from nppls_jax.shop.construction import drafts, first_plan
+from nppls_jax.shop.plan import Lot
 from nppls_jax.shop.reference import build_schedule
 from nppls_jax.shop.ticks import to_ticks
 from tests.shops import random_instance
@@ -36,5 +37,5 @@ def test_the_hand_rule_worked_by_hand():
     data = {"format": 1, "stages": ["S", "T"], "lines": lines, "orders": orders, "changeovers": [{"time": 4}]}
     instance = nj.parse_instance(data)
     whole = drafts(instance, to_ticks(instance))[0]
-    assert whole == ([(2, 0, 1), (1, 1, 3), (0, 0, 2)], 10)
+    assert whole == ([(2, 0, Lot(1)), (1, 1, Lot(3)), (0, 0, Lot(2))], 10)
     assert [due.completion for due in build_schedule(instance, whole.plan(instance)).deliveries] == [10, 7, 4]

@@ -64,16 +64,6 @@ function ticks([low, high], count) {
   return Array.from({ length: Math.floor(high / step) - first + 1 }, (_, i) => (first + i) * step);
 }
 
-/** Label a strip with the times in `range`, and return those times. */
-function drawTimeAxis(strip, range) {
-  const width = widthOf(strip);
-  const x = scale(range, [0, width]);
-  const times = ticks(range, width / 90);
-  const label = (time) => svg("text", { x: x(time), y: 16, "text-anchor": "middle" }, formatTime(time));
-  setChildren(strip, times.map(label));
-  return times;
-}
-
 /** Where a pointer event falls, in an element's own pixels. */
 function pointerIn(element, event) {
   const box = element.getBoundingClientRect();

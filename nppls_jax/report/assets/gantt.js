@@ -1,30 +1,13 @@
-// The Gantt chart. All bars of one colour are one path, so that ten thousand of them redraw at once.
+// The Gantt chart: its rows, its zoom, and what the pointer finds in it.
 
-const { rows } = overview;
-const ROW_HEIGHT = rows.length > 40 ? 16 : rows.length > 12 ? 20 : 26;
-const TITLE_HEIGHT = 28;
 const MOST_ZOOM = 1e4;
-const jobOrders = orders.flatMap((order, index) => Array(order.quantity).fill(index));
-const rowTops = rows.map((row, index) => index * ROW_HEIGHT + (row.line + 1) * TITLE_HEIGHT);
-const rowMiddle = (row) => rowTops[row] + ROW_HEIGHT / 2;
-
-/** A schedule's operations, by row and then by start. */
-function operationsOf(schedule) {
-  const operations = schedule.counts
-    .flatMap((count, row) => Array(count).fill(row))
-    .map((row, i) => {
-      const [job, start, end] = [schedule.job[i], schedule.start[i], schedule.end[i]];
-      return { row, job, order: jobOrders[job - 1], start, end, jump: false, changeover: 0 };
-    });
-  for (const i of schedule.jumps) operations[i].jump = true;
-  schedule.changeoverAfter.forEach((i, k) => (operations[i].changeover = schedule.changeoverTime[k]));
-  return operations;
-}
 
 function machineName(row) {
   const { line, stage, machine } = rows[row];
   return `${overview.lines[line]}, ${overview.stages[stage]}, machine ${machine}`;
 }
+
+const period = (start, end) => `${formatMoment(start)} to ${formatMoment(end)}`;
 
 class Gantt {
   zoom = null; // [from, to], or null for the whole schedule
@@ -76,7 +59,8 @@ class Gantt {
 
   show(schedule, makespan) {
     this.operations = operationsOf(schedule);
-    this.makespan = makespan;
+    this.lots = lotsOf(schedule, this.operations);
+    this.makespan = makespan || 1;
     this.drawLegend(schedule);
     this.drawUtilisation(schedule);
     // The zoom is kept, so that the same hours can be compared from point to point.
@@ -116,8 +100,11 @@ class Gantt {
     if (!legend.children.length) {
       const key = (kind, text) => html("span", { id: `${kind}-key` }, html("span", { class: `swatch ${kind}` }), text);
       const repeats = html("span", {}, "Colours repeat. To find an order, click it in the table below.");
-      legend.append(...(orders.length > overview.colours.length ? [repeats] : orders.map((_, i) => orderChip(i))));
+      legend.append(...(orders.length > 3 * overview.colours.length ? [repeats] : orders.map((_, i) => orderChip(i))));
       legend.append(key("changeover", "Changeover"), key("jump", "Jumped from another line"));
+      if (overview.closed.some((edges) => edges.length)) legend.append(key("closed", "Closed"));
+      if (this.operations.some((op) => op.kept)) legend.append(key("kept", "Kept"));
+      if (overview.now !== null) legend.append(key("now", "Now"));
     }
     byId("changeover-key").hidden = !schedule.changeoverAfter.length;
     byId("jump-key").hidden = !schedule.jumps.length;
@@ -127,7 +114,7 @@ class Gantt {
     const meters = rows.map((_, row) => {
       const parts = [working[row], changing[row]].map((share) => html("span", { style: `width: ${100 * share}%` }));
       const changeovers = changing[row] ? `, and changing over for ${percent(changing[row], 1)}` : "";
-      const busy = `${plural(counts[row], "operation")}, busy for ${percent(working[row], 1)} of the makespan`;
+      const busy = `${plural(counts[row], "operation")}, busy for ${percent(working[row], 1)} of its working time`;
       return html(
         "div",
         { style: `top: ${rowTops[row]}px; height: ${ROW_HEIGHT}px`, title: `${machineName(row)}: ${busy}${changeovers}` },
@@ -146,42 +133,13 @@ class Gantt {
     const stageRules = rows.map((row, i) => (row.machine === 1 && row.stage ? `M0 ${rowTops[i]}H${this.width}` : ""));
     byId("grid").replaceChildren(svg("path", { class: "rule", d: verticals.join("") + stageRules.join("") }));
 
-    const [from, to] = this.range;
-    const visible = this.operations.filter((op) => op.end + op.changeover > from && op.start < to);
-    const standsOut = (op) => this.picked === null || op.order === this.picked;
-    byId("bars").replaceChildren(
-      fill(this.layer(visible.filter((op) => !standsOut(op))), { class: "faded" }, []),
-      this.layer(visible.filter(standsOut)),
-    );
-  }
-
-  /** The bars of some operations, with their changeovers, jumps and job numbers. */
-  layer(operations) {
-    const bars = new Map();
-    const labels = [];
-    let [changeovers, jumps] = ["", ""];
-    for (const op of operations) {
-      const [colour, y] = [colourOf(op.order), rowMiddle(op.row)];
-      bars.set(colour, (bars.get(colour) ?? "") + this.box(op.row, op.start, op.end, 2));
-      if (op.changeover) changeovers += this.box(op.row, op.end, op.end + op.changeover, 4);
-      if (op.jump) jumps += `M${this.x(op.start)} ${y - 4.5}l6 4.5l-6 4.5z`;
-      const [left, right] = [Math.max(this.x(op.start) + 6 * op.jump, 0), Math.min(this.x(op.end), this.width)];
-      if (right - left > 6 * String(jobOrders.length).length + 6) {
-        labels.push(svg("text", { x: (left + right) / 2, y: y + 3.5 }, op.job));
-      }
-    }
-    const paths = [...bars].map(([colour, d]) => svg("path", { class: "operations", fill: colour, d }));
-    paths.push(svg("path", { class: "changeovers", d: changeovers }), svg("path", { class: "jumps", d: jumps }));
-    const group = svg("g");
-    setChildren(group, paths.concat(labels));
-    return group;
-  }
-
-  /** A rectangle's outline. It stops a little short, which parts it from the next one. */
-  box(row, start, end, inset) {
-    const [left, right] = [Math.max(this.x(start), -5), Math.min(this.x(end), this.width + 5)];
-    const width = Math.max(right - left - Math.min(1, (right - left) / 8), 0.3).toFixed(2);
-    return `M${left.toFixed(2)} ${rowTops[row] + inset}h${width}v${ROW_HEIGHT - 2 * inset}h-${width}z`;
+    this.pen = new Pen(this.x, this.range, this.width);
+    this.bars = this.pen.barsOf(this.lots);
+    const standsOut = (bar) => this.picked === null || bar.order === this.picked;
+    const [faded, clear] = [this.bars.filter((bar) => !standsOut(bar)), this.bars.filter(standsOut)];
+    byId("bars").replaceChildren(fill(this.pen.layer(faded), { class: "faded" }, []), this.pen.layer(clear));
+    byId("calendar").replaceChildren(...this.pen.calendar(this.height));
+    setChildren(byId("labels"), this.pen.labels(clear));
   }
 
   timeAt(x) {
@@ -191,46 +149,51 @@ class Gantt {
   hover(event) {
     const [x, y] = pointerIn(this.plot, event);
     const [time, row] = [this.timeAt(x), rowTops.findIndex((top) => top <= y && y < top + ROW_HEIGHT)];
-    const index = this.operations.findIndex(
-      (op) => op.row === row && op.start <= time && time < op.end + op.changeover,
+    const bar = this.bars.find((bar) => bar.row === row && bar.start <= time && time < bar.end);
+    const before = this.operations.findIndex(
+      (op) => op.row === row && op.changeover?.start <= time && time < op.changeover.end,
     );
-    const op = this.operations[index];
-    if (!op) this.clearHover();
-    else if (time < op.end) this.traceJob(event, op);
-    else this.traceChangeover(event, op, this.operations[index + 1]);
+    if (bar) this.trace(event, bar);
+    else if (before >= 0) this.traceChangeover(event, this.operations[before], this.operations[before + 1]);
+    else this.clearHover();
   }
 
-  traceJob(event, op) {
-    const steps = this.operations.filter((other) => other.job === op.job).sort((a, b) => a.start - b.start);
-    const links = steps.slice(1).map((next, i) => {
-      return `M${this.x(steps[i].end)} ${rowMiddle(steps[i].row)}L${this.x(next.start)} ${rowMiddle(next.row)}`;
+  /** Outline a job's operations, or all lots that share a job with a lot. */
+  trace(event, bar) {
+    const jobs = new Set((bar.operations ?? [bar]).map((op) => op.job));
+    const own = this.operations.filter((op) => jobs.has(op.job)).sort((a, b) => a.start - b.start);
+    const steps = bar.operations ? [...new Set(own.map((op) => op.lot))] : own;
+    const links = own.slice(1, jobs.size > 1 ? 0 : Infinity).map((next, i) => {
+      return `M${this.x(own[i].end)} ${rowMiddle(own[i].row)}L${this.x(next.start)} ${rowMiddle(next.row)}`;
     });
     byId("trace").replaceChildren(
       svg("path", { class: "link", d: links.join("") }),
-      svg("path", { class: "outline", d: steps.map((step) => this.box(step.row, step.start, step.end, 2)).join("") }),
+      svg("path", { class: "outline", d: steps.map((step) => this.pen.box(step.row, step.start, step.end, 2)).join("") }),
     );
+    const { name, type } = orders[bar.order];
+    const pieces = plural(sum([...jobs].map(piecesOf)), "piece");
     const lines = [
-      `Job ${op.job} of order ${orders[op.order].name}`,
-      `Type ${orders[op.order].type}`,
-      machineName(op.row),
-      `${formatTime(op.start)} to ${formatTime(op.end)} (takes ${formatDuration(op.end - op.start)})`,
+      bar.operations ? `${pieces} of order ${name}` : `Job ${bar.job} of order ${name}`,
+      `Type ${type}` + (!bar.operations && piecesOf(bar.job) > 1 ? `, ${pieces}` : ""),
+      machineName(bar.row),
+      `${period(bar.start, bar.end)} (takes ${formatSpan(bar.end - bar.start)})${bar.kept ? ", kept" : ""}`,
     ];
-    const landing = steps.findIndex((step) => step.jump);
-    if (landing > 0) {
-      const [source, target] = [rows[steps[landing - 1].row], rows[steps[landing].row]];
-      const [from, to] = [overview.lines[source.line], overview.lines[target.line]];
+    const landing = own.find((op) => op.jump);
+    if (landing) {
+      const source = rows[own.findLast((op) => op.job === landing.job && op.start < landing.start).row];
+      const [from, to] = [overview.lines[source.line], overview.lines[rows[landing.row].line]];
       lines.push(`Jumps from ${from} to ${to} after ${overview.stages[source.stage]}`);
     }
     showTooltip(event, lines);
   }
 
   traceChangeover(event, before, after) {
-    const end = before.end + before.changeover;
-    byId("trace").replaceChildren(svg("path", { class: "outline", d: this.box(before.row, before.end, end, 4) }));
+    const { start, end, time } = before.changeover;
+    byId("trace").replaceChildren(svg("path", { class: "outline", d: this.pen.box(before.row, start, end, 4) }));
     showTooltip(event, [
       `Changeover from ${orders[before.order].type} to ${orders[after.order].type}`,
       machineName(before.row),
-      `${formatTime(before.end)} to ${formatTime(end)} (takes ${formatTime(before.changeover)})`,
+      `${period(start, end)} (takes ${formatSpan(time)})`,
     ]);
   }
 

@@ -35,10 +35,10 @@ function summarise(schedule) {
   );
   const kinds = orders.map((_, order) => statusOf(schedule, order)[0]);
   const count = (kind) => kinds.filter((other) => other === kind).length;
-  const dated = orders.length - count("undated");
+  const due = orders.length - count("undated");
   const worst = largest(schedule.late);
   const notes = {
-    makespan: gapToBound(front[chosen].makespan),
+    makespan: (dated ? `ends ${formatMoment(front[chosen].makespan)}; ` : "") + gapToBound(front[chosen].makespan),
     penalty: "for early and late orders",
     tardiness: "the orders' delays, weighted",
     changeover: `in ${plural(schedule.changeoverTime.length, "changeover")}`,
@@ -47,11 +47,11 @@ function summarise(schedule) {
   const scored = (name) => [titles[name], formatValue(name, front[chosen][name]), notes[name]];
   const figures = [
     ...[...new Set([...objectives, "makespan"])].map(scored),
-    dated
-      ? ["Orders on time", `${count("on-time")} of ${dated}`, `${count("early")} early, ${count("late")} late`]
+    due
+      ? ["Orders on time", `${count("on-time")} of ${due}`, `${count("early")} early, ${count("late")} late`]
       : ["Orders on time", "–", "no order has a due date"],
     worst
-      ? ["Longest delay", formatTime(worst), `order ${orders[schedule.late.indexOf(worst)].name}`, "late"]
+      ? ["Longest delay", formatSpan(worst), `order ${orders[schedule.late.indexOf(worst)].name}`, "late"]
       : ["Longest delay", "0", "no order is late"],
     [
       "Mean utilisation",
@@ -71,6 +71,12 @@ function summarise(schedule) {
       html("dd", { class: "note", title: note }, note),
     );
   setChildren(byId("figures"), figures.map(figure));
+  byId("changes").hidden = !schedule.changes;
+  if (!schedule.changes) return;
+  const { kept, unchanged, retimed, reassigned, added } = schedule.changes;
+  byId("changes").textContent =
+    `Of the earlier schedule, ${plural(kept, "operation")} had begun. Of the others, ${unchanged} stay as ` +
+    `planned, ${retimed} move in time, ${reassigned} change machine and ${added} are new.`;
 }
 
 function gapToBound(makespan) {
@@ -116,7 +122,9 @@ function describeRun() {
     `${plural(jobOrders.length, "job")} in ${plural(orders.length, "order")}`,
     `${plural(overview.lines.length, "line")} of ${plural(overview.stages.length, "stage")}`,
     plural(rows.length, "machine"),
+    ...(dated ? [`times in ${UNITS[overview.unitSeconds]} from ${dateAt(0).toUTCString().slice(0, -7)}`] : []),
   ].join(" · ");
+  document.body.classList.toggle("dated", dated);
   const fact = ([label, text]) => html("div", {}, html("dt", {}, label), html("dd", {}, text));
   setChildren(byId("run"), overview.run.map(fact));
   byId("settings").hidden = !overview.run.length;
