@@ -33,7 +33,7 @@ class Stops(NamedTuple):
     """(stages, lines, machines): when it first stops, once it is free."""
     stages: Array
     """(stages,): whether any of its machines stops."""
-    count: Array
+    spanned: Array
     """(): about how many stops a schedule spans, on all machines."""
 
 

@@ -54,7 +54,7 @@ def work_of_a_move(tables: Tables, lots: Any) -> Any:
         nanoseconds *= 2.5 if tables.changeovers.shape[-1] <= 2 * LANES else 6
     step = 800 + (lots + 20) * (stages * nanoseconds + 12)
     if tables.stops is not None:  # the share of lots that meet a stop is timed job by job
-        step += 2.6 * len(tables.job_orders) * stages * tables.stops.count / (tables.stops.count + lots / 8)
+        step += 2.6 * len(tables.job_orders) * stages * tables.stops.spanned / (tables.stops.spanned + lots / 8)
     return 1e-9 * step / LANES
 
 
