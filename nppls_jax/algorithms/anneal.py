@@ -111,6 +111,10 @@ def anneal(
         walked = walk_chains(key, problem, not same_sequence, chains, aim, state.archive, moves)
         archive = state.archive.admit(walked.best, walked.best_measures)
 
+        chains = _joined(
+            walked.end, archive, moment.is_last & (archive.objectives[0] < state.archive.objectives[0]).any()
+        )
+
         lots = (walked.end.lots.size > 0).sum() / population
         share_done = state.share_done + effort.share_of_a_run(tables, population, moves, lots)
         share_done = jnp.where(moment.begins & (moment.round > 2) & _has_settled(state, weights), 1, share_done).astype(
@@ -120,7 +124,7 @@ def anneal(
             moment.begins, jnp.stack([state.milestones[1], state.archive.objectives]), state.milestones
         )
         rises, objectives = state.rises.after(walked.rises), in_units(names, tables, archive.objectives)
-        return State(walked.end, archive, rises, moment.round, milestones, share_done, objectives, state.holds)
+        return State(chains, archive, rises, moment.round, milestones, share_done, objectives, state.holds)
 
     def front(state: State) -> Front:
         plans = state.archive.plans(jnp.arange(len(state.objectives)))
@@ -185,6 +189,12 @@ def _restarted(
     overtakes = jnp.where(exploring, (numbers + moment.round) % 2, chains.overtaking)
     overtakes |= moment.polishing & moment.is_last & (draws < 0.25)
     return chains._replace(overtaking=overtakes.astype(np.int32))
+
+
+def _joined(chains: LotPlan, archive: Archive, has_improved: Array) -> LotPlan:
+    """With nothing to trade, all chains go on from a new best plan. Together they find the next one sooner."""
+    best = archive.plans(jnp.zeros(len(chains.rows), np.int32))
+    return where_rows(has_improved & (archive.size == 1), best, chains)
 
 
 def _has_settled(state: State, weights: Array) -> Array:
