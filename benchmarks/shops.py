@@ -64,10 +64,11 @@ def with_calendar(shop: nj.Instance, calendar: str) -> nj.Instance:
     """
     from nppls_jax.files.instance import instance_data  # an earlier commit has none of these
     from nppls_jax.shop.bounds import makespan_bound
+    from nppls_jax.shop.calendar import calendar_of
 
     data, rng, length = instance_data(shop), random.Random(0), round(makespan_bound(shop, quickly=True))
     data |= {"start": "2027-01-04T06:00:00", "shifts": [{"days": ["Mon-Fri"], "from": "06:00", "to": "22:00"}]}
-    clock = nj.parse_instance(data).calendar.shop
+    clock = calendar_of(nj.parse_instance(data)).shop
     for keys, order in zip(data["orders"], shop.orders, strict=True):
         keys |= {"release": clock.start(order.release), "due": order.due and list(map(clock.end, order.due))}
     machines = [

@@ -16,6 +16,7 @@ from pathlib import Path
 import nppls_jax as nj
 from benchmarks.common import hardware, header, row
 from benchmarks.shops import CALENDARS, batch_shop, with_calendar
+from nppls_jax.shop.calendar import calendar_of
 from nppls_jax.shop.construction import drafts
 from nppls_jax.shop.reference import build_schedule
 from nppls_jax.shop.ticks import to_ticks
@@ -44,7 +45,7 @@ def solved(shop: nj.Instance, seconds: float, seed: int) -> tuple[nj.Result, flo
 
 def compare(name: str, shop: nj.Instance, seconds: float, seeds: int) -> None:
     def worked(makespan: float) -> float:
-        return float(shop.calendar.shop.worked(Decimal(makespan)))
+        return float(calendar_of(shop).shop.worked(Decimal(makespan)))
 
     def point(schedule: nj.Schedule) -> str:
         return f"{worked(schedule.makespan):.1f} / {schedule.penalty:.2f}"

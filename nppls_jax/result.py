@@ -12,6 +12,8 @@ from nppls_jax.shop.schedule import Schedule, undominated
 
 _WORTH_TRADING = 0.1
 """The compromise takes a range that is below this share of an objective's value for no larger than it is."""
+_TRIFLE = 0.2
+"""A range that is below this share of that has bought the others cheaply."""
 
 
 class Snapshot(NamedTuple):
@@ -51,23 +53,16 @@ class Result:
     def compromise(self) -> int:
         """The index of the point nearest the ideal, with each objective scaled by its range on the front.
 
-        In a shop, a trifle in one objective must not cost much of another. So points that pay that are passed over,
-        and a range too small to matter is not blown up.
+        In a shop, a range too small to matter is not blown up: such a trifle must not cost much of another objective.
+        Where one range has been bought with mere trifles in the others, it counts as smaller.
         """
-        front, floors = self.front, np.zeros(self.front.shape[1])
-        points = np.arange(len(front))
-        if self.instance and self.schedules:
+        low, span = self.front.min(axis=0), np.ptp(self.front, axis=0)
+        if self.instance and self.schedules and len(span) > 1:
             named = _ranges_that_matter(self.instance, min(schedule.makespan for schedule in self.schedules))
-            floors = np.maximum(_WORTH_TRADING * front.min(axis=0), [named.get(name, 0) for name in self.objectives])
-            points = _worth_a_look(front / np.where(floors > 0, _WORTH_TRADING * floors, 1))
-        low, span = front[points].min(axis=0), np.maximum(np.ptp(front[points], axis=0), floors)
-        return int(points[np.linalg.norm((front[points] - low) / np.where(span > 0, span, 1), axis=1).argmin()])
-
-
-def _worth_a_look(trifles: np.ndarray) -> np.ndarray:
-    """The points, given in trifles, except where another is nowhere worse by more than one, and gains more in all."""
-    gains = (point - trifles for point in trifles)
-    return np.flatnonzero([not ((gain.min(axis=1) >= -1) & (gain.sum(axis=1) > 1)).any() for gain in gains])
+            least = np.maximum(_WORTH_TRADING * low, [named.get(name, 0) for name in self.objectives])
+            shares = np.divide(span, least, out=np.sign(span, dtype=float), where=least > 0)
+            span = np.maximum(span * min(np.sort(shares)[-2] / _TRIFLE, 1), least)
+        return int(np.linalg.norm((self.front - low) / np.where(span > 0, span, 1), axis=1).argmin())
 
 
 def shop_result(

@@ -11,6 +11,7 @@ import typer
 from nppls_jax.cli.inputs import Columns, Counts, FrozenUntil, Keep, Now, Orders, option
 from nppls_jax.cli.machine import Coordinator, Devices, Host, Hosts, is_alone, prepare
 from nppls_jax.cli.objectives import OBJECTIVES_HELP
+from nppls_jax.shop.backlog import backlog_of
 
 if TYPE_CHECKING:
     from nppls_jax.run.record import Progress
@@ -101,7 +102,7 @@ def solve(
     if settings.time_limit and plain and is_alone(coordinator, hosts, host):
         deadline = started + settings.time_limit - seconds_to_write(shop, 1)
     too_late = deadline and deadline < time.monotonic() + _SECONDS_TO_LOAD
-    run = None if too_late or not shop.backlog.jobs else by_deadline(deadline, load)
+    run = None if too_late or not backlog_of(shop).jobs else by_deadline(deadline, load)
     if run is None:
         result = unsearched_result(shop, settings)
         write_result(result, out, overwrite=True)

@@ -15,6 +15,7 @@ from rich.table import Column, Table
 from nppls_jax.files.dates import shown_duration, shown_time
 from nppls_jax.files.folder import REPORT, schedule_name
 from nppls_jax.files.text import number
+from nppls_jax.shop.backlog import backlog_of
 from nppls_jax.shop.calendar import SECONDS
 from nppls_jax.shop.changes import changes
 from nppls_jax.shop.objectives import DEFAULT, TITLES
@@ -51,7 +52,9 @@ def describe(instance: "Instance") -> str:
     for noun, listed in (rules | {"shift": instance.shifts, "downtime": instance.downtime}).items():
         parts += [counted(len(listed), noun)] if listed else []
     if instance.past:
-        parts.append(f"{counted(len(instance.backlog.jobs), 'job')} left at {shown_time(instance, instance.past.now)}")
+        parts.append(
+            f"{counted(len(backlog_of(instance).jobs), 'job')} left at {shown_time(instance, instance.past.now)}"
+        )
     return ", ".join(parts)
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from jax import Array
 
 from nppls_jax.evaluator.calendar import Periods, Stops, break_tables, stop_tables
+from nppls_jax.shop.backlog import backlog_of
 from nppls_jax.shop.construction import MOST_CUTS, Draft, drafts
 from nppls_jax.shop.instance import Instance, Order
 from nppls_jax.shop.schedule import changeover_time
@@ -132,7 +133,7 @@ def bits_for(count: int) -> int:
 
 def build_tables(instance: Instance, ticks: Ticks, idle: bool) -> Tables:
     """The tables, still on the host."""
-    backlog, groups, starts = instance.backlog, instance.backlog.groups, drafts(instance, ticks)
+    backlog, groups, starts = backlog_of(instance), backlog_of(instance).groups, drafts(instance, ticks)
     kinds, owners = np.array([(backlog.kinds[group.kind], group.order) for group in groups], np.int32).T
     options, width = [kind.options for kind in backlog.kinds], len(instance.routes)
     route_lines = np.array(instance.routes, np.int32)
@@ -178,7 +179,7 @@ def build_tables(instance: Instance, ticks: Ticks, idle: bool) -> Tables:
 
 
 def _drafts(instance: Instance, starts: tuple[Draft, Draft]) -> np.ndarray:
-    room = min(len(instance.backlog.jobs), len(instance.backlog.groups) + MOST_CUTS)
+    room = min(len(backlog_of(instance).jobs), len(backlog_of(instance).groups) + MOST_CUTS)
     table = np.zeros((2, room, len(DRAFTED)), np.int32)
     for rows, draft in zip(table, starts, strict=True):
         rows[: len(draft.lots)] = [(*way, *(getattr(lot, name) for name in DRAFTED[2:])) for *way, lot in draft.lots]
@@ -186,7 +187,7 @@ def _drafts(instance: Instance, starts: tuple[Draft, Draft]) -> np.ndarray:
 
 
 def _groups(instance: Instance, ticks: Ticks, owners: np.ndarray) -> Groups:
-    backlog = instance.backlog
+    backlog = backlog_of(instance)
     promised = [ticks.time(-1) if time is None else time for time in backlog.promised]
     changeover = changeover_time(instance, backlog.kept)
     arrays: list[Any] = [owners, *(_whole_ticks(ticks, times) for times in (backlog.done, promised, changeover))]

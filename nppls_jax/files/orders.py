@@ -5,7 +5,6 @@ import warnings
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from decimal import Decimal
 from difflib import get_close_matches
 from functools import cache, partial
 from pathlib import Path
@@ -17,6 +16,7 @@ from nppls_jax.files.dated_column import DatedColumn
 from nppls_jax.files.dates import Timeline
 from nppls_jax.files.models import OrderKeys, by_then
 from nppls_jax.files.order_columns import COLUMNS, DATED, WINDOW
+from nppls_jax.files.priorities import priority_weights
 from nppls_jax.files.schema import shown, validate
 from nppls_jax.files.table import Mistakes, Row, Table, read_table
 from nppls_jax.shop.instance import Instance, Order
@@ -25,13 +25,6 @@ from nppls_jax.shop.validation import known_types, type_fault
 _TOTAL = re.compile(r"((grand |sub)?totals?|sum|summe|gesamt|合计|总计):?", re.I)
 _PIECES = r"pcs?\.?|pieces?|ea|each|units?|st|stk\.?|stück|件|个"
 _UNIT, _COUNTED = re.compile(rf"{_PIECES}|[(\[].*[)\]]", re.I), re.compile(rf"(?<=\d) ?({_PIECES})$", re.I)
-_URGENCIES = {
-    5: ("low", "lowest", "niedrig", "低"),
-    15: ("normal", "medium", "standard", "regular", "not urgent", "mittel", "中"),
-    45: ("high", "hoch", "高"),
-    150: ("urgent", "rush", "critical", "very high", "very urgent", "highest", "hot", "dringend", "eilig", "紧急"),
-}
-_WEIGHTS = {word: Decimal(weight) for weight, words in _URGENCIES.items() for word in words}
 
 
 def read_orders(path: str | Path, shop: Instance, timeline: Timeline, mapped: Mapping[str, str]) -> dict[str, Order]:
@@ -44,16 +37,14 @@ def read_orders(path: str | Path, shop: Instance, timeline: Timeline, mapped: Ma
         raise InputError(f"{table.source}: there are no orders below the header")
 
     dated = {column: DatedColumn(table, column, timeline) for column in DATED if column in table.headings}
-    table = replace(
-        table,
-        columns=COLUMNS._replace(numeric=tuple(c for c in COLUMNS.numeric if c not in dated or not timeline.dates)),
-    )
+    if timeline.dates:  # then 19.01 says nothing of the decimal mark
+        table = replace(table, columns=COLUMNS._replace(numeric=tuple(c for c in COLUMNS.numeric if c not in dated)))
     reader = _Reader(table, dated, Names(types), cache(partial(type_fault, shop)))
     orders = table.interpret(reader.orders)
     for note in (*_readings(table, orders), *(note for column in dated.values() for note in column.notes())):
         _note(note)
-    orders = _with_priorities(table, _with_distinct_names(table, orders))
-    return {table.place(row): order for row, order in zip(table.rows, orders, strict=True)}
+    rows = zip(table.rows, _with_distinct_names(table, orders), priority_weights(table), strict=True)
+    return {table.place(row): replace(order, tardiness=weight or order.tardiness) for row, order, weight in rows}
 
 
 def _without_idle_columns(table: Table) -> Table:
@@ -65,7 +56,9 @@ def _without_idle_columns(table: Table) -> Table:
             "for a single date, call the column 'due'"
         )
     guessed = "due" not in table.columns.mapped and not table.headings.get("due", "due").casefold().startswith("due")
-    return table.without(*["due"] * (guessed and bool(window)), *["priority"] * ("tardiness" in table.headings))
+    one_line_each = len({row.cells["name"] for row in table.rows}) == len(table.rows)
+    idle = {"due": guessed and window, "priority": "tardiness" in table.headings, "position": one_line_each}
+    return table.without(*(column for column, is_idle in idle.items() if is_idle))
 
 
 def _note_columns(table: Table) -> None:
@@ -178,38 +171,6 @@ def _with_distinct_names(table: Table, orders: Sequence[Order]) -> list[Order]:
             _note(f"{table.place(row)}: {old.name!r} has several lines, so each is an order, such as {new.name!r}")
             break
     return named
-
-
-def _with_priorities(table: Table, orders: list[Order]) -> list[Order]:
-    """A priority sets the `tardiness` weight: by its word, or by its rank among numbers or letters."""
-    cells = [cell_text(row.cells.get("priority", "")).casefold() for row in table.rows]
-    if not (given := set(cells) - {""}):
-        return orders
-    ranks = {text: re.fullmatch(r"p?(\d{1,9})(?:\.0+)?(?:[ :-]+\D*)?|[a-z]", text) for text in given}
-    if given <= _WEIGHTS.keys():
-        weights = {text: _WEIGHTS[text] for text in given}
-    elif all(ranks.values()):
-        keys = {text: (int(found[1]) if found and found[1] else ord(text)) for text, found in ranks.items()}
-        steps = {key: step for step, key in enumerate(sorted(set(keys.values()), reverse=True), 1)}
-        weights = {text: Order.tardiness * steps[key] for text, key in keys.items()}
-    else:
-        odd = min(given - _WEIGHTS.keys(), key=lambda text: (bool(ranks[text]), text))
-        advice = "write low, normal, high or urgent, or ranks from 1"
-        place = table.place(table.rows[cells.index(odd)], "priority")
-        _note(f"{place}: {shown(odd)} is unknown, so no priority counts; {advice}")
-        return orders
-    listed = [f"{text} is {weights[text]}" for text in sorted(weights, key=lambda text: (-weights[text], text))]
-    _note(
-        f"{table.source}: priorities are read as tardiness weights: {', '.join(listed[:6])}"
-        + (
-            ""
-            if given <= _WEIGHTS.keys()
-            else "; if more means more urgent, add --columns tardiness=" + table.headings["priority"]
-        )
-    )
-    return [
-        replace(order, tardiness=weights.get(cell, order.tardiness)) for order, cell in zip(orders, cells, strict=True)
-    ]
 
 
 def _note(message: str) -> None:

@@ -16,6 +16,7 @@ from nppls_jax.files.order_columns import ORDER
 from nppls_jax.files.schedules import read_kept
 from nppls_jax.files.table import Mistakes, Row, read_table
 from nppls_jax.files.text import MEGABYTE
+from nppls_jax.shop.calendar import calendar_of
 from nppls_jax.shop.instance import Instance, Past
 from nppls_jax.shop.replanning import Count, from_counts, keeping
 from nppls_jax.shop.schedule import Schedule
@@ -69,7 +70,7 @@ def _time(instance: Instance, given: Any, name: str) -> Decimal:
         time = moment(given if number is None else number, Timeline(instance.start, instance.unit), up=True)
     except ValueError as fault:
         raise InputError(f"{name}: {str(fault).replace('must be a number,', 'must be a number or a date,')}") from None
-    if (instance.shifts or instance.downtime) and time > instance.calendar.limit:
+    if (instance.shifts or instance.downtime) and time > calendar_of(instance).limit:
         raise InputError(f"{name}: {given} is beyond the calendar's limit; count from the shop's start, or give a date")
     return time
 

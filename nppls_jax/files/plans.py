@@ -11,6 +11,7 @@ from nppls_jax.errors import InputError
 from nppls_jax.files.schema import check_format, validate
 from nppls_jax.files.text import MEGABYTE, json_number, json_text, read_document
 from nppls_jax.files.values import Keys, exact_number
+from nppls_jax.shop.backlog import backlog_of
 from nppls_jax.shop.instance import Instance
 from nppls_jax.shop.operation import EXACT
 from nppls_jax.shop.plan import Lot, Plan
@@ -98,7 +99,7 @@ def read_plans(path: Path, instance: Instance, points: int) -> list[Plan | None]
 
 
 def _fault(plan: Plan, instance: Instance) -> str | None:
-    backlog, jobs = instance.backlog, len(instance.backlog.jobs)
+    backlog, jobs = backlog_of(instance), len(backlog_of(instance).jobs)
     if sorted(plan.jobs) != sorted(backlog.jobs):
         return f"jobs: must list each of the jobs {'that are left' if instance.past else f'1 to {jobs}'} once"
     if len(plan.routes) != jobs:

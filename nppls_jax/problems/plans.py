@@ -10,6 +10,7 @@ from jax import Array
 from nppls_jax.evaluator.calendar import worked
 from nppls_jax.evaluator.lots import MOST_LAG, LotPlan, Lots
 from nppls_jax.evaluator.tables import Tables
+from nppls_jax.shop.backlog import backlog_of
 from nppls_jax.shop.instance import Instance
 from nppls_jax.shop.plan import Lot, Plan
 from nppls_jax.shop.ticks import Ticks
@@ -109,7 +110,10 @@ def host_lots(ticks: Ticks, plan: LotPlan) -> list[Lot]:
 
 def host_plan(instance: Instance, ticks: Ticks, jobs: np.ndarray, plan: Plans) -> Plan:
     """One plan whose arrays are on the host, without its lots. `jobs` has which of those left is in each slot."""
-    routes, jobs = [group.kind.options for group in instance.backlog.groups], np.take(instance.backlog.jobs, jobs)
+    routes, jobs = (
+        [group.kind.options for group in backlog_of(instance).groups],
+        np.take(backlog_of(instance).jobs, jobs),
+    )
     slots = zip(plan.orders.tolist(), plan.options.tolist(), strict=True)
     chosen = (routes[order][min(max(option, 0), len(routes[order]) - 1)] for order, option in slots)
     return Plan(tuple(jobs.tolist()), tuple(chosen), () if plan.holds is None else tuple(map(ticks.time, plan.holds)))

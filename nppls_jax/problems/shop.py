@@ -25,6 +25,7 @@ from nppls_jax.kernels.dispatch import BACKENDS
 from nppls_jax.kernels.operations import plan_scorer, position_scorer
 from nppls_jax.problems.plans import LOT_COLUMNS, Plans, as_lots, host_lots, host_plan
 from nppls_jax.problems.space import as_positions, sample
+from nppls_jax.shop.backlog import backlog_of
 from nppls_jax.shop.instance import Instance
 from nppls_jax.shop.objectives import DEFAULT, as_objectives
 from nppls_jax.shop.plan import Plan
@@ -79,7 +80,7 @@ class Problem:
             raise InputError(unknown("backend", backend, BACKENDS))
         if decoder not in DECODERS:
             raise InputError(unknown("decoder", decoder, DECODERS))
-        if not instance.backlog.jobs:
+        if not backlog_of(instance).jobs:
             raise InputError("there is nothing left to plan: all work is kept")
         ticks = to_ticks(instance, idle, longest=2 ** (31 - bits_for(len(instance.lines))))
         tables = build_tables(instance, ticks, idle)

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from nppls_jax.files.dates import shown_duration, shown_time
 from nppls_jax.report.layout import line_title
+from nppls_jax.shop.backlog import backlog_of
 from nppls_jax.shop.calendar import date_of
 from nppls_jax.shop.instance import Instance
 from nppls_jax.shop.operation import Operation, Place, queues
@@ -42,14 +43,14 @@ class Handout(NamedTuple):
 
 def handout_of(instance: Instance, schedule: Schedule, point: int) -> Handout:
     """Work that is over by the shop's `now` is on no machine's list."""
-    now, lists = instance.backlog.now, _Lists(instance, schedule)
+    now, lists = backlog_of(instance).now, _Lists(instance, schedule)
     begins = f", from {shown_time(instance, now)}" if instance.start or now else ""
     return Handout(f"{instance.name}, point {point}{begins}", lists.orders(), list(lists.machines()))
 
 
 class _Lists:
     def __init__(self, instance: Instance, schedule: Schedule) -> None:
-        self._instance, self._schedule, self._now = instance, schedule, instance.backlog.now
+        self._instance, self._schedule, self._now = instance, schedule, backlog_of(instance).now
         self._orders = {order.name: order for order in instance.orders}
         self._next = {
             (row.job, row.stage): (after.line, after.stage, after.machine)
@@ -63,7 +64,7 @@ class _Lists:
         records: list[dict[str, Value]] = []
         for row in self._schedule.operations:
             begins[row.order].append(row.start)
-        rows = zip(self._schedule.deliveries, instance.orders, instance.backlog.promised, strict=True)
+        rows = zip(self._schedule.deliveries, instance.orders, backlog_of(instance).promised, strict=True)
         for (name, completion, early, late, _), order, before in sorted(rows, key=lambda row: row[0].completion):
             misses = [f"{shown_duration(instance, by)} {word}" for by, word in ((late, "late"), (early, "early")) if by]
             status = ["done"] * (completion <= self._now) + misses or ["on time"] * bool(order.due)

@@ -7,10 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nppls_jax.shop.calendar import joined
+from nppls_jax.shop.backlog import backlog_of
+from nppls_jax.shop.calendar import calendar_of
 from nppls_jax.shop.instance import Instance
 from nppls_jax.shop.schedule import Schedule
-from nppls_jax.shop.tick_calendar import breaks_of, on_shop_clock
+from nppls_jax.shop.tick_calendar import breaks_of, closed_periods, on_shop_clock
 
 # Ten hues, then their tints. All are light enough to carry dark text.
 COLOURS = (
@@ -70,12 +71,14 @@ class Layout:
         self._row_lines = np.array([row.line for row in self.rows])
         # A front asks for the same few changeovers thousands of times.
         self._changeover = cache(lambda *place: float(instance.changeover(*place)))
-        self._free = np.array([float(instance.backlog.machine(r.line, r.stage, r.machine - 1).free) for r in self.rows])
-        self._kept = {(row.job, row.stage) for row in instance.backlog.kept}
+        self._free = np.array(
+            [float(backlog_of(instance).machine(r.line, r.stage, r.machine - 1).free) for r in self.rows]
+        )
+        self._kept = {(row.job, row.stage) for row in backlog_of(instance).kept}
 
-        calendar = instance.calendar
+        calendar = calendar_of(instance)
         reach, numbers = min(until, 10 * float(calendar.limit)), {clock: n for n, clock in enumerate(calendar.clocks)}
-        self.closed = [joined(clock.closed(reach)) for clock in calendar.clocks]
+        self.closed = [closed_periods(clock, reach) for clock in calendar.clocks]
         """(periods, 2) for each different calendar..."""
         self.calendars = np.array([numbers[calendar.machines[r.line][r.stage][r.machine - 1]] for r in self.rows])
         """...and which is each row's."""

@@ -18,6 +18,7 @@ from nppls_jax.files.folder import REPORT
 from nppls_jax.files.text import write_atomic
 from nppls_jax.report.layout import COLOURS, Layout, line_title
 from nppls_jax.result import Result, Snapshot
+from nppls_jax.shop.backlog import backlog_of
 from nppls_jax.shop.calendar import SECONDS
 from nppls_jax.shop.changes import changes
 from nppls_jax.shop.instance import Instance
@@ -81,7 +82,7 @@ def _order(instance: Instance, index: int) -> dict[str, Any]:
         "type": order.type,
         "quantity": order.quantity,
         "batch": instance.batch_sizes.get(order.type, 1),
-        "promised": instance.backlog.promised[index],
+        "promised": backlog_of(instance).promised[index],
         "release": float(order.release),
         "due": order.due and [float(date) for date in order.due],
     }

@@ -11,6 +11,7 @@ from nppls_jax.result import Result, shop_result
 from nppls_jax.run.background import in_background
 from nppls_jax.run.record import Progress, run_record
 from nppls_jax.run.settings import Settings
+from nppls_jax.shop.backlog import backlog_of
 from nppls_jax.shop.bounds import makespan_bound
 from nppls_jax.shop.construction import drafts
 from nppls_jax.shop.instance import Instance
@@ -42,14 +43,14 @@ def result_by(deadline: float, future: Future[Value]) -> Value | None:
 
 def unsearched_result(instance: Instance, settings: Settings, earlier: Sequence[Schedule] = ()) -> Result:
     """The schedules of the hand rule and of any kept one, and any `earlier` ones that they do not beat."""
-    if instance.backlog.jobs:
+    if backlog_of(instance).jobs:
         note = "the time limit passed before the search could begin, so new schedules are only built by due dates"
         note, stopped = f"{note}; allow more time for better ones", "time limit"
         with warnings.catch_warnings(action="ignore"):  # of rounded ticks, which only choose the routes
             ticks = to_ticks(instance)
         plans = dict.fromkeys(draft.plan(instance) for draft in drafts(instance, ticks))
         found = [build_schedule(instance, plan) for plan in plans]
-        found += [carried_on(instance, ticks)] if instance.backlog.planned else []
+        found += [carried_on(instance, ticks)] if backlog_of(instance).planned else []
     else:
         note, stopped = "all work has begun or is done, so there is nothing left to plan", "optimal"
         found = [build_schedule(instance, Plan((), ()))]

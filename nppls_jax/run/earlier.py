@@ -14,6 +14,8 @@ from nppls_jax.evaluator.lots import MOST_LAG
 from nppls_jax.problems.plans import Plans
 from nppls_jax.problems.shop import Problem, tables_of, ticks_of
 from nppls_jax.result import Result
+from nppls_jax.shop.backlog import backlog_of
+from nppls_jax.shop.calendar import calendar_of
 from nppls_jax.shop.instance import Instance
 from nppls_jax.shop.operation import Operation, queues
 from nppls_jax.shop.plan import Lot, Plan
@@ -61,7 +63,7 @@ def keys_positions(problem: Problem, plans: Plans) -> np.ndarray:
 
 def _plan_behind(shop: Instance, schedule: Schedule) -> Plan:
     """Without routes. Jobs make a lot where they follow each other onto the same machines."""
-    kept, paths, before = set(shop.backlog.kept), defaultdict(list), dict[Operation, Operation]()
+    kept, paths, before = set(backlog_of(shop).kept), defaultdict(list), dict[Operation, Operation]()
     for queue in queues(schedule.operations).values():
         before |= {row: previous for previous, row in pairwise(queue)}
     for row in sorted((row for row in schedule.operations if row not in kept), key=lambda row: row.start):
@@ -81,14 +83,14 @@ def _plan_behind(shop: Instance, schedule: Schedule) -> Plan:
 
     def as_lot(jobs: list[int]) -> Lot:
         set_up = any(row in before and before[row].type == row.type for row in paths[jobs[0]])
-        return Lot(len(jobs), set_up and bool(shop.changeovers), looks_ahead=not shop.calendar.always_works)
+        return Lot(len(jobs), set_up and bool(shop.changeovers), looks_ahead=not calendar_of(shop).always_works)
 
     return Plan(tuple(job - 1 for jobs in lots for job in jobs), (), lots=map(as_lot, lots))
 
 
 def _adapt(problem: Problem, old: Instance, schedule: Schedule, plan: Plan) -> tuple[list[Any], ...]:
     """Jobs that remain keep their sequence, their lot and, where they can, their route. New jobs go to the end."""
-    instance, ticks, backlog = problem.instance, ticks_of(problem), problem.instance.backlog
+    instance, ticks, backlog = problem.instance, ticks_of(problem), backlog_of(problem.instance)
     today = dict(zip((order.name for order in instance.orders), instance.order_jobs, strict=True))
     matches = (
         zip(jobs, today.get(order.name, ()), strict=False)
@@ -117,17 +119,17 @@ def _adapt(problem: Problem, old: Instance, schedule: Schedule, plan: Plan) -> t
         options.append((index if plan.lots else turn) % len(backlog.groups[index].kind.options))
         lots.append((bool(plan.lots), False, 0, 0, 0, 0, bool(plan.lots)))
 
-    held = zip(old.backlog.groups, map(in_ticks, plan.holds), strict=False)
+    held = zip(backlog_of(old).groups, map(in_ticks, plan.holds), strict=False)
     holds = {group_of.get(group.jobs[0]): hold for group, hold in held}
     return orders, options, [holds.get(index, 0) for index in range(len(backlog.groups))], lots
 
 
 def _closest_option(instance: Instance, group: int, used: set[tuple[str, str]]) -> int:
     """The option that does just the operations in `used`, or else most nearly."""
-    kind = instance.backlog.groups[group].kind
+    kind = backlog_of(instance).groups[group].kind
 
     def difference(route: int) -> int:
-        steps = zip(instance.stages, instance.routes[route], instance.backlog.times(kind, route), strict=True)
+        steps = zip(instance.stages, instance.routes[route], backlog_of(instance).times(kind, route), strict=True)
         return len(used ^ {(stage, instance.lines[line].name) for stage, line, time in steps if time})
 
     return int(np.argmin([difference(route) for route in kind.options]))

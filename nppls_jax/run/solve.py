@@ -36,6 +36,7 @@ from nppls_jax.run.memory import with_devices_that_fit
 from nppls_jax.run.record import DIGESTS, Progress, recorded_settings, require_same_run
 from nppls_jax.run.settings import CHECKPOINT_SECONDS, Settings, gather_settings
 from nppls_jax.run.setup import Setup, note_unspent, set_up
+from nppls_jax.shop.backlog import backlog_of
 from nppls_jax.shop.bounds import makespan_bound
 from nppls_jax.shop.instance import Instance
 from nppls_jax.shop.repair import carried_on
@@ -87,7 +88,7 @@ def solve(
     settings, past = gather_settings(given), (keep, now, frozen_until, progress)
     if isinstance(instance, Instance):
         instance = with_past(instance, *past)
-        if not instance.backlog.jobs:
+        if not backlog_of(instance).jobs:
             return unsearched_result(instance, settings)
     elif any(part is not None for part in past):
         raise InputError("keep, now, frozen_until and progress apply when solving an instance, not a problem")
@@ -235,7 +236,7 @@ def _start_from(setup: Setup, earlier: Result | None) -> tuple[Any, list[Schedul
         if not {order.name for order in earlier.instance.orders} & {order.name for order in shop.orders}:
             raise InputError("start_from: the result has no order in common with this instance")
         sources = [(earlier.instance, schedule) for schedule in earlier.schedules]
-    kept = [carried_on(shop, ticks_of(problem))] if shop.backlog.planned else []
+    kept = [carried_on(shop, ticks_of(problem))] if backlog_of(shop).planned else []
     if not sources and not (kept and (traits.searches_plans or problem.decoder == "keys")):
         return None, kept
     plans = earlier_plans(problem, [*sources, *((shop, schedule) for schedule in kept)], setup.settings.same_sequence)

@@ -9,7 +9,8 @@ from decimal import Decimal, localcontext
 from functools import cached_property
 from typing import NamedTuple
 
-from nppls_jax.shop.instance import Instance
+from nppls_jax.shop.calendar import calendar_of
+from nppls_jax.shop.instance import Instance, derived
 from nppls_jax.shop.operation import EXACT, Operation, Place, queues
 
 _ZERO = Decimal(0)
@@ -124,10 +125,14 @@ class Backlog:
         for place, (*_, last) in queues(instance.past.begun if instance.past else ()).items():
             line, stage, free = lines[place[0]], instance.stages.index(place[1]), self.now
             if place in planned:
-                clock, following = instance.calendar.machines[line][stage][place[2] - 1], planned[place][0]
+                clock, following = calendar_of(instance).machines[line][stage][place[2] - 1], planned[place][0]
                 latest = clock.worked(following.start) - instance.changeover(line, stage, last.type, following.type)
                 free = min(free, clock.start(max(latest, _ZERO)))
             yield place, Machine(max(free, last.end), last.type)
+
+
+def backlog_of(instance: Instance) -> Backlog:
+    return derived(instance, Backlog)
 
 
 def visits_of(instance: Instance) -> dict[int, dict[int, int]]:

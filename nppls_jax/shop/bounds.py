@@ -9,6 +9,8 @@ from functools import cached_property
 
 import numpy as np
 
+from nppls_jax.shop.backlog import backlog_of
+from nppls_jax.shop.calendar import calendar_of
 from nppls_jax.shop.instance import Instance
 from nppls_jax.shop.operation import EXACT
 from nppls_jax.shop.standstills import Standstills
@@ -37,8 +39,8 @@ def makespan_bound(instance: Instance, quickly: bool = False) -> float:
     routes. `quickly` leaves the last out, which needs SciPy, and so gives a weaker bound.
     All this is on the shop's clock, and the stops of single machines count as waits.
     """
-    kept = max(instance.backlog.done)
-    if not instance.backlog.groups:
+    kept = max(backlog_of(instance).done)
+    if not backlog_of(instance).groups:
         return float(kept)
     shop = _Shop(instance)
     changeovers = Changeovers(instance, np.isfinite(shop.margins[0][:, :-1]))
@@ -52,7 +54,7 @@ def makespan_bound(instance: Instance, quickly: bool = False) -> float:
     grid = _time_grid(instance)
     worked = math.ceil(Fraction(bound * (1 - 1e-11)) / grid) * grid
     with localcontext(EXACT):
-        return float(max(kept, instance.calendar.shop.end(Decimal(worked.numerator) / worked.denominator)))
+        return float(max(kept, calendar_of(instance).shop.end(Decimal(worked.numerator) / worked.denominator)))
 
 
 class _Shop:
@@ -63,14 +65,16 @@ class _Shop:
 
     def __init__(self, instance: Instance) -> None:
         lines, stages = range(len(instance.lines)), range(len(instance.stages))
-        backlog, kinds = instance.backlog, instance.backlog.kinds
+        backlog, kinds = backlog_of(instance), backlog_of(instance).kinds
         times = [float(backlog.time(kind, line, stage)) for kind in kinds for line in lines for stage in stages]
 
         self.order_types = np.array([kinds[group.kind] for group in backlog.groups])
         self.order_sizes = np.array([len(group.jobs) for group in backlog.groups])
         with localcontext(EXACT):
-            self.releases = np.array([float(instance.calendar.shop.worked(group.release)) for group in backlog.groups])
-        self.standstills = Standstills(instance) if instance.past or not instance.calendar.always_works else None
+            self.releases = np.array(
+                [float(calendar_of(instance).shop.worked(group.release)) for group in backlog.groups]
+            )
+        self.standstills = Standstills(instance) if instance.past or not calendar_of(instance).always_works else None
         self.quantities = np.bincount(self.order_types, self.order_sizes)
         self.routes = np.array(instance.routes)  # (routes, stages)
         self.visits = np.eye(len(lines))[self.routes].transpose(0, 2, 1).reshape(len(self.routes), -1)
@@ -263,7 +267,7 @@ def _time_grid(instance: Instance) -> Fraction:
     rows = (line.times.get(job_type, ()) for line in instance.lines for job_type in instance.types)
     times = {time for row in rows for time in row}
     times |= {order.release for order in instance.orders} | {rule.time for rule in instance.changeovers}
-    times |= {instance.backlog.now, *instance.calendar.edges()}
+    times |= {backlog_of(instance).now, *calendar_of(instance).edges()}
     times |= {time for row in instance.past.rows for time in (row.start, row.end)} if instance.past else set()
     ratios = [time.as_integer_ratio() for time in times if isinstance(time, Decimal)]
     return Fraction(math.gcd(*(top for top, _ in ratios)), math.lcm(*(bottom for _, bottom in ratios)))

@@ -1,6 +1,5 @@
 """When machines work. Times are elapsed since the shop's `start`, nights included, unless they are called *working*."""
 
-import math
 from bisect import bisect_left, bisect_right
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
@@ -9,9 +8,7 @@ from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal, localcontext
 from itertools import accumulate, product
 from typing import Any
 
-import numpy as np
-
-from nppls_jax.shop.instance import Downtime, Instance, Shift
+from nppls_jax.shop.instance import Downtime, Instance, Shift, derived
 from nppls_jax.shop.operation import EXACT
 
 SECONDS = {"seconds": 1, "minutes": 60, "hours": 3600}
@@ -96,20 +93,6 @@ class Clock:
         weeks, rest = (weeks, rest) if rest else (weeks - 1, self.weekly)
         return self._elapsed(weeks, rest, bisect_left(self._before, rest) - 1)
 
-    def closed(self, until: float, digits: int = 0, shifts: bool = True) -> np.ndarray:
-        """(periods, 2) floats, times `10 ** digits`: when it does not work, up to `until`. They may overlap."""
-
-        def scaled(times: Any) -> np.ndarray:
-            return np.array([[float(time.scaleb(digits, EXACT)) for time in pair] for pair in times]).reshape(-1, 2)
-
-        periods = scaled(self.downtime)
-        if self.has_shifts and shifts:
-            edges = [_ZERO, *(edge for shift in self.shifts for edge in shift), self.week]
-            gaps = scaled(zip(edges[::2], edges[1::2], strict=True))
-            weeks = np.arange(math.ceil(until / gaps[-1, 1])) * gaps[-1, 1]
-            periods = np.vstack([periods, (weeks[:, None, None] + gaps).reshape(-1, 2)])
-        return periods.clip(0, until)
-
     def _in_shifts(self, time: Decimal) -> Decimal:
         weeks, rest = divmod(time, self.week)
         if (shift := bisect_right(self._opens, rest) - 1) < 0:
@@ -118,15 +101,6 @@ class Clock:
 
     def _elapsed(self, weeks: Decimal, rest: Decimal, shift: int) -> Decimal:
         return weeks * self.week + self._opens[shift] + rest - self._before[shift]
-
-
-def joined(periods: np.ndarray) -> np.ndarray:
-    """`merged`, for an array of (periods, 2)."""
-    periods = periods[periods[:, 0] < periods[:, 1]]
-    begins, ends = periods[np.argsort(periods[:, 0], kind="stable")].T
-    ends = np.maximum.accumulate(ends)
-    apart = np.flatnonzero(begins[1:] > ends[:-1])
-    return np.column_stack([np.append(begins[:1], begins[apart + 1]), np.append(ends[apart], ends[-1:])])
 
 
 class Calendar:
@@ -166,6 +140,10 @@ class Calendar:
         for clock in self.clocks:
             yield from (edge for period in clock.downtime for edge in period)
             yield from (edge for period in clock.shifts for edge in (*period, clock.week) if clock.has_shifts)
+
+
+def calendar_of(instance: Instance) -> Calendar:
+    return derived(instance, Calendar)
 
 
 def _by_place(rules: Iterable[Shift] | Iterable[Downtime]) -> dict[tuple[Any, ...], list[Any]]:

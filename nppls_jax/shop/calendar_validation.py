@@ -5,7 +5,7 @@ from decimal import localcontext
 from itertools import product
 
 from nppls_jax.errors import unknown
-from nppls_jax.shop.calendar import MAX_DAYS
+from nppls_jax.shop.calendar import MAX_DAYS, calendar_of
 from nppls_jax.shop.instance import Downtime, Instance, Shift
 from nppls_jax.shop.operation import EXACT
 
@@ -59,7 +59,7 @@ def _rule_faults(instance: Instance) -> Iterator[str]:
 
 
 def _machine_faults(instance: Instance) -> Iterator[str]:
-    calendar = instance.calendar
+    calendar = calendar_of(instance)
     with localcontext(EXACT):
         idle = {clock for clock in calendar.clocks if not clock.weekly or not clock.worked(calendar.limit)}
     for line, stages in zip(instance.lines, calendar.machines, strict=True):

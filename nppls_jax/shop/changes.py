@@ -3,6 +3,7 @@
 from decimal import Decimal
 from typing import NamedTuple
 
+from nppls_jax.shop.backlog import backlog_of
 from nppls_jax.shop.instance import Instance
 from nppls_jax.shop.schedule import Schedule
 
@@ -21,7 +22,7 @@ class Changes(NamedTuple):
 
 
 def changes(instance: Instance, schedule: Schedule) -> Changes:
-    backlog = instance.backlog
+    backlog = backlog_of(instance)
     kept, before = set(backlog.kept), {(row.job, row.stage): row for row in backlog.planned}
     pairs = [(before.get((row.job, row.stage)), row) for row in schedule.operations if row not in kept]
     known = [(old, new) for old, new in pairs if old]

@@ -14,7 +14,8 @@ from typing import NamedTuple
 import numpy as np
 
 from nppls_jax.errors import InputError
-from nppls_jax.shop.calendar import MAX_DAYS
+from nppls_jax.shop.backlog import backlog_of
+from nppls_jax.shop.calendar import MAX_DAYS, calendar_of
 from nppls_jax.shop.instance import Instance
 from nppls_jax.shop.plan import Lot, Plan
 from nppls_jax.shop.ticks import MAX_TICKS, Ticks
@@ -30,7 +31,7 @@ class Draft(NamedTuple):
     makespan: int
 
     def plan(self, instance: Instance) -> Plan:
-        groups = instance.backlog.groups
+        groups = backlog_of(instance).groups
         unplanned = [iter(group.jobs) for group in groups]
         jobs = [job for group, _, lot in self.lots for job in islice(unplanned[group], lot.size)]
         routes = [groups[group].kind.options[option] for group, option, lot in self.lots for _ in range(lot.size)]
@@ -39,11 +40,11 @@ class Draft(NamedTuple):
 
 def drafts(instance: Instance, ticks: Ticks) -> tuple[Draft, Draft]:
     """The hand rule on whole orders, and on orders cut into small lots, which spread over routes and machines."""
-    jobs, groups = len(instance.backlog.jobs), len(instance.backlog.groups)
+    jobs, groups = len(backlog_of(instance).jobs), len(backlog_of(instance).groups)
     whole = _by_rule(instance, ticks, jobs)
     cut = whole if jobs == groups else _by_rule(instance, ticks, math.ceil((jobs - groups) / MOST_CUTS))
     end = ticks.time(ticks.calendar.elapsed(min(whole.makespan, cut.makespan)))
-    if instance.shifts and end > instance.calendar.limit:
+    if instance.shifts and end > calendar_of(instance).limit:
         raise InputError(
             f"shifts: the orders would take longer than a calendar's limit of {MAX_DAYS:,} days; "
             f"are the times in {instance.unit}?"
@@ -57,7 +58,7 @@ def first_plan(instance: Instance, ticks: Ticks) -> Plan:
 
 
 def _by_rule(instance: Instance, ticks: Ticks, largest_lot: int) -> Draft:
-    backlog, times, work = instance.backlog, ticks.times.tolist(), ticks.calendar.work
+    backlog, times, work = backlog_of(instance), ticks.times.tolist(), ticks.calendar.work
     # When each machine is free, its last type and its list of stops, by stage and line.
     machines = np.stack([ticks.free, ticks.set_up, ticks.calendar.stop_lists], axis=-1).tolist()
     machines = [[[machine for machine in pool if machine[0] < MAX_TICKS] for pool in stage] for stage in machines]
@@ -104,6 +105,6 @@ def _by_urgency(instance: Instance) -> list[int]:
     ranks = {job_type: rank for rank, job_type in enumerate(listed)}
     urgency = [
         (*((max(order.due[2], order.release), 0) if order.due else (Decimal("inf"), order.release)), ranks[order.type])
-        for order in (instance.orders[group.order] for group in instance.backlog.groups)
+        for order in (instance.orders[group.order] for group in backlog_of(instance).groups)
     ]
     return sorted(range(len(urgency)), key=urgency.__getitem__)

@@ -1,17 +1,16 @@
 """The instance: a workshop and its orders, with the keys of the instance file."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from datetime import datetime
 from decimal import Decimal
 from functools import cached_property
 from itertools import accumulate, pairwise
-from typing import TYPE_CHECKING, Literal, NamedTuple
+from typing import Literal, NamedTuple, TypeVar
 
 from nppls_jax.shop.operation import Operation
 
-if TYPE_CHECKING:
-    from nppls_jax.shop.backlog import Backlog
-    from nppls_jax.shop.calendar import Calendar
+Derived = TypeVar("Derived")
 
 FORMAT = 1
 CANNOT: Literal["-"] = "-"
@@ -163,18 +162,6 @@ class Instance:
         return tuple(min(size, left) for quantity, size in batches for left in range(quantity, 0, -size))
 
     @cached_property
-    def calendar(self) -> "Calendar":
-        from nppls_jax.shop.calendar import Calendar
-
-        return Calendar(self)
-
-    @cached_property
-    def backlog(self) -> "Backlog":
-        from nppls_jax.shop.backlog import Backlog
-
-        return Backlog(self)
-
-    @cached_property
     def types(self) -> tuple[str, ...]:
         """The types that are ordered, as they first appear."""
         return tuple(dict.fromkeys(order.type for order in self.orders))
@@ -234,3 +221,10 @@ class Instance:
             pattern = (rule.line, rule.stage, rule.source, rule.target)
             rules.setdefault(tuple(part is not None for part in pattern), {})[pattern] = index
         return rules
+
+
+def derived(instance: Instance, make: Callable[[Instance], Derived]) -> Derived:
+    """`make(instance)`, made once and then kept with the instance, like a `cached_property`."""
+    if (name := f"_{make.__name__}") not in vars(instance):
+        vars(instance)[name] = make(instance)
+    return vars(instance)[name]

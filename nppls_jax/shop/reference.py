@@ -10,7 +10,8 @@ from dataclasses import dataclass
 from decimal import Decimal, localcontext
 from functools import cache
 
-from nppls_jax.shop.calendar import Clock
+from nppls_jax.shop.backlog import backlog_of
+from nppls_jax.shop.calendar import Clock, calendar_of
 from nppls_jax.shop.instance import Instance
 from nppls_jax.shop.operation import EXACT, Operation
 from nppls_jax.shop.plan import Lot, Plan
@@ -22,7 +23,7 @@ BOUND = 6
 
 def decode_keys(instance: Instance, position: Sequence[float]) -> Plan:
     """Sort the jobs by their first values. A job's second value picks among its options."""
-    jobs = instance.backlog.jobs
+    jobs = backlog_of(instance).jobs
     sequence, routes = _ascending(position[: len(jobs)]), []
     for index in sequence:
         options = _options(instance, jobs[index])
@@ -33,8 +34,8 @@ def decode_keys(instance: Instance, position: Sequence[float]) -> Plan:
 
 def decode_rov(instance: Instance, position: Sequence[float]) -> Plan:
     """The paper's ranked-order values: a slot's first rank is its job, its second picks the route."""
-    n = len(instance.backlog.jobs)
-    jobs = [instance.backlog.jobs[rank] for rank in _ranks(position[:n])]
+    n = len(backlog_of(instance).jobs)
+    jobs = [backlog_of(instance).jobs[rank] for rank in _ranks(position[:n])]
     routes = []
     for job, rank in zip(jobs, _ranks(position[n : 2 * n]), strict=True):
         options = _options(instance, job)
@@ -46,7 +47,7 @@ class Workshop:
     """The machines as operations are given to them, one after another. Use it under `EXACT`."""
 
     def __init__(self, instance: Instance) -> None:
-        self._instance, self._backlog, self._clocks = instance, instance.backlog, instance.calendar.machines
+        self._instance, self._backlog, self._clocks = instance, backlog_of(instance), calendar_of(instance).machines
         # The working time up to the end of each machine's last operation, and its type, by line and stage.
         self._last: dict[tuple[int, int], list[tuple[Decimal, str | None]]] = {}
         for line, stages in enumerate(self._clocks):
@@ -106,7 +107,7 @@ class _Travelling:
 
 def build_schedule(instance: Instance, plan: Plan) -> Schedule:
     """Take the lots through one stage after another, and put them after any kept work."""
-    backlog, shop, queue = instance.backlog, instance.calendar.shop, []
+    backlog, shop, queue = backlog_of(instance), calendar_of(instance).shop, []
     with localcontext(EXACT):
         workshop, times = Workshop(instance), cache(backlog.times)
         for slots, lot in plan.slots_of_lots():
@@ -142,7 +143,7 @@ def _by_arrival(queue: list[_Travelling], stage: int, shop: Clock) -> list[_Trav
 
 
 def _options(instance: Instance, job: int) -> tuple[int, ...]:
-    return instance.backlog.groups[instance.backlog.group_of[job]].kind.options
+    return backlog_of(instance).groups[backlog_of(instance).group_of[job]].kind.options
 
 
 def _ascending(values: Sequence[float] | Sequence[Decimal]) -> list[int]:

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from decimal import Decimal, localcontext
 
+from nppls_jax.shop.backlog import backlog_of
 from nppls_jax.shop.construction import drafts
 from nppls_jax.shop.instance import Instance
 from nppls_jax.shop.operation import EXACT, Operation
@@ -17,7 +18,7 @@ def carried_on(instance: Instance, ticks: Ticks) -> Schedule:
 
     Jobs that are new, or whose rows no longer fit, come last, as the hand rule has them.
     """
-    backlog, stages = instance.backlog, {name: index for index, name in enumerate(instance.stages)}
+    backlog, stages = backlog_of(instance), {name: index for index, name in enumerate(instance.stages)}
     lines, rows = {line.name: index for index, line in enumerate(instance.lines)}, _still_planned(instance)
     ready = {job: group.release for group in backlog.groups for job in group.jobs}
     planned, fallback = {row.job - 1 for row in rows}, drafts(instance, ticks)[0].plan(instance)
@@ -33,7 +34,7 @@ def carried_on(instance: Instance, ticks: Ticks) -> Schedule:
 
 def _still_planned(instance: Instance) -> list[Operation]:
     """The planned rows of each job for which they make up one of its ways on."""
-    backlog, by_job = instance.backlog, defaultdict(list)
+    backlog, by_job = backlog_of(instance), defaultdict(list)
     for row in backlog.planned:
         by_job[row.job - 1].append(row)
     ways = {
@@ -54,9 +55,11 @@ def _still_planned(instance: Instance) -> list[Operation]:
 
 
 def _append(instance: Instance, workshop: Workshop, jobs: list[int], route: int) -> None:
-    _, kind, _, release = instance.backlog.groups[instance.backlog.group_of[jobs[0]]]
+    _, kind, _, release = backlog_of(instance).groups[backlog_of(instance).group_of[jobs[0]]]
     arrivals: list[Decimal] = [release] * len(jobs)
-    for stage, (line, time) in enumerate(zip(instance.routes[route], instance.backlog.times(kind, route), strict=True)):
+    for stage, (line, time) in enumerate(
+        zip(instance.routes[route], backlog_of(instance).times(kind, route), strict=True)
+    ):
         if time:
             machine = workshop.choose(kind.type, stage, line, Lot(len(jobs), looks_ahead=True), arrivals, time)
             arrivals = [workshop.run(job, stage, line, at, machine) for job, at in zip(jobs, arrivals, strict=True)]

@@ -9,6 +9,7 @@ from itertools import pairwise
 from operator import le
 from typing import NamedTuple
 
+from nppls_jax.shop.backlog import backlog_of
 from nppls_jax.shop.instance import Instance, Order
 from nppls_jax.shop.operation import EXACT, Operation, queues
 from nppls_jax.shop.plan import Plan
@@ -60,7 +61,7 @@ def assess(instance: Instance, operations: Iterable[Operation], plan: Plan | Non
     """The schedule that these operations make up, with its objectives worked out exactly."""
     operations = tuple(operations)
     zero = Decimal(0)
-    completions = {order.name: done for order, done in zip(instance.orders, instance.backlog.done, strict=True)}
+    completions = {order.name: done for order, done in zip(instance.orders, backlog_of(instance).done, strict=True)}
     for operation in operations:
         completions[operation.order] = max(completions[operation.order], operation.end)
 
@@ -101,7 +102,7 @@ def undominated(instance: Instance, schedules: Iterable[Schedule], objectives: S
 
 def moved(instance: Instance, schedule: Schedule) -> set[Operation]:
     """The operations that the earlier schedule had planned for another time or machine than this one."""
-    return set(instance.backlog.planned).difference(schedule.operations) if instance.past else set()
+    return set(backlog_of(instance).planned).difference(schedule.operations) if instance.past else set()
 
 
 def splits(schedule: Schedule) -> int:

@@ -4,20 +4,23 @@ from decimal import localcontext
 
 import numpy as np
 
-from nppls_jax.shop.calendar import Clock, joined
+from nppls_jax.shop.backlog import backlog_of
+from nppls_jax.shop.calendar import Clock, calendar_of
 from nppls_jax.shop.instance import Instance
 from nppls_jax.shop.operation import EXACT
-from nppls_jax.shop.tick_calendar import breaks_of, on_shop_clock
+from nppls_jax.shop.tick_calendar import breaks_of, closed_periods, joined, on_shop_clock
 
 
 class Standstills:
     def __init__(self, instance: Instance) -> None:
-        calendar, limit = instance.calendar, float(instance.calendar.limit)
-        breaks = breaks_of(joined(calendar.shop.closed(limit)))
+        calendar, limit = calendar_of(instance), float(calendar_of(instance).limit)
+        breaks = breaks_of(closed_periods(calendar.shop, limit))
 
         def stopped(clock: Clock) -> tuple[np.ndarray, np.ndarray]:
             """The edges of its stops, and how long it has stood by each."""
-            stops = joined(on_shop_clock(np, *breaks, clock.closed(limit, shifts=clock.shifts != calendar.shop.shifts)))
+            stops = joined(
+                on_shop_clock(np, *breaks, closed_periods(clock, limit, shifts=clock.shifts != calendar.shop.shifts))
+            )
             totals = np.append(0, np.cumsum(stops[:, 1] - stops[:, 0]))
             return np.append(-1, stops), np.append(0, np.column_stack([totals[:-1], totals[1:]]))
 
@@ -27,7 +30,7 @@ class Standstills:
             self._machines = [
                 (
                     place,
-                    float(calendar.shop.worked(instance.backlog.machine(place[0], place[1], number).free)),
+                    float(calendar.shop.worked(backlog_of(instance).machine(place[0], place[1], number).free)),
                     curves[clock],
                 )
                 for place in np.ndindex(self._shape)

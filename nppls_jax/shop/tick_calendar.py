@@ -5,12 +5,15 @@ order's completion is turned back into elapsed time. So common shifts and holida
 are the *stops* of single machines, while others work.
 """
 
+import math
+from decimal import Decimal
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from nppls_jax.shop.calendar import Clock, joined
+from nppls_jax.shop.calendar import Clock, calendar_of
 from nppls_jax.shop.instance import Instance
+from nppls_jax.shop.operation import EXACT
 
 
 class TickCalendar(NamedTuple):
@@ -40,6 +43,30 @@ class TickCalendar(NamedTuple):
         return end, resume
 
 
+def closed_periods(clock: Clock, until: float, digits: int = 0, shifts: bool = True) -> np.ndarray:
+    """(periods, 2) floats, times `10 ** digits`: its downtime and the gaps between its `shifts`, up to `until`."""
+
+    def scaled(times: Any) -> np.ndarray:
+        return np.array([[float(time.scaleb(digits, EXACT)) for time in pair] for pair in times]).reshape(-1, 2)
+
+    periods = scaled(clock.downtime)
+    if clock.has_shifts and shifts:
+        edges = [Decimal(0), *(edge for shift in clock.shifts for edge in shift), clock.week]
+        gaps = scaled(zip(edges[::2], edges[1::2], strict=True))
+        weeks = np.arange(math.ceil(until / gaps[-1, 1])) * gaps[-1, 1]
+        periods = np.vstack([periods, (weeks[:, None, None] + gaps).reshape(-1, 2)])
+    return joined(periods.clip(0, until))
+
+
+def joined(periods: np.ndarray) -> np.ndarray:
+    """(periods, 2) in rising order, with those that touch joined and the empty ones left out."""
+    periods = periods[periods[:, 0] < periods[:, 1]]
+    begins, ends = periods[np.argsort(periods[:, 0], kind="stable")].T
+    ends = np.maximum.accumulate(ends)
+    apart = np.flatnonzero(begins[1:] > ends[:-1])
+    return np.column_stack([np.append(begins[:1], begins[apart + 1]), np.append(ends[apart], ends[-1:])])
+
+
 def breaks_of(periods: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """`TickCalendar.breaks` and `closed`, from the periods in which the shop is closed."""
     closed = np.append(0, np.cumsum(periods[:, 1] - periods[:, 0]))
@@ -54,16 +81,16 @@ def on_shop_clock(xp: Any, breaks: Any, closed: Any, elapsed: Any) -> Any:
 
 def tick_calendar(instance: Instance, digits: int, reach: int) -> TickCalendar:
     """Closed time is rounded outwards. Beyond `reach` every machine always works."""
-    shop = instance.calendar.shop
+    shop = calendar_of(instance).shop
 
-    def closed_periods(clock: Clock, shifts: bool) -> np.ndarray:
-        begins, ends = clock.closed(reach, digits, shifts).T
+    def in_ticks(clock: Clock, shifts: bool) -> np.ndarray:
+        begins, ends = closed_periods(clock, reach, digits, shifts).T
         return joined(np.column_stack([np.floor(begins), np.ceil(ends)]).astype(np.int64))
 
-    breaks, closed = breaks_of(closed_periods(shop, shifts=True))
+    breaks, closed = breaks_of(in_ticks(shop, shifts=True))
     numbers, stops, of_clock = {b"": 0}, [np.zeros((0, 2), np.int64)], {}
-    for clock in instance.calendar.clocks:
-        own = joined(on_shop_clock(np, breaks, closed, closed_periods(clock, clock.shifts != shop.shifts)))
+    for clock in calendar_of(instance).clocks:
+        own = joined(on_shop_clock(np, breaks, closed, in_ticks(clock, clock.shifts != shop.shifts)))
         of_clock[clock] = numbers.setdefault(own.tobytes(), len(stops))
         stops += [own] * (len(numbers) - len(stops))
 
@@ -71,6 +98,6 @@ def tick_calendar(instance: Instance, digits: int, reach: int) -> TickCalendar:
     stop_lists = np.zeros((*machines.T.shape, machines.max()), np.int32)
     for line, stage in np.ndindex(machines.shape) if len(stops) > 1 else ():
         stop_lists[stage, line, : machines[line, stage]] = [
-            of_clock[c] for c in instance.calendar.machines[line][stage]
+            of_clock[c] for c in calendar_of(instance).machines[line][stage]
         ]
     return TickCalendar(breaks, closed, stops, stop_lists)

@@ -9,7 +9,8 @@ from functools import cache
 import numpy as np
 
 from nppls_jax.errors import InputWarning
-from nppls_jax.shop.calendar import Calendar
+from nppls_jax.shop.backlog import backlog_of
+from nppls_jax.shop.calendar import Calendar, calendar_of
 from nppls_jax.shop.instance import Instance
 from nppls_jax.shop.operation import EXACT
 from nppls_jax.shop.tick_calendar import TickCalendar, tick_calendar
@@ -50,7 +51,7 @@ def to_ticks(instance: Instance, idle: bool = False, longest: int = MAX_TICKS) -
 
     `idle` leaves room for orders that are held back until the latest `d2`. `longest` bounds one operation.
     """
-    backlog, calendar, stages = instance.backlog, instance.calendar, range(len(instance.stages))
+    backlog, calendar, stages = backlog_of(instance), calendar_of(instance), range(len(instance.stages))
     table = [
         backlog.time(kind, line, s) for kind in backlog.kinds for line in range(len(instance.lines)) for s in stages
     ]
@@ -102,7 +103,7 @@ def to_ticks(instance: Instance, idle: bool = False, longest: int = MAX_TICKS) -
 
 def _most_work(instance: Instance, changeover: Decimal) -> Decimal:
     """The time to do every job alone on its slowest route, with a changeover before every operation."""
-    backlog, changeovers = instance.backlog, changeover * len(instance.stages)
+    backlog, changeovers = backlog_of(instance), changeover * len(instance.stages)
     slowest = {kind: max(sum(backlog.times(kind, route)) for route in kind.options) for kind in backlog.kinds}
     kept = changeover * len(instance.past.begun if instance.past else ())
     return sum(((slowest[group.kind] + changeovers) * len(group.jobs) for group in backlog.groups), kept)
@@ -122,7 +123,7 @@ def _decimal_places(times: Iterable[Decimal]) -> int:
 def changeover_table(instance: Instance, rule_ticks: list[int]) -> np.ndarray | None:
     if not any(rule_ticks):
         return None
-    types = list(instance.backlog.types)
+    types = list(backlog_of(instance).types)
     axes = [[line.name for line in instance.lines], instance.stages, types, types]
     indices = [{None: slice(None)} | {name: i for i, name in enumerate(names)} for names in axes]
     table = np.zeros([len(names) for names in axes], np.int32)

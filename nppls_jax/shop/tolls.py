@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from nppls_jax.shop.backlog import backlog_of
 from nppls_jax.shop.instance import Instance
 from nppls_jax.shop.ticks import changeover_table
 
@@ -49,7 +50,7 @@ class Changeovers:
     def __init__(self, instance: Instance, visitors: np.ndarray) -> None:
         self._lines, self._visitors = instance.lines, visitors
         self._rules = changeover_table(instance, list(range(1, len(instance.changeovers) + 1)))
-        self._types = np.array([instance.backlog.types[kind.type] for kind in instance.backlog.kinds])
+        self._types = np.array([backlog_of(instance).types[kind.type] for kind in backlog_of(instance).kinds])
         self._times = np.array([0, *(float(rule.time) for rule in instance.changeovers)])
 
     def tolls(self, stage: int, line: int | None = None) -> list[Tolls]:

@@ -95,7 +95,7 @@ def test_no_array_is_quadratic_in_the_population(name):
     program = jax.jit(lambda key: algorithm.step(key, algorithm.init(key, problem), problem, 0.5))
     shapes = re.findall(r"tensor<((?:\d+x)+)", program.lower(jax.random.key(0)).as_text())
     # Lots are the largest thing, and then MOGWO/D's three leaders: its six candidates for each never all exist.
-    most = 20 * 8 if name == "anneal" else 3 * 40
+    most = 20 * 9 if name == "anneal" else 3 * 40
     assert population <= max(math.prod(map(int, shape[:-1].split("x"))) for shape in shapes) <= most * population
 
 

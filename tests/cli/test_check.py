@@ -76,7 +76,7 @@ def test_bad_input_exits_with_2(check, tmp_path):
     (tmp_path / "1.csv").write_text(TEXT.replace(",0,4", ",0,four"), encoding="utf-8")
     status, out, err = check(INSTANCE, tmp_path / "1.csv")
     assert (status, out) == (2, "")
-    assert "1.csv: row 2, column end: must be a number, not 'four'" in err
+    assert "1.csv: row 2, column end: must be a number or a date, not 'four'" in err
 
 
 def test_it_needs_neither_jax_nor_the_scheduling_code_nor_a_unicode_terminal():

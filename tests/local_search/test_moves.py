@@ -28,7 +28,7 @@ LOTS = [  # the orders have 3 to 9 jobs, and no two lots are alike
     *(Lots(order, order % 3, 2, finish=5 * (order % 2)) for order in (3, 0, 5, 1, 6, 2, 4)),
     *(Lots(order, (order + 1) % 3, order + 1, order % 2, 3 * (order > 3), 4 * (order > 3)) for order in range(7)),
 ]
-PLAN = LotPlan(jnp.zeros((42, 8), np.int32).at[: len(LOTS)].set(np.array(LOTS)), jnp.int32(1))
+PLAN = LotPlan(jnp.zeros((42, len(Lots._fields)), np.int32).at[: len(LOTS)].set(np.array(LOTS)), jnp.int32(1))
 
 
 def over_many_draws(function, count=600):

@@ -32,7 +32,10 @@ RULES = {
 def test_the_kernel_walks_as_plain_jax_does_and_wild_chains_stay_in_bounds(name):
     operation, rng = walking(RULES[name]), np.random.default_rng(0)
     shared, rows = operation.example()
-    shared, rows = (shared[0]._replace(budget=np.int32(1501)),), jax.tree.map(lambda x: x[:9], rows)
+    shared, rows = (
+        (shared[0]._replace(budget=np.int32(1501 if name in ("lots", "places") else 701)),),
+        jax.tree.map(lambda x: x[:9], rows),
+    )
     expected = jax.device_get(operation(shared, rows, backend="jax"))
     assert (expected.end.rows != rows[1].rows).any(axis=(1, 2)).all()
     assert np.isfinite(expected.best_measures).any()

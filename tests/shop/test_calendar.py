@@ -9,6 +9,7 @@ import pytest
 import nppls_jax as nj
 from nppls_jax.files.instance import instance_data
 from nppls_jax.shop.bounds import makespan_bound
+from nppls_jax.shop.calendar import calendar_of
 from nppls_jax.shop.checker import check_schedule
 from nppls_jax.shop.plan import Lot, Plan
 from nppls_jax.shop.reference import build_schedule
@@ -77,7 +78,7 @@ def test_clocks_count_the_half_hours_that_the_dates_say(seed):
         since = began.hour * 3600 + began.minute * 60
         return began.weekday() in shift.days and since < ((shift.end - shift.begin) % 86400 or 86400)
 
-    clock, worked, half = instance.calendar.machines[line][stage][0], Decimal(0), Decimal("0.5")
+    clock, worked, half = calendar_of(instance).machines[line][stage][0], Decimal(0), Decimal("0.5")
     for time in (step * half for step in range(900)):
         assert clock.worked(time) == worked
         shifts, at = own(instance.shifts), instance.start + timedelta(hours=float(time))

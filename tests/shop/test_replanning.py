@@ -6,6 +6,7 @@ import pytest
 
 import nppls_jax as nj
 from nppls_jax.files.past import with_past
+from nppls_jax.shop.backlog import backlog_of
 from nppls_jax.shop.changes import changes
 from nppls_jax.shop.checker import check_schedule
 from nppls_jax.shop.construction import first_plan
@@ -94,7 +95,7 @@ def test_an_order_that_has_shrunk_keeps_its_begun_jobs(again):
 
 def test_frozen_rows_stay_and_the_checker_catches_a_moved_past(again):
     today = again(shop(a=2, b=1), 5, frozen_until=28)
-    assert [row.start for row in today.backlog.kept] == [0, 10, 10, 27]
+    assert [row.start for row in backlog_of(today).kept] == [0, 10, 10, 27]
     operations = list(carried_on(today, to_ticks(today)).operations)
     moved = [r._replace(start=r.start + 1, end=r.end + 1) if r.start == 27 else r for r in operations]
     assert check_schedule(today, moved) == [
@@ -129,7 +130,7 @@ def test_an_impossible_past_is_refused_with_the_row_and_the_cause(again, quantit
 def test_counts_put_each_piece_where_it_is(again):
     counts = "order,stage,line,done\na,Cut,A,4\na,Cut,B,2\na,Weld,A,1\na,Weld,B,1\nb,Weld,A,3\ngone,Cut,A,1"
     today = again(shop(a=7, b=3), 100, counts)
-    groups = [(group.jobs, group.kind.stage, group.kind.options) for group in today.backlog.groups]
+    groups = [(group.jobs, group.kind.stage, group.kind.options) for group in backlog_of(today).groups]
     assert groups == [([2, 3, 4], 1, (0, 2)), ([5], 1, (1,)), ([6], 0, (0, 1, 2))]
     schedule = by_rule(today)
     assert (len(schedule.operations), min(row.start for row in schedule.operations)) == (6, 100)
@@ -175,7 +176,7 @@ def test_planning_again_is_never_worse_and_its_folder_remembers_the_past(tmp_pat
     nj.write_result(result, tmp_path)
     back = nj.read_result(tmp_path)
     assert (back.instance, back.schedules) == (result.instance, result.schedules)
-    assert all(set(back.instance.backlog.kept) < set(schedule.operations) for schedule in back.schedules)
+    assert all(set(backlog_of(back.instance).kept) < set(schedule.operations) for schedule in back.schedules)
 
 
 def test_with_nothing_left_the_result_is_what_is_kept():
