@@ -89,15 +89,17 @@ def locate(
     for index, cell in enumerate(header.cells[:_MAX_COLUMNS]):
         free.setdefault(_essence(cell), []).append(index)
     names, indices = Names(expected), {}
+    exact = {heading for headings in columns.called().values() for heading in headings}  # `P1` is not `P-1` too
 
     def misses(index: int) -> int:
         return sum(index >= len(cells) or cells[index] not in names for cells in sample)
 
     for column, headings in columns.called().items():
         ranked = sorted(
-            (misses(index) if column == columns.by_content else 0, rank, _differs(header.cells[index], heading), index)
+            (misses(index) if column == columns.by_content else 0, rank, text != heading, index)
             for rank, heading in enumerate(headings)
             for index in free.get(_essence(heading), ())
+            if (text := _text(header.cells[index])) == heading or text not in exact
         )
         if len(ranked) > 1 and ranked[0][:-1] == ranked[1][:-1]:
             raise InputError(f"{place}: columns {ranked[0][-1] + 1} and {ranked[1][-1] + 1} are both {column!r}")
@@ -113,9 +115,9 @@ def locate(
 
 def _essence(cell: Cell) -> str:
     """Without case, spaces, punctuation or a unit: `D 1 (min)` is `d1`. A code loses its leading zeros."""
-    essence = _HEADING_NOISE.sub("", cell_text(cell)[:200].strip(BLANKS)).casefold()
+    essence = _HEADING_NOISE.sub("", _text(cell)[:200]).casefold()
     return essence.lstrip("0") or essence if essence.isdigit() else essence
 
 
-def _differs(cell: Cell, heading: str) -> bool:
-    return cell_text(cell).strip(BLANKS) != heading
+def _text(cell: Cell) -> str:
+    return cell_text(cell).strip(BLANKS)

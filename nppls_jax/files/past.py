@@ -17,9 +17,11 @@ from nppls_jax.files.schedules import read_kept
 from nppls_jax.files.table import Mistakes, Row, read_table
 from nppls_jax.files.text import MEGABYTE
 from nppls_jax.shop.calendar import calendar_of
+from nppls_jax.shop.counts import Count, from_counts
 from nppls_jax.shop.instance import Instance, Past
-from nppls_jax.shop.replanning import Count, from_counts, keeping
+from nppls_jax.shop.replanning import keeping
 from nppls_jax.shop.schedule import Schedule
+from nppls_jax.shop.validation import MAX_PIECES
 
 Moment = float | Decimal | date | str
 
@@ -97,8 +99,8 @@ def _read_counts(path: str | Path, instance: Instance) -> list[Count]:
     def count(row: Row, mark: str) -> Count | None:
         """`None` where the order's type skips the stage."""
         order, stage, done = index(row, "order"), index(row, "stage"), table.number(row, "done", mark)
-        if done < 0 or done != done.to_integral_value():
-            raise ValueError(f"done must be a whole number of pieces, not {done}")
+        if not 0 <= done <= MAX_PIECES or done != done.to_integral_value():
+            raise ValueError(f"done must be a whole number of pieces, up to {MAX_PIECES:,}, not {done}")
         job_type = instance.orders[order].type
         times = {
             instance.routes[r][stage]: instance.route_times(job_type, r)[stage] for r in instance.options[job_type]

@@ -71,7 +71,7 @@ def _plan_keys(plan: Plan) -> dict[str, Any]:
         "lots": [_lot_keys(lot) for lot in plan.lots],
         "overtaking": plan.overtaking,
     }
-    return {key: value for key, value in keys.items() if value}
+    return {key: value for key, value in keys.items() if value or key in ("jobs", "routes")}
 
 
 def _lot_keys(lot: Lot) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """An order table's priorities, as tardiness weights."""
 
 import re
+import unicodedata
 import warnings
 from decimal import Decimal
 
@@ -23,7 +24,8 @@ _RANK = re.compile(r"p?(\d{1,9})(?:\.0+)?(?:[ :-]+\D*)?|[a-z]")
 
 def priority_weights(table: Table) -> list[Decimal | None]:
     """For each row that has a priority: by its word, or by its rank among numbers or letters. A note says which."""
-    cells = [cell_text(row.cells.get("priority", "")).casefold() for row in table.rows]
+    texts = (cell_text(row.cells.get("priority", "")) for row in table.rows)
+    cells = [unicodedata.normalize("NFKC", text).casefold().rstrip(".!") for text in texts]
     given = set(cells) - {""}
     ranks = {text: int(found[1] or ord(text)) for text in given if (found := _RANK.fullmatch(text))}
     if given <= _WEIGHTS.keys():

@@ -125,19 +125,19 @@ class Mistakes:
             return
         if len(self._found) == 1:
             raise InputError(self._found[0])
-        places: dict[str, list[str]] = {}  # a cause that repeats is told once
+        rows: dict[tuple[str, str], list[str]] = {}  # a cause that repeats in a column is told once
         for fault in self._found:
             place, _colon, cause = fault.removeprefix(f"{self._source}: ").partition(": ")
-            places.setdefault(cause, []).append(place)
-        lines = [f"{first}{_also(others)}: {cause}" for cause, (first, *others) in places.items()]
+            row = place.partition(",")[0]
+            rows.setdefault((place.removeprefix(row), cause), []).append(row)
+        lines = [f"{first}{column}{_also(others)}: {cause}" for (column, cause), (first, *others) in rows.items()]
         rest = [f"... and {len(lines) - _MOST_MISTAKES_SHOWN:,} more"] * (len(lines) > _MOST_MISTAKES_SHOWN)
         raise InputError(
             "\n  ".join([f"{self._source}: {len(self):,} mistakes:", *lines[:_MOST_MISTAKES_SHOWN], *rest])
         )
 
 
-def _also(places: list[str]) -> str:
-    rows = list(dict.fromkeys(place.partition(",")[0] for place in places))
+def _also(rows: list[str]) -> str:
     return f" (also {', '.join(rows[:10])}{f' and {len(rows) - 10:,} more' * (len(rows) > 10)})" if rows else ""
 
 

@@ -77,7 +77,7 @@ class Layout:
         self._kept = {(row.job, row.stage) for row in backlog_of(instance).kept}
 
         calendar = calendar_of(instance)
-        reach, numbers = min(until, 10 * float(calendar.limit)), {clock: n for n, clock in enumerate(calendar.clocks)}
+        reach, numbers = min(until, float(calendar.limit)), {clock: n for n, clock in enumerate(calendar.clocks)}
         self.closed = [closed_periods(clock, reach) for clock in calendar.clocks]
         """(periods, 2) for each different calendar..."""
         self.calendars = np.array([numbers[calendar.machines[r.line][r.stage][r.machine - 1]] for r in self.rows])
@@ -105,11 +105,11 @@ class Layout:
 
         begins = np.where(np.roll(kept, -1), end, np.maximum(end, self._free[row]))
         work, changing = end - start, np.column_stack([begins, begins + changeover])
-        for number, closed in enumerate(self.closed):
+        for number, closed in enumerate(self.closed):  # both pause in closed time
             own, (breaks, totals) = self.calendars[row] == number, breaks_of(closed)
             worked = partial(on_shop_clock, np, breaks, totals)
             work[own], done = worked(end[own]) - worked(start[own]), worked(begins[own]) + changeover[own]
-            changing[own, 1] = done + totals[np.searchsorted(breaks, done * (1 - 1e-12))]
+            changing[own, 1] = done + totals[np.searchsorted(breaks, done * (1 - 1e-12))]  # floats overshoot
         changing = np.where(changeover[:, None] > 0, np.minimum(changing, following[:, None]), end[:, None])
         return Bars(row, job, start, end, work, changeover, changing, jump, kept, lot)
 

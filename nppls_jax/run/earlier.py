@@ -77,8 +77,9 @@ def _plan_behind(shop: Instance, schedule: Schedule) -> Plan:
             and [before.get(row) for row in rows] == paths[ahead]
             and paths[ahead][0].order == rows[0].order
         )
-        lot_of[job] = lot_of[ahead] if joins else []
-        lots += [] if joins else [lot_of[job]]
+        if not joins:
+            lots.append([])
+        lot_of[job] = lot_of[ahead] if joins else lots[-1]
         lot_of[job].append(job)
 
     def as_lot(jobs: list[int]) -> Lot:

@@ -64,13 +64,12 @@ def _machine_faults(instance: Instance) -> Iterator[str]:
         idle = {clock for clock in calendar.clocks if not clock.weekly or not clock.worked(calendar.limit)}
     for line, stages in zip(instance.lines, calendar.machines, strict=True):
         for stage, clocks in zip(instance.stages, stages, strict=True):
-            for number in (number for number, clock in enumerate(clocks, 1) if clock in idle):
-                key, cause = (
-                    ("downtime", "it is always down")
-                    if clocks[number - 1].weekly
-                    else ("shifts", "its shifts have no days")
-                )
-                yield f"{key}: line {line.name}, {stage}, machine {number} never works: {cause}"
+            for number, clock in enumerate(clocks, 1):
+                if clock in idle:
+                    never = f"line {line.name}, {stage}, machine {number} never works"
+                    yield (
+                        f"downtime: {never}: it is always down" if clock.weekly else f"shifts: {never}: it has no days"
+                    )
     for index, rule in enumerate(instance.downtime, 1):
         if rule.end > calendar.limit:
             yield f"downtime #{index}, to: this is beyond a calendar's limit of {MAX_DAYS:,} days from the start"

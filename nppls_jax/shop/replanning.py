@@ -1,16 +1,15 @@
-"""What an earlier schedule, or counts of finished pieces, say about today's orders."""
+"""Matching an earlier schedule to today's orders, and what makes a past impossible."""
 
 import warnings
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from decimal import Decimal
 from itertools import pairwise
-from typing import NamedTuple
 
 from nppls_jax.errors import InputError, InputWarning, unknown
 from nppls_jax.shop.backlog import routes_through, visits_of
-from nppls_jax.shop.instance import Instance, Order, Past, Progress
+from nppls_jax.shop.instance import Instance, Order, Past
 from nppls_jax.shop.operation import Operation, queues
 
 Faults = Iterator[tuple[Operation | None, str]]
@@ -79,7 +78,11 @@ def _matched_jobs(
 ) -> dict[tuple[str, int], int]:
     """Today's number for each order's jobs, by rank. One that has shrunk loses its last jobs that have not begun."""
     known = {(row.order, row.job) for row in rows if row.order in orders}
-    if all(job - 1 in instance.order_jobs[orders[name]] for name, job in known):  # also if some jobs have no rows
+    listed = {row.job for row in rows}
+    if len(listed) < max(listed, default=0) and all(
+        job - 1 in instance.order_jobs[orders[name]] for name, job in known
+    ):
+        # Some jobs have no rows, so ranks cannot be counted. But the numbers still fit.
         return {key: key[1] for key in known}
     begun = {(row.order, row.job): place for row, place in rows.items() if row.start < frozen_until}
     by_order, numbers = defaultdict(list), dict[tuple[str, int], int]()
@@ -166,71 +169,3 @@ def _route_faults(instance: Instance, past: Past) -> Faults:
 
 def _order_of(instance: Instance, job: int) -> Order:
     return instance.orders[instance.job_orders[job]]
-
-
-class Count(NamedTuple):
-    """The pieces of an order that have passed a stage on a line. Those are indices."""
-
-    order: int
-    stage: int
-    line: int
-    done: int
-    place: str
-
-
-def from_counts(instance: Instance, counts: Sequence[Count], now: Decimal) -> Instance:
-    """The instance with these counts as its past. A batch counts as far as its last piece has come."""
-    by_order, progress = defaultdict(list), []
-    for count in counts:
-        by_order[count.order].append(count)
-    for index, own in sorted(by_order.items()):
-        order, pieces, jobs = instance.orders[index], 0, 0
-        batch = instance.batch_sizes.get(order.type, 1)
-        for more, visits in _cohorts(instance, order, own):
-            pieces += more
-            whole = len(instance.order_jobs[index]) if pieces == order.quantity else pieces // batch
-            passed = {instance.stages[stage]: instance.lines[line].name for stage, line in sorted(visits.items())}
-            progress += [Progress(order.name, whole - jobs, passed)] * (whole > jobs)
-            jobs = whole
-            if pieces % batch and pieces < order.quantity:
-                note = "a batch counts as past a stage only when all its pieces are, so some pieces are planned again"
-                warnings.warn(note, InputWarning, stacklevel=2)
-    return replace(instance, past=Past(now, now, progress=tuple(progress)))
-
-
-def _cohorts(instance: Instance, order: Order, counts: list[Count]) -> list[tuple[int, dict[int, int]]]:
-    """Numbers of pieces with the lines that they have taken, the furthest first.
-
-    Pieces that are further on are part of a stage's counts. They are taken to have jumped no more than they must.
-    """
-    cohorts: list[tuple[int, dict[int, int]]] = []
-    for stage in sorted({count.stage for count in counts}, reverse=True):
-        here = {count.line: count for count in counts if count.stage == stage}
-        left, traced = {line: count.done for line, count in here.items()}, []
-        origins = [_origins(instance, order.type, visits, stage) for _, visits in cohorts]
-        for lines, (pieces, visits) in sorted(zip(origins, cohorts, strict=True), key=lambda pair: len(pair[0])):
-            for line in lines:
-                if taken := min(pieces, left.get(line, 0)):
-                    traced.append((taken, visits | {stage: line}))
-                    pieces, left[line] = pieces - taken, left[line] - taken
-            if pieces and left.keys() >= set(lines):
-                later = instance.stages[min(visits)]
-                raise InputError(f"{here[lines[0]].place}: fewer pieces have passed this stage than {later} after it")
-            traced += [(pieces, visits)] * (pieces > 0)  # by a line that has no count, or that skips the stage
-        cohorts = [
-            *sorted(traced, key=lambda cohort: -max(cohort[1])),
-            *((n, {stage: k}) for k, n in left.items() if n),
-        ]
-        if (total := sum(pieces for pieces, _ in cohorts)) > order.quantity:
-            raise InputError(
-                f"{list(here.values())[-1].place}: more pieces are done than ordered: {total:,} have passed "
-                f"{instance.stages[stage]}, but the quantity of {order.name!r} is {order.quantity:,}"
-            )
-    return cohorts
-
-
-def _origins(instance: Instance, job_type: str, visits: dict[int, int], stage: int) -> list[int]:
-    """The lines on which pieces can have passed an earlier stage, their own first. -1 is for skipping it."""
-    routes = routes_through(instance, job_type, visits)
-    lines = {instance.routes[r][stage] if instance.route_times(job_type, r)[stage] else -1 for r in routes}
-    return sorted(lines, key=lambda line: (line != visits[min(visits)], line))

@@ -1,7 +1,7 @@
 """The instance as integer arrays, so that times add up exactly on any device."""
 
 import warnings
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from decimal import Decimal, localcontext
 from functools import cache
@@ -83,12 +83,7 @@ def to_ticks(instance: Instance, idle: bool = False, longest: int = MAX_TICKS) -
 
     horizon = int(span.scaleb(digits)) + (slack if digits < needed else 1)
     clocks = tick_calendar(instance, digits, min(scale(calendar.limit), MAX_TICKS - horizon - 1))
-    free, set_up = np.full((2, *clocks.stop_lists.shape), [[[[MAX_TICKS]]], [[[len(backlog.types)]]]], np.int32)
-    for line, stage in np.ndindex(len(instance.lines), len(stages)):
-        for number in range(instance.lines[line].machines[stage]):
-            machine, place = backlog.machine(line, stage, number), (stage, line, number)
-            free[place] = clocks.work(clocks.stop_lists[place], clocks.worked(scale(machine.free)), 0)[1]
-            set_up[place] = backlog.types[machine.type] if machine.type else set_up[place]
+    free, set_up = _machine_states(instance, clocks, scale)
     return Ticks(
         digits=digits,
         times=np.array(list(map(scale, table)), np.int32).reshape(len(backlog.kinds), len(instance.lines), -1),
@@ -99,6 +94,20 @@ def to_ticks(instance: Instance, idle: bool = False, longest: int = MAX_TICKS) -
         free=free,
         set_up=set_up,
     )
+
+
+def _machine_states(
+    instance: Instance, clocks: TickCalendar, scale: Callable[[Decimal], int]
+) -> tuple[np.ndarray, np.ndarray]:
+    backlog = backlog_of(instance)
+    free, set_up = (np.full_like(clocks.stop_lists, absent) for absent in (MAX_TICKS, len(backlog.types)))
+    for line, stage in np.ndindex(len(instance.lines), len(instance.stages)):
+        for number in range(instance.lines[line].machines[stage]):
+            machine, place = backlog.machine(line, stage, number), (stage, line, number)
+            _, free[place] = clocks.work(clocks.stop_lists[place], clocks.worked(scale(machine.free)), 0)
+            if machine.type:
+                set_up[place] = backlog.types[machine.type]
+    return free, set_up
 
 
 def _most_work(instance: Instance, changeover: Decimal) -> Decimal:

@@ -104,3 +104,13 @@ def test_it_finds_the_proven_front_of_other_objectives(objectives):
     np.testing.assert_allclose(
         nj.solve(shop, objectives=objectives, **SHORT | {"generations": 100}).front, proven.front
     )
+
+
+@pytest.mark.parametrize(("due", "late"), [(-60, 110), (0, 50), (15, 35)])
+def test_an_order_that_cannot_be_on_time_is_still_made_as_soon_as_that_costs_nothing(due, late):
+    line = {"name": "A", "machines": [1, 1], "times": {"P": [30, 10], "Q": [10, 30]}}
+    rows = [("Urgent", "P", 1, due), ("Soon", "Q", 2, 200), ("Later", "Q", 2, 900)]
+    orders = [dict(zip(("name", "type", "quantity", "due"), row, strict=True)) for row in rows]
+    shop = nj.parse_instance({"format": 1, "stages": ["Cut", "Weld"], "lines": [line], "orders": orders})
+    for result in (nj.solve(shop, **SHORT), nj.solve_exact(shop)):
+        assert (result.schedules[0].makespan, result.schedules[0].deliveries[0].late) == (140, late)

@@ -178,6 +178,12 @@ def test_times_and_changeovers_come_from_spreadsheets(read, times):
     assert [instance.changeover(0, *change) for change in [(0, "P", "Q"), (0, "Q", "P"), (1, "P", "Q")]] == [7, 2, 2]
 
 
+def test_a_matrix_keeps_types_apart_that_differ_only_in_a_dash(read):
+    rest = LINE + TIMES.replace("P", "Q-") + 'times.R = [1, 1]\n[[changeovers]]\nmatrix = "m"\n'
+    instance = read("order,type,qty\nA,Q,1", rest=rest, m=",Q,R\nR,5,")
+    assert [instance.changeover(0, 0, "R", target) for target in ("Q-", "Q")] == [0, 5]
+
+
 @pytest.mark.parametrize(
     ("times", "message"),
     [

@@ -56,6 +56,14 @@ def test_the_sample_of_format_1(tmp_path):
     assert contents(tmp_path) == contents(SAMPLE)
 
 
+def test_the_sample_with_a_calendar_lots_and_a_past(tmp_path):
+    result = read_result(SAMPLES / "result_planned_again")
+    assert (result.instance.past.now, len(result.instance.shifts), result.instance.batch_sizes) == (700, 1, {"Y": 100})
+    assert any(schedule.plan and schedule.plan.lots for schedule in result.schedules)
+    write_result(result, tmp_path)
+    assert contents(tmp_path) == contents(SAMPLES / "result_planned_again")
+
+
 def test_every_digit_comes_back(tmp_path):
     result = one_point(time=Decimal("3.12345678901234567891"), holds=(Decimal(0), Decimal("7.00000000000000000001")))
     result = replace(result, run={"seed": np.int64(3), "seconds": 0.1, "settings": {"config": Path("a")}})
@@ -153,6 +161,9 @@ def test_claiming_a_folder(folder, tmp_path):
         ),
         ("plans.json", "[3, 2, 1, 1]", "[3]", "point 1: routes: needs one for each"),
         ("plans.json", "[0, 0]", "[0]", "point 1: holds: needs one for each"),
+        ("plans.json", '"point": 1', '"lots": [{"size": 3}], "point": 1', "point 1: lots: their sizes add up to 3"),
+        ("plans.json", '"point": 1', '"lots": [{"size": 4}], "point": 1', "point 1: lots: the jobs of lot 1 must be"),
+        ("plans.json", '"point": 1', '"lots": [{}, {}, {}, {"stage": 9}], "point": 1', "point 1: lots: lot 4 names"),
         ("plans.json", '"point": 2', '"point": 1', "there must be a plan for each"),
         ("schedules/1.csv", ",0,4", ",0,3", "the schedule breaks a rule: job 1 at Saw"),
         ("history.csv", "140", "many", "row 3, column evaluations: must be a number"),

@@ -127,7 +127,7 @@ def test_the_bound_counts_a_machine_that_is_down():
 @pytest.mark.parametrize(
     ("keys", "message"),
     [
-        ({"shifts": [WEEKDAYS | {"days": []}]}, "shifts: line A, S, machine 1 never works: its shifts have no days"),
+        ({"shifts": [WEEKDAYS | {"days": []}]}, "shifts: line A, S, machine 1 never works: it has no days"),
         ({"downtime": [{"from": 0, "to": 10**9}]}, "downtime: line A, S, machine 1 never works: it is always down"),
         ({"shifts": [WEEKDAYS | {"line": "a"}]}, "shifts #1, line: unknown line 'a'; did you mean 'A'?"),
         ({"shifts": [WEEKDAYS | {"machine": 2}]}, "shifts #1, machine: there is no machine 2"),

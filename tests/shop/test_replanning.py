@@ -1,5 +1,7 @@
 """Planning again: what is kept, what is left, and what cannot be."""
 
+import random
+from collections import Counter
 from decimal import Decimal
 
 import pytest
@@ -10,7 +12,7 @@ from nppls_jax.shop.backlog import backlog_of
 from nppls_jax.shop.changes import changes
 from nppls_jax.shop.checker import check_schedule
 from nppls_jax.shop.construction import first_plan
-from nppls_jax.shop.reference import build_schedule
+from nppls_jax.shop.reference import build_schedule, decode_keys
 from nppls_jax.shop.repair import carried_on
 from nppls_jax.shop.ticks import to_ticks
 from tests.shops import planned_again, random_instance, with_calendar
@@ -91,6 +93,12 @@ def test_the_rows_of_an_order_that_is_gone_are_dropped_but_leave_their_setups(ag
 def test_an_order_that_has_shrunk_keeps_its_begun_jobs(again):
     swapped = EARLIER.replace("1,a", "9,a").replace("2,a", "1,a").replace("9,a", "2,a")
     assert rows(by_rule(again(shop(a=1, b=1), 5, swapped)))[0] == (1, "a", "Cut", 0, 10)
+
+
+def test_jobs_go_by_rank_unless_some_have_no_rows_and_the_numbers_still_fit(again):
+    assert {row.job for row in again(shop(x=1, b=3), 50).past.rows} == {0, 2}
+    second_only = "\n".join(line for line in EARLIER.splitlines() if not line.startswith("1"))
+    assert {row.job for row in again(shop(a=2, b=1), 50, second_only).past.rows} == {2, 3}
 
 
 def test_frozen_rows_stay_and_the_checker_catches_a_moved_past(again):
@@ -179,8 +187,22 @@ def test_planning_again_is_never_worse_and_its_folder_remembers_the_past(tmp_pat
     assert all(set(backlog_of(back.instance).kept) < set(schedule.operations) for schedule in back.schedules)
 
 
-def test_with_nothing_left_the_result_is_what_is_kept():
+def test_with_nothing_left_the_result_is_what_is_kept(tmp_path):
     earlier = by_rule(shop(a=2))
     with pytest.warns(nj.InputWarning, match="nothing left to plan"):
         result = nj.solve(shop(a=2), keep=earlier, now=1000)
-    assert result.schedules[0].operations == earlier.operations
+    nj.write_result(result, tmp_path)
+    assert nj.read_result(tmp_path).schedules[0].operations == earlier.operations
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_the_counts_of_any_real_schedule_are_accepted_and_add_up(again, seed):
+    instance, rng = random_instance(seed, changeovers=seed % 2), random.Random(seed)
+    earlier = build_schedule(instance, decode_keys(instance, [rng.uniform(-6, 6) for _ in range(2 * instance.n_jobs)]))
+    now = max(row.start for row in earlier.operations) / 2
+    counts = Counter()
+    for row in earlier.operations:
+        counts[f"{row.order},{row.stage},{row.line}"] += row.end <= now
+    today = again(instance, now, "\n".join(["order,stage,line,done", *(f"{key},{n}" for key, n in counts.items())]))
+    assert sum(jobs * len(passed) for _, jobs, passed in today.past.progress) == counts.total()
+    assert min(row.start for row in by_rule(today).operations) >= now
