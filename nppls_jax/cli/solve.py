@@ -11,7 +11,6 @@ import typer
 from nppls_jax.cli.inputs import Columns, Counts, FrozenUntil, Keep, Now, Orders, option
 from nppls_jax.cli.machine import Coordinator, Devices, Host, Hosts, is_alone, prepare
 from nppls_jax.cli.objectives import OBJECTIVES_HELP
-from nppls_jax.shop.backlog import backlog_of
 
 if TYPE_CHECKING:
     from nppls_jax.run.record import Progress
@@ -82,6 +81,7 @@ def solve(
     from nppls_jax.report.page import write_report
     from nppls_jax.run.deadline import by_deadline, seconds_to_write, unsearched_result
     from nppls_jax.run.settings import CHECKPOINT_SECONDS, Settings, gather_settings
+    from nppls_jax.shop.backlog import backlog_of
 
     checkpoint_every = CHECKPOINT_SECONDS if checkpoint_every is None else checkpoint_every
     if not checkpoint_every >= 0:

@@ -11,7 +11,7 @@ from nppls_jax.files.dates import shown_duration, shown_time
 from nppls_jax.report.layout import line_title
 from nppls_jax.shop.backlog import backlog_of
 from nppls_jax.shop.calendar import date_of
-from nppls_jax.shop.instance import Instance
+from nppls_jax.shop.instance import Instance, machine_counts
 from nppls_jax.shop.operation import Operation, Place, queues
 from nppls_jax.shop.schedule import Schedule
 
@@ -51,6 +51,7 @@ def handout_of(instance: Instance, schedule: Schedule, point: int) -> Handout:
 class _Lists:
     def __init__(self, instance: Instance, schedule: Schedule) -> None:
         self._instance, self._schedule, self._now = instance, schedule, backlog_of(instance).now
+        self._machines = machine_counts(instance)
         self._orders = {order.name: order for order in instance.orders}
         self._next = {
             (row.job, row.stage): (after.line, after.stage, after.machine)
@@ -85,8 +86,7 @@ class _Lists:
 
     def machines(self) -> Iterator[Sheet]:
         instance = self._instance
-        gone = [row for row in instance.past.begun if not row.job] if instance.past else []
-        by_machine = queues([*self._schedule.operations, *gone])
+        by_machine = queues([*self._schedule.operations, *backlog_of(instance).gone])
         for line_index, line in enumerate(instance.lines):
             for stage_index, (stage, count) in enumerate(zip(instance.stages, line.machines, strict=True)):
                 for place in ((line.name, stage, number) for number in range(1, count + 1)):
@@ -128,9 +128,7 @@ class _Lists:
 
     def _name(self, place: Place) -> str:
         line, stage, number = place
-        count = next(own for own in self._instance.lines if own.name == line).machines[
-            self._instance.stages.index(stage)
-        ]
+        count = self._machines[line, stage]
         return f"{line} " * (len(self._instance.lines) > 1) + stage + f" {number}" * (count > 1)
 
     def _moment(self, time: Decimal | None) -> Value:

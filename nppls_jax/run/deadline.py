@@ -26,9 +26,8 @@ Value = TypeVar("Value")
 
 def seconds_to_write(instance: Instance, points: int) -> float:
     """About how long it takes to build so many schedules exactly, and to write them and their report."""
-    return 0.15 + (3e-5 if instance.start or instance.downtime else 1.8e-5) * points * instance.n_jobs * len(
-        instance.stages
-    )
+    for_an_operation = 3e-5 if instance.start or instance.downtime else 1.8e-5
+    return 0.15 + for_an_operation * points * instance.n_jobs * len(instance.stages)
 
 
 def by_deadline(deadline: float | None, work: Callable[[], Value]) -> Value | None:

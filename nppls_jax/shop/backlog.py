@@ -48,6 +48,8 @@ class Backlog:
         self._instance, past = instance, instance.past
         self.now = past.now if past else _ZERO
         self.kept = [row for row in past.begun if row.job] if past else []
+        self.gone = [row for row in past.begun if not row.job] if past else []
+        """Work for orders that no longer exist. It has left its setups."""
         self.planned = [row for row in past.rows if row.start >= past.frozen_until] if past else []
         """What the earlier schedule meant to do next."""
         self.groups = list(self._groups())
@@ -64,6 +66,11 @@ class Backlog:
     def is_plain(self) -> bool:
         """Whether the groups are the orders."""
         return not self._instance.past and len(self.groups) == len(self._instance.orders)
+
+    def moments(self) -> set[Decimal]:
+        """The present, and every time in the earlier schedule."""
+        rows = self._instance.past.rows if self._instance.past else ()
+        return {self.now, *(time for row in rows for time in (row.start, row.end))}
 
     def times(self, kind: Kind, route: int) -> tuple[Decimal, ...]:
         """A job's time at each stage of one of its options, with 0 for what it has passed."""

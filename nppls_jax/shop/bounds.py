@@ -267,7 +267,6 @@ def _time_grid(instance: Instance) -> Fraction:
     rows = (line.times.get(job_type, ()) for line in instance.lines for job_type in instance.types)
     times = {time for row in rows for time in row}
     times |= {order.release for order in instance.orders} | {rule.time for rule in instance.changeovers}
-    times |= {backlog_of(instance).now, *calendar_of(instance).edges()}
-    times |= {time for row in instance.past.rows for time in (row.start, row.end)} if instance.past else set()
+    times |= {*backlog_of(instance).moments(), *calendar_of(instance).edges()}
     ratios = [time.as_integer_ratio() for time in times if isinstance(time, Decimal)]
     return Fraction(math.gcd(*(top for top, _ in ratios)), math.lcm(*(bottom for _, bottom in ratios)))

@@ -6,7 +6,7 @@ from itertools import product
 
 from nppls_jax.errors import unknown
 from nppls_jax.shop.calendar import MAX_DAYS, calendar_of
-from nppls_jax.shop.instance import Downtime, Instance, Shift
+from nppls_jax.shop.instance import Downtime, Instance, Shift, machine_counts
 from nppls_jax.shop.operation import EXACT
 
 MAX_SHIFTS = 10_000
@@ -24,13 +24,8 @@ def calendar_faults(instance: Instance) -> Iterator[str]:
 def _rule_faults(instance: Instance) -> Iterator[str]:
     if instance.shifts and not instance.start:
         yield "shifts: they need `start`, the date and time at which the schedule begins"
-    machines = {
-        (line.name, stage): count
-        for line in instance.lines
-        for stage, count in zip(instance.stages, line.machines, strict=True)
-    }
     pools: dict[tuple[str | None, str | None], list[int]] = {}
-    for (line, stage), count in machines.items():
+    for (line, stage), count in machine_counts(instance).items():
         for place in product((line, None), (stage, None)):
             pools.setdefault(place, []).append(count)
     sizes = {place: (max(counts), len(counts), sum(counts)) for place, counts in pools.items()}

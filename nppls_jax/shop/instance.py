@@ -223,6 +223,15 @@ class Instance:
         return rules
 
 
+def machine_counts(instance: Instance) -> dict[tuple[str, str], int]:
+    """By the names of line and stage."""
+    return {
+        (line.name, stage): count
+        for line in instance.lines
+        for stage, count in zip(instance.stages, line.machines, strict=True)
+    }
+
+
 def derived(instance: Instance, make: Callable[[Instance], Derived]) -> Derived:
     """`make(instance)`, made once and then kept with the instance, like a `cached_property`."""
     if (name := f"_{make.__name__}") not in vars(instance):

@@ -9,7 +9,7 @@ from itertools import pairwise
 
 from nppls_jax.errors import InputError, InputWarning, unknown
 from nppls_jax.shop.backlog import routes_through, visits_of
-from nppls_jax.shop.instance import Instance, Order, Past
+from nppls_jax.shop.instance import Instance, Order, Past, machine_counts
 from nppls_jax.shop.operation import Operation, queues
 
 Faults = Iterator[tuple[Operation | None, str]]
@@ -24,11 +24,7 @@ def keeping(
     """
     orders, today = _matched_orders(instance, rows), {}
     numbers = _matched_jobs(instance, rows, orders, frozen_until)
-    machines = {
-        (line.name, stage): count
-        for line in instance.lines
-        for stage, count in zip(instance.stages, line.machines, strict=True)
-    }
+    machines = machine_counts(instance)
     for row, place in rows.items():
         if row.order not in orders:
             if row.start < now < row.end:

@@ -116,11 +116,10 @@ def changeover_time(instance: Instance, operations: Sequence[Operation]) -> Deci
     """Work that was done for orders that are gone has left its setups too."""
     if not instance.changeovers:
         return Decimal(0)
-    gone = [row for row in instance.past.begun if not row.job] if instance.past else []
     lines = {line.name: index for index, line in enumerate(instance.lines)}
     changes = Counter(
         (lines[line], instance.stages.index(stage), before, after)
-        for (line, stage, _), queue in queues([*operations, *gone]).items()
+        for (line, stage, _), queue in queues([*operations, *backlog_of(instance).gone]).items()
         for before, after in pairwise(operation.type for operation in queue)
         if before != after
     )

@@ -56,8 +56,7 @@ def to_ticks(instance: Instance, idle: bool = False, longest: int = MAX_TICKS) -
         backlog.time(kind, line, s) for kind in backlog.kinds for line in range(len(instance.lines)) for s in stages
     ]
     times, changeovers = set(table), {rule.time for rule in instance.changeovers}
-    moments = {backlog.now, *(order.release for order in instance.orders)}
-    moments |= {time for row in instance.past.rows for time in (row.start, row.end)} if instance.past else set()
+    moments = backlog.moments() | {order.release for order in instance.orders}
     dues = [order.due for order in instance.orders if order.due]
     with localcontext(EXACT):
         first_start = max([*moments, *(due[1] for due in dues if idle)])
