@@ -11,8 +11,10 @@ from typing import Annotated
 
 import typer
 
+from nppls_jax.cli.cache import mends
 from nppls_jax.errors import InputError, InputWarning
 from nppls_jax.run.background import is_busy
+from nppls_jax.run.cluster import leave
 
 app = typer.Typer(
     help="Schedule parallel production lines for makespan and due dates.",
@@ -47,7 +49,7 @@ def main(arguments: list[str] | None = None) -> None:
         atexit.register(gc.freeze)  # nor need Python take them all apart on leaving
     with warnings.catch_warnings():
         warnings.simplefilter("default", InputWarning)
-        warnings.showwarning = lambda message, *_, **__: print(f"note: {message}", file=sys.stderr)
+        warnings.showwarning = _show
         try:
             app(arguments, prog_name="nppls")
         except InputError as error:
@@ -64,9 +66,15 @@ def main(arguments: list[str] | None = None) -> None:
                 _leave_now()
 
 
+def _show(warning: Warning | str, *_: object, **__: object) -> None:
+    if not mends(str(warning)):
+        print(f"note: {warning}", file=sys.stderr)
+
+
 def _leave_now() -> None:
     """After an interrupt or a time limit, do not wait for a compilation, which cannot be stopped."""
     if isinstance(leaving := sys.exception(), SystemExit) and leaving.code in (0, 130):
         sys.stdout.flush()
         sys.stderr.flush()
+        leave()
         os._exit(leaving.code)

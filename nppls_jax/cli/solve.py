@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from nppls_jax.cli.inputs import Columns, Counts, FrozenUntil, Keep, Now, Orders, option
-from nppls_jax.cli.machine import Coordinator, Devices, Host, Hosts, is_alone, prepare
+from nppls_jax.cli.machine import Coordinator, Devices, Host, Hosts, prepare
 from nppls_jax.cli.objectives import OBJECTIVES_HELP
 
 if TYPE_CHECKING:
@@ -44,7 +44,11 @@ def solve(
     ] = None,
     algorithm: Annotated[
         str | None,
-        option("NAME", "anneal (the default), mogwod, nsga2, mogwo, mopso, random, or FILE.py:FUNCTION.", _SEARCH),
+        option(
+            "NAME",
+            "anneal (the default), mogwod, nsga2, mogwo, mopso, moead, nsga3, rvea, random, or FILE.py:FUNCTION.",
+            _SEARCH,
+        ),
     ] = None,
     decoder: Annotated[str | None, option("NAME", "keys (the default) or rov. anneal needs none.", _SEARCH)] = None,
     idle: Annotated[
@@ -53,6 +57,12 @@ def solve(
     ] = False,
     same_sequence: Annotated[
         bool, typer.Option("--same-sequence", help="Let no job overtake another.", rich_help_panel=_SEARCH)
+    ] = False,
+    constructed_start: Annotated[
+        bool,
+        typer.Option(
+            "--constructed-start", help="Start from the hand rule, as anneal does anyway.", rich_help_panel=_SEARCH
+        ),
     ] = False,
     objectives: Annotated[str | None, option("A,B", OBJECTIVES_HELP, _SEARCH)] = None,
     backend: Annotated[
@@ -70,6 +80,7 @@ def solve(
 ) -> None:
     """Search for the schedules that best trade makespan against due dates, or other objectives."""
     flags = locals() | {"idle": idle or None, "same_sequence": same_sequence or None}
+    flags["constructed_start"] = constructed_start or None
     started = time.monotonic()
     from nppls_jax.algorithms.names import ALGORITHMS
     from nppls_jax.cli import terminal
@@ -79,6 +90,7 @@ def solve(
     from nppls_jax.files.past import with_past
     from nppls_jax.files.results import claim_folder, write_result
     from nppls_jax.report.page import write_report
+    from nppls_jax.run.cluster import is_alone
     from nppls_jax.run.deadline import by_deadline, seconds_to_write, unsearched_result
     from nppls_jax.run.settings import CHECKPOINT_SECONDS, Settings, gather_settings
     from nppls_jax.shop.backlog import backlog_of

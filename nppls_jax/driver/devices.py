@@ -1,6 +1,5 @@
 """Which devices a population is spread over."""
 
-import os
 from collections.abc import Sequence
 from typing import Any
 
@@ -8,11 +7,14 @@ import jax
 import numpy as np
 from jax.sharding import Mesh
 
-from nppls_jax.errors import InputError
+from nppls_jax.driver.limits import cores
+from nppls_jax.errors import InputError, require_count
 
 AXIS = "population"
 """Of a run's mesh."""
 MOST_CPU_DEVICES = 1024
+COPIES_BYTES = 2**30
+"""CPU devices share one memory. Unless told to, no more than two take part if their copies would fill more."""
 
 _opted_in = False
 
@@ -23,10 +25,7 @@ def use_cpu_cores(count: int | None = None) -> int:
     JAX fixes its devices when it first computes, so call this before that. Returns the number of devices.
     """
     global _opted_in
-    if count is None:
-        count = cores()
-    if not 1 <= count <= MOST_CPU_DEVICES:
-        raise InputError(f"devices: expected 1 to {MOST_CPU_DEVICES}, not {count}")
+    count = require_count("devices", min(cores(), MOST_CPU_DEVICES) if count is None else count, most=MOST_CPU_DEVICES)
     try:
         jax.config.update("jax_num_cpu_devices", count)
     except RuntimeError:
@@ -34,11 +33,6 @@ def use_cpu_cores(count: int | None = None) -> int:
             raise InputError("call use_cpu_cores() before JAX computes anything or lists devices") from None
     _opted_in = True
     return count
-
-
-def cores() -> int:
-    """Those that this process may run on."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def population_mesh(devices: Sequence[Any]) -> Mesh:
@@ -53,4 +47,4 @@ def opted_in_mesh() -> Mesh | None:
 
 def is_bulky(array: Any) -> bool:
     """Whether it holds vectors longer than a point's objectives, and so is worth dividing among devices."""
-    return len(array.shape) > 1 and array.shape[-1] > 3
+    return len(array.shape) > 1 and array.shape[-1] > 15

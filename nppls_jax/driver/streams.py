@@ -6,6 +6,7 @@ A word takes ten integer operations, which vectorise and fuse into whatever uses
 """
 
 import math
+from contextlib import suppress
 from typing import Any
 
 import jax
@@ -13,6 +14,8 @@ import jax.extend.random
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+
+from nppls_jax.errors import InputError
 
 _GOLDEN = np.uint32(0x9E3779B9)
 """2 ** 32 over the golden ratio, which keeps a key of zeros from mixing to zeros."""
@@ -31,6 +34,14 @@ def substream(words: Any, index: Any) -> tuple[Any, Any]:
     for word in words:
         start, stride = mix(word + start + _GOLDEN), mix(word ^ stride) + start
     return mix(start), mix(stride) | 1
+
+
+def as_key(key: Any, name: str = "key") -> Array:
+    """One JAX key, also from the older form as raw words."""
+    with suppress(TypeError, ValueError):
+        if (words := jax.random.key_data(key)).ndim == 1:
+            return key if jax.dtypes.issubdtype(key.dtype, jax.dtypes.prng_key) else jax.random.wrap_key_data(words)
+    raise InputError(f"{name}: expected one JAX key, such as jax.random.key(0), not {str(key)[:60]}")
 
 
 def member_key(key: Array, index: Array | int) -> Array:

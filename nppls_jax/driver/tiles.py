@@ -13,7 +13,7 @@ from jax.sharding import NamedSharding, PartitionSpec
 
 from nppls_jax.driver.rows import Target, map_rows
 from nppls_jax.driver.sharing import batch_spec, mesh_of
-from nppls_jax.driver.streams import member_key
+from nppls_jax.driver.streams import as_key, member_key
 from nppls_jax.errors import InputError
 
 _FEWEST_ROWS = 8
@@ -36,14 +36,13 @@ def for_each(function: Callable[..., Any], key: Array, *members: Any) -> Any:
         key: One JAX key. The members' keys are of another kind, which `jax.random.poisson` does not take.
         *members: Pytrees of arrays, with the population on their first axis.
 
-    >>> def nudge(key, position):
-    ...     return position + jax.random.uniform(key, position.shape)
-    >>> for_each(nudge, jax.random.key(0), jnp.zeros((100, 4))).shape
-    (100, 4)
+    Examples:
+        >>> def nudge(key, position):
+        ...     return position + jax.random.uniform(key, position.shape)
+        >>> nj.for_each(nudge, jax.random.key(0), jnp.zeros((100, 4))).shape
+        (100, 4)
     """
-    if not _is_one_key(key):
-        raise InputError(f"for_each: expected one JAX key for the whole population, not {str(key)[:60]}")
-    members = jax.tree.map(jnp.asarray, members)
+    key, members = as_key(key, "for_each"), jax.tree.map(jnp.asarray, members)
     counts = {x.shape[:1] for x in jax.tree.leaves(members)}
     if len(counts) != 1 or () in counts:
         shapes = [x.shape for x in jax.tree.leaves(members)]
@@ -57,13 +56,6 @@ def for_each(function: Callable[..., Any], key: Array, *members: Any) -> Any:
     # Outside `jit`, JAX can put the indices on a mesh only if the caller has set it.
     sharded = mesh_of([jax.typeof(x) for x in jax.tree.leaves(members)]).explicit_axes
     return (jax.jit(mapped) if sharded else mapped)(key, members)
-
-
-def _is_one_key(key: Any) -> bool:
-    try:
-        return jax.random.key_data(key).ndim == 1
-    except TypeError:
-        return False
 
 
 def map_in_tiles(function: Callable[..., Any], rows: tuple[Any, ...], axes: int = 1, cpu_tile: int = 0) -> Any:
@@ -92,7 +84,7 @@ def map_in_tiles(function: Callable[..., Any], rows: tuple[Any, ...], axes: int 
 def tile_rows(target: Target, width: int) -> int:
     """How many rows to take at once, if the largest array has `width` values for each."""
     if target.platform == "cpu":
-        return max(_FEWEST_ROWS, min(_CPU_TILE_ROWS, _CPU_TILE_VALUES // width))
+        return target.cores * max(_FEWEST_ROWS, min(_CPU_TILE_ROWS, _CPU_TILE_VALUES // width))
     return max(_FEWEST_ROWS, _GPU_TILE_VALUES // width)
 
 

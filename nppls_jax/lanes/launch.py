@@ -15,6 +15,8 @@ from nppls_jax.lanes.tracing import Traced, trace
 
 _WORDS_FOR_A_THREAD = 20_000
 """Waking a thread takes about as long as working through so many words."""
+_STREAMING = 4
+"""Arguments and results are passed through once, which is so many times as quick."""
 _TASKS_FOR_A_THREAD = 8
 """Enough that a thread which starts late still gets its share."""
 _THREADS_IN_A_BLOCK = 64
@@ -44,7 +46,8 @@ def on_cpu(
     """`kernel(*shared, *row, result)` for each row, on up to `cores` threads. `results` is the shapes to return."""
     traced, count = trace(kernel, form, shared, rows, results), len(jax.tree.leaves(results)[0])
     arguments, words, blocks = jax.tree.leaves((shared, rows)), traced.scratch_words, -(-count // form.rows)
-    worthwhile = blocks * words * passes // _WORDS_FOR_A_THREAD
+    streamed = sum(x.size for x in jax.tree.leaves((rows, results))) // _STREAMING
+    worthwhile = (blocks * words * passes + streamed) // _WORDS_FOR_A_THREAD
     threads = max(1, min(cores, blocks, worthwhile, _MOST_SCRATCH_WORDS // max(words, 1)))
     each = -(-blocks // (threads * _TASKS_FOR_A_THREAD)) * form.rows
     sizes = np.array([count, threads, each, 0 if form.interleaved else words, *traced.sizes], np.int32)

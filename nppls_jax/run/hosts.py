@@ -1,66 +1,113 @@
-"""Several hosts in one run or one study, through `jax.distributed`."""
+"""What the hosts of one run or one study tell each other.
 
+They talk through the coordinator's store of keys and values. XLA's collectives would do too, but a host that waits in
+one hears no signal, and crashes after half an hour.
+"""
+
+import itertools
 import json
-import os
-import re
-from typing import Any
+import time
+from collections.abc import Callable
+from types import TracebackType
+from typing import Any, Self
 
 import jax
 import numpy as np
 from jax.experimental import multihost_utils
 
 from nppls_jax.errors import InputError
+from nppls_jax.run.record import differences
+
+_LONGEST_PAUSE = 0.2
+_meetings = itertools.count()
 
 
-def join(coordinator: str | None, hosts: int | None, host: int | None) -> None:
-    """Join the other hosts, as these arguments or else Slurm's environment describe them. Alone, do nothing.
+class Hosts:
+    """All processes enter this together. If one leaves by an exception, the others raise one when they next look."""
 
-    The coordinator has no authentication, so it listens on the address given and not on every interface.
-    """
-    if int(os.environ.get("SLURM_STEP_NUM_TASKS", "1")) > 1:  # set within `srun` only
-        coordinator = coordinator or _slurm_coordinator()
-        hosts = int(os.environ["SLURM_STEP_NUM_TASKS"]) if hosts is None else hosts
-        host = int(os.environ["SLURM_PROCID"]) if host is None else host
-    if coordinator is None and hosts is None and host is None:
-        return
-    if coordinator is None or hosts is None or host is None:
-        raise InputError("--coordinator, --hosts and --host go together, except within Slurm's srun")
-    if not 0 <= host < hosts:
-        raise InputError(f"--host: expected 0 to {hosts - 1} for {hosts} hosts, not {host}")
-    name, _, port = coordinator.rpartition(":")
-    if not (name and port.isdecimal() and 0 < int(port) < 2**16):
-        raise InputError(f"--coordinator: expected HOST:PORT, not {coordinator!r}")
-    jax.distributed.initialize(coordinator, hosts, host, coordinator_bind_address=coordinator)
+    def __init__(self) -> None:
+        self.count, self.index = jax.process_count(), jax.process_index()
+        self._store, self._prefix = _store(self.count)
+        self._rounds = itertools.count()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, _: type | None, error: BaseException | None, __: TracebackType | None) -> None:
+        if error and not self._read("left"):
+            self.post("left", self.index, None if isinstance(error, KeyboardInterrupt) else str(error))
+
+    def heed(self) -> None:
+        """Stop if another host has."""
+        for host, reason in self._read("left").items():
+            raise KeyboardInterrupt if reason is None else InputError(f"host {host}: {reason}")
+
+    def post(self, topic: str, number: int, value: Any) -> None:
+        """JSON must be able to hold the value."""
+        self._store.key_value_set(f"{self._prefix}/{topic}/{number}", json.dumps(value))
+
+    def collect(self, topic: str) -> dict[int, Any]:
+        """Take away what has been posted."""
+        for number in (posts := self._read(topic)):
+            self._store.key_value_delete(f"{self._prefix}/{topic}/{number}")
+        return posts
+
+    def claim(self, number: int) -> bool:
+        """Whether this host is the first to ask for that piece of work."""
+        return self._store.key_value_increment(f"{self._prefix}/claims/{number}", 1) == 1
+
+    def wait_until(self, condition: Callable[[], bool]) -> None:
+        began = time.monotonic()
+        while not condition():
+            self.heed()
+            time.sleep(min(1e-4 + (time.monotonic() - began) / 8, _LONGEST_PAUSE))
+
+    def share(self, value: Any) -> list[Any]:
+        """Every host's `value`. All call this together."""
+        turn = next(self._rounds)
+        self.post(f"{turn}", self.index, value)
+        self.wait_until(lambda: len(self._read(f"{turn}")) == self.count)
+        self._store.key_value_delete(f"{self._prefix}/{turn - 1}/{self.index}")  # all have read that by now
+        return [value for _, value in sorted(self._read(f"{turn}").items())]
+
+    def agree(self, what: str, description: dict[str, Any]) -> None:
+        """Hosts that were given different work would compute a mixture of it."""
+        first, *others = self.share(description)
+        for host, other in enumerate(others, 1):
+            if difference := next(differences(first, other), None):
+                advice = "all need the same command and files, or --hosts 1 to work apart"
+                raise InputError(f"host {host} has another {what} than host 0 ({difference}); {advice}")
+
+    def _read(self, topic: str) -> dict[int, Any]:
+        posts = self._store.key_value_dir_get(f"{self._prefix}/{topic}")
+        return {int(key.rpartition("/")[2]): json.loads(text) for key, text in posts}
 
 
-def _slurm_coordinator() -> str:
-    """The first node of a list such as `node[007-009],other1`, and a port that follows from the job's number."""
-    first = re.sub(r"\[(\d+)[^\]]*\]", r"\1", os.environ["SLURM_STEP_NODELIST"]).split(",")[0]
-    return f"{first}:{61440 + int(os.environ['SLURM_JOB_ID']) % 4096}"
+class LocalStore(dict[str, Any]):
+    """The coordinator's store, for a host that is alone."""
+
+    key_value_set = dict.__setitem__
+
+    def key_value_delete(self, key: str) -> None:
+        self.pop(key, None)
+
+    def key_value_increment(self, key: str, step: int) -> int:
+        self[key] = self.get(key, 0) + step
+        return self[key]
+
+    def key_value_dir_get(self, folder: str) -> list[tuple[str, str]]:
+        return [(key, text) for key, text in list(self.items()) if key.startswith(f"{folder}/")]
+
+
+def _store(hosts: int) -> tuple[Any, str]:
+    from jax._src.distributed import global_state  # JAX has no public way to it
+
+    return (global_state.client, f"nppls/{next(_meetings)}") if hosts > 1 else (LocalStore(), "")
 
 
 def is_writer() -> bool:
     """Whether this is the one process that writes files."""
     return jax.process_index() == 0
-
-
-def share(value: Any) -> list[Any]:
-    """Every process's `value`, which JSON must be able to hold. All processes call this together."""
-    if jax.process_count() == 1:
-        return [value]
-    text = np.frombuffer(json.dumps(value).encode(), np.uint8)
-    sizes = multihost_utils.process_allgather(np.int32(len(text)))
-    room = 1 << max(int(sizes.max()), 255).bit_length()  # few shapes, so few compilations
-    texts = multihost_utils.process_allgather(np.pad(text, (0, room - len(text))))
-    return [json.loads(text[:size].tobytes()) for text, size in zip(texts, sizes, strict=True)]
-
-
-def require_same_on_all_hosts(identity: dict[str, Any]) -> None:
-    """Hosts that were given different runs would compute a mixture of them."""
-    first, *others = share(identity)
-    for host, other in enumerate(others, 1):
-        if changed := [name for name in first if other.get(name) != first[name]]:
-            raise InputError(f"host {host} has another {changed[0]} than host 0; all need the same command and files")
 
 
 def to_host(tree: Any) -> Any:

@@ -1,12 +1,39 @@
-"""How a run's state lies on its devices."""
+"""How many devices a run takes, and how its state lies on them."""
 
 from typing import Any
 
 import jax
 from jax.sharding import AbstractMesh, Mesh, NamedSharding, PartitionSpec
 
-from nppls_jax.driver.devices import AXIS, is_bulky
+from nppls_jax.driver.devices import AXIS, COPIES_BYTES, is_bulky
 from nppls_jax.pareto.archive import Front
+from nppls_jax.problems.function import FunctionProblem, work_of
+from nppls_jax.problems.shop import Problem
+from nppls_jax.problems.space import Searchable
+
+_BOOKKEEPING = 500
+"""Bytes for each member of the population on each device: objectives, ranks, offers and the like."""
+_MOST_CPU_DEVICES = 8
+"""Each repeats the ranking and fetches the whole population, so more would gain little."""
+_WORK_FOR_A_CPU_DEVICE = 2**19
+"""Values to compute in a generation. With fewer, waiting for each other costs devices more than they gain."""
+_FEWEST_MEMBERS = 16
+
+
+def bytes_for_a_device(problem: Searchable, population: int) -> int:
+    """Each has its own copy of the few whole populations that it draws from."""
+    return population * (3 * 4 * len(problem.lower) + _BOOKKEEPING)
+
+
+def cpu_devices_fed(problem: Searchable, population: int, hosts: int) -> int:
+    """How many of each host are worth having. The cores that this leaves share the work of those devices."""
+    members = _FEWEST_MEMBERS
+    if isinstance(problem, Problem) and problem.backend == "auto":
+        members = 128
+    elif isinstance(problem, FunctionProblem):  # choosing and varying a candidate are work too
+        members = max(members, _WORK_FOR_A_CPU_DEVICE // (1000 + 6 * len(problem.lower) + work_of(problem)))
+    fitting = max(COPIES_BYTES // bytes_for_a_device(problem, population), 2)
+    return max(min(population // (members * hosts), fitting, _MOST_CPU_DEVICES), 1)
 
 
 def state_layout(mesh: Mesh | AbstractMesh, population: int, state: Any) -> Any:

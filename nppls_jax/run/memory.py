@@ -1,23 +1,19 @@
 """Refusing a run that cannot fit, before anything large is allocated."""
 
 import math
-from contextlib import suppress
 from dataclasses import replace
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import jax
 import numpy as np
-import psutil
 
 from nppls_jax.driver.devices import population_mesh
+from nppls_jax.driver.limits import free_memory
 from nppls_jax.errors import InputError
 from nppls_jax.run.chunks import begin
+from nppls_jax.run.layout import bytes_for_a_device
 from nppls_jax.run.setup import Setup
-
-_BOOKKEEPING = 500
-"""Bytes for each member of the population on each device: objectives, ranks, offers and the like."""
 
 
 def bytes_needed(setup: Setup, state: Any = None) -> int:
@@ -27,19 +23,12 @@ def bytes_needed(setup: Setup, state: Any = None) -> int:
     size = sum(math.prod(x.shape) * x.dtype.itemsize for x in jax.tree.leaves(state))
     if state is None:
         return positions * (devices if setup.side_by_side else 1)
-    # The old and the new state, and on each device the few whole populations that it draws from.
-    return 2 * size + devices * (3 * positions + members * _BOOKKEEPING)
+    return 2 * size + devices * bytes_for_a_device(setup.problem, members)  # with the old state and the new
 
 
 def bytes_available(setup: Setup) -> int:
     limits = [(device.memory_stats() or {}).get("bytes_limit", 0) for device in setup.mesh.local_devices]
-    if all(limits):
-        return sum(limits)
-    available = psutil.virtual_memory().available
-    for path in ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"):
-        with suppress(OSError, ValueError):  # no container, or no limit
-            available = min(available, int(Path(path).read_text()))
-    return available
+    return sum(limits) if all(limits) else free_memory()
 
 
 def require_room(setup: Setup, state: Any = None) -> None:

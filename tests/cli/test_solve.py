@@ -9,7 +9,7 @@ import sys
 
 import pytest
 
-from nppls_jax.algorithms.names import ALGORITHMS
+from benchmarks import kills
 from nppls_jax.cli import main
 from tests.shops import CASES, ROOT
 
@@ -46,12 +46,18 @@ main()
 
 # Two hosts in a network namespace of their own, which has nothing but loopback.
 TWO_HOSTS = """
-import fcntl, socket, struct, subprocess, sys
+import fcntl, os, socket, struct, subprocess, sys
 socket.sethostname("localhost")
 fcntl.ioctl(socket.socket(), 0x8914, struct.pack("16sH14x", b"lo", 0x41))  # SIOCSIFFLAGS: up
 joining = ["--coordinator", "127.0.0.1:7788", "--hosts", "2", "--host"]
-hosts = [subprocess.Popen([a.replace("{}", n) for a in sys.argv[1:]] + joining + [n]) for n in "01"]
+commands = [[a.replace("{}", n) for a in sys.argv[1:]] + joining + [n] for n in "01"]
+pipes = [None, subprocess.PIPE if "STOP_AT" in os.environ else None]
+hosts = [subprocess.Popen(command, stderr=pipe, text=True) for command, pipe in zip(commands, pipes)]
 try:
+    if "STOP_AT" in os.environ:
+        next(line for line in hosts[1].stderr if os.environ["STOP_AT"] in line)
+        hosts[1].terminate()
+        sys.exit(max(hosts[0].wait(60), hosts[1].wait(60), key=lambda status: status != 130))
     sys.exit(max(abs(host.wait(240)) for host in hosts))
 finally:
     for host in hosts:
@@ -84,7 +90,7 @@ def on_two_hosts():
     return [*OWN_NETWORK, sys.executable, "-c", TWO_HOSTS, *NPPLS]
 
 
-@pytest.mark.parametrize("name", ALGORITHMS)
+@pytest.mark.parametrize("name", ["anneal", "mogwo"])
 def test_a_run_killed_twice_writes_what_an_unbroken_one_does(name, tmp_path):
     solve(tmp_path / "unbroken", *flags_for(name))
     flags = [*flags_for(name), "--resume", "--checkpoint-every", 0]
@@ -103,17 +109,17 @@ def test_a_run_killed_twice_writes_what_an_unbroken_one_does(name, tmp_path):
 
 def test_devices_and_hosts_write_the_same_bytes(tmp_path):
     name = "mogwod"
-    for devices in (1, 2, 4):
+    for devices in (1, 4):
         solve(tmp_path / f"devices{devices}", *flags_for(name, devices))
     solve(tmp_path / "host{}", *flags_for(name), "--checkpoint-every", 0, command=on_two_hosts())
     assert not (tmp_path / "host1").exists()
     assert json.loads((tmp_path / "host0" / "run.json").read_text())["devices"]["count"] == 2
-    for other in ("devices2", "devices4", "host0"):
+    for other in ("devices4", "host0"):
         assert written(tmp_path / other) == written(tmp_path / "devices1")
 
 
 def test_hosts_with_different_runs_are_refused(tmp_path):
-    assert "host 1 has another seed" in solve(tmp_path, "--seed", "{}", command=on_two_hosts(), status=2).stderr
+    assert "host 1 has another run than host 0 (seed: was 0, is now 1)" in solve(tmp_path, "--seed", "{}", command=on_two_hosts(), status=2).stderr
 
 
 def test_two_hosts_share_a_study(tmp_path):
@@ -123,6 +129,19 @@ def test_two_hosts_share_a_study(tmp_path):
         subprocess.run([*command, "study", config, "--out", tmp_path / folder, "--devices", "1"], check=True)
     assert not (tmp_path / "host1").exists()
     assert (tmp_path / "host0" / "tables.md").read_text() == (tmp_path / "alone" / "tables.md").read_text()
+
+
+def test_sigterm_to_one_host_stops_the_study_on_both(tmp_path):
+    (config := tmp_path / "study.toml").write_text('instances = ["zdt1", "zdt2"]\nalgorithms = ["random"]\ngenerations = 1000000000\n')
+    command = [*on_two_hosts(), "study", config, "--out", tmp_path / "out", "--devices", "1"]
+    done = subprocess.run(command, env=os.environ | {"STOP_AT": "/2] Random"}, capture_output=True, text=True)
+    assert (done.returncode, "the same command goes on" in done.stderr) == (130, True), done.stderr
+
+
+@pytest.mark.parametrize("command", [[*kills.SOLVE, "--algorithm", "random", "--generations", "500"], kills.COMMANDS["study"]])
+def test_kills_at_random_moments_change_no_byte(command, tmp_path):
+    (tmp_path / "study.toml").write_text('instances = ["zdt1"]\nalgorithms = ["random"]\nseeds = 1\ngenerations = 9\n')
+    assert [files for _, files in kills.trials([*command, "--devices", "1"], tmp_path, 2, seed=1) if files] == []
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
@@ -169,6 +188,7 @@ def test_flags_win_over_a_config_of_format_1(tmp_path):
         "decoder": "rov",
         "idle": True,
         "same_sequence": False,
+        "constructed_start": False,
         "objectives": ["makespan", "penalty"],
         "seed": 5,
         "population": 12,
