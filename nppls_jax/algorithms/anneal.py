@@ -14,9 +14,9 @@ import numpy as np
 from jax import Array
 
 from nppls_jax.algorithms.interface import Algorithm, Tailor, declares
-from nppls_jax.algorithms.options import Schedule, as_schedule, require_count
+from nppls_jax.algorithms.options import Schedule, as_schedule
 from nppls_jax.driver.streams import member_key
-from nppls_jax.errors import InputError
+from nppls_jax.errors import InputError, require_count
 from nppls_jax.evaluator.lots import LotPlan
 from nppls_jax.evaluator.objectives import in_units
 from nppls_jax.local_search import effort
@@ -63,6 +63,7 @@ def cooling(progress: Array) -> Array:
     searches_lots=True,
     default_sizes=lambda jobs, stages: (effort.CHAINS, 0),  # a study sets its own budget
     gpu_population=4096,
+    traced=("temperature",),
     tailor=Tailor(effort.population, effort.options),
 )
 def anneal(
@@ -74,7 +75,6 @@ def anneal(
     same_sequence: bool = False,
 ) -> Algorithm:
     """In a generation, each of `population` chains weighs `proposals * sweeps` moves. Only that product counts."""
-    require_count("population", population)
     require_count("proposals", proposals, most=1024)
     moves = proposals * require_count("sweeps", sweeps, most=effort.MOST_MOVES // proposals)
     require_count("capacity", capacity, least=2)

@@ -3,8 +3,10 @@
 import hashlib
 import importlib
 import inspect
+import numbers
 import sys
 import zlib
+from collections.abc import Mapping
 from functools import lru_cache
 from pathlib import Path
 from types import ModuleType
@@ -12,38 +14,55 @@ from typing import Any
 
 from nppls_jax.algorithms.interface import Algorithm, Factory, Traits
 from nppls_jax.algorithms.names import ALGORITHMS
-from nppls_jax.algorithms.options import require_count
-from nppls_jax.errors import InputError, unknown
+from nppls_jax.errors import InputError, require_count, require_kind, unknown
 
 
 def make_algorithm(name: str, population: int, **options: Any) -> Algorithm:
-    """The algorithm of this name, or that `file.py:function` or `module:function` makes, with its options."""
+    """An algorithm for a loop of your own.
+
+    Args:
+        name: `anneal`, `mogwod`, `nsga2`, `mogwo`, `mopso`, `moead`, `nsga3`, `rvea` or `random`. Or `file.py:function`
+            or `module:function`, for a function of your own from the population and the options to an `Algorithm`.
+        population: Its size.
+        **options: The algorithm's own. A real number among them may be traced, so that `vmap` sweeps it.
+
+    Examples:
+        >>> algorithm, problem = nj.make_algorithm("nsga2", 20, crossover_rate=0.8), nj.standard_problem("zdt1")
+        >>> state = jax.jit(algorithm.init)(jax.random.key(0), problem)
+        >>> state = jax.jit(algorithm.step)(jax.random.key(1), state, problem, 0.0)
+        >>> algorithm.front(state).objectives.shape
+        (20, 2)
+    """
     factory = find_algorithm(name)
     parameters = list(inspect.signature(factory).parameters.values())[1:]
     if not any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters):
         known = [parameter.name for parameter in parameters]
         if stray := sorted(options.keys() - known):
             raise InputError(f"{name}: {unknown('option', stray[0], known)}")
-    try:
-        hash(tuple(options.values()))
-    except TypeError:
-        return _build.__wrapped__(name, factory, population, **options)
-    return _build(name, factory, population, **options)
+    return (_build if is_unchanging(name, options) else _build.__wrapped__)(name, factory, population, **options)
+
+
+def is_unchanging(name: str, options: Mapping[str, Any]) -> bool:
+    """Whether the same name and options always give the same algorithm. A user's function may read changing data."""
+    return name in ALGORITHMS and all(isinstance(value, numbers.Real | str | None) for value in options.values())
 
 
 @lru_cache(maxsize=64, typed=True)  # the same functions again let JAX reuse what it has compiled
 def _build(name: str, factory: Factory, population: int, /, **options: Any) -> Algorithm:
     try:
         algorithm = factory(require_count("population", population), **options)
+        if not isinstance(algorithm, Algorithm):
+            raise InputError(f"expected an nppls_jax.Algorithm, but it returned {type(algorithm).__name__}")
+        for part in ("population", "evaluations"):
+            require_count(f"the Algorithm's {part}", getattr(algorithm, part), least=0, most=2**62)
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
-    if not isinstance(algorithm, Algorithm):
-        raise InputError(f"{name}: expected an nppls_jax.Algorithm, but it returned {type(algorithm).__name__}")
     return algorithm
 
 
 def find_algorithm(name: str) -> Factory:
     """The function that makes an algorithm from its population size and options."""
+    require_kind("algorithm", name, str, "a name, or file.py:function")
     if name in ALGORITHMS:
         return getattr(importlib.import_module(f"{__package__}.{ALGORITHMS[name]}"), ALGORITHMS[name])
     source, _, function = name.rpartition(":")

@@ -9,18 +9,32 @@ from nppls_jax.pareto.archive import Front
 
 
 class Algorithm(NamedTuple):
-    """Three pure functions over an explicit state, and the evaluations that they spend."""
+    """Three pure functions over an explicit state, and the evaluations that they spend.
+
+    Attributes:
+        init: `init(key, problem)` scores the first population. The built-in ones also take solutions to `start` from.
+        step: `step(key, state, problem, progress)` runs one generation. `progress` goes from 0 to 1 over a run.
+        front: `front(state)` gives the best solutions so far, as a `Front`.
+        population: The evaluations that `init` spends.
+        evaluations: The evaluations that each `step` spends.
+
+    Examples:
+        >>> def draw(key, problem):
+        ...     return nj.operators.random_population(key, problem, 50)
+        >>> def step(key, archive, problem, progress):
+        ...     return nj.operators.admit(archive, *draw(key, problem))
+        >>> def init(key, problem):
+        ...     return nj.operators.first_archive(*draw(key, problem), capacity=20)
+        >>> sampling = nj.Algorithm(init, step, front=lambda archive: archive, population=50, evaluations=50)
+        >>> sampling.front(sampling.init(jax.random.key(0), nj.standard_problem("zdt1"))).mask.shape
+        (20,)
+    """
 
     init: Callable[..., Any]
-    """`init(key, problem)` scores the first population. The built-in ones also take solutions to `start` from."""
     step: Callable[[Array, Any, Any, Array], Any]
-    """`step(key, state, problem, progress)` runs one generation. `progress` goes from 0 to 1 over a run."""
     front: Callable[[Any], Front]
-    """`front(state)` gives the best solutions so far."""
     population: int
-    """The evaluations that `init` spends."""
     evaluations: int
-    """The evaluations that each `step` spends."""
 
 
 Factory = Callable[..., Algorithm]
@@ -49,6 +63,8 @@ class Traits(NamedTuple):
     """Its population and generations, from a shop's jobs and stages. Without it they are the `paper_sizes`."""
     gpu_population: int = 0
     """The population that keeps a GPU busy, which is its default there."""
+    traced: tuple[str, ...] = ()
+    """Its options that a run passes as arguments, so that other values compile nothing. Only for the built-in ones."""
     tailor: "Tailor | None" = None
     """With it, the algorithm has no default number of generations. Its state's `share_done` reaches 1 instead."""
 

@@ -6,14 +6,14 @@ import jax
 from jax import Array
 
 from nppls_jax.algorithms.interface import Algorithm, declares
-from nppls_jax.algorithms.options import Schedule, archive_capacity, as_schedule, require_count, require_number
-from nppls_jax.driver.tiles import for_each
-from nppls_jax.operators.population import Population, random_population, scored
+from nppls_jax.algorithms.options import Schedule, archive_capacity, as_schedule
+from nppls_jax.errors import require_count
+from nppls_jax.operators.population import Population, Score, random_population, try_each
 from nppls_jax.operators.wolves import falling_a, hunt
-from nppls_jax.pareto.archive import Front, admit, first_archive
+from nppls_jax.pareto.archive import Front, admit, feasible_part, first_archive
 from nppls_jax.pareto.grid import Grid, spin
 from nppls_jax.pareto.selection import take
-from nppls_jax.problems.space import Searchable
+from nppls_jax.problems.space import Searchable, as_parameter
 
 
 class State(NamedTuple):
@@ -21,7 +21,7 @@ class State(NamedTuple):
     archive: Front
 
 
-@declares(title="MOGWO", gpu_population=16_384)
+@declares(title="MOGWO", gpu_population=16_384, traced=("inflation", "leader_pressure", "deletion_pressure", "a"))
 def mogwo(
     population: int,
     divisions: int = 10,
@@ -39,9 +39,9 @@ def mogwo(
     """
     require_count("vectors", vectors, least=0, most=3)
     capacity = archive_capacity(capacity, population)
-    grid = Grid(require_count("divisions", divisions, most=200), require_number("inflation", inflation))
-    require_number("leader_pressure", leader_pressure, most=20)
-    require_number("deletion_pressure", deletion_pressure, most=4)
+    grid = Grid(require_count("divisions", divisions, most=200), as_parameter("inflation", inflation))
+    leader_pressure = as_parameter("leader_pressure", leader_pressure, most=20)
+    deletion_pressure = as_parameter("deletion_pressure", deletion_pressure, most=4)
     a_at = as_schedule("a", a)
 
     def init(key: Array, problem: Searchable, start: Array | None = None) -> State:
@@ -52,13 +52,13 @@ def mogwo(
     def step(key: Array, state: State, problem: Searchable, progress: Array) -> State:
         roulette = grid.roulette(state.archive, leader_pressure)
 
-        def move(key: Array, wolf: Array) -> Population:
+        def move(key: Array, score: Score, wolf: Array) -> Population:
             choosing, hunting = jax.random.split(key)
             leaders = take(state.archive.solutions, spin(choosing, roulette, 3))
-            return scored(problem, hunt(hunting, problem, wolf, leaders, a_at(progress), vectors))
+            return score(hunt(hunting, problem, wolf, leaders, a_at(progress), vectors))
 
         moving, deleting = jax.random.split(key)
-        positions, objectives = for_each(move, moving, state.positions)
+        positions, objectives = try_each(problem, move, moving, state.positions)
         return State(positions, admit(state.archive, positions, objectives, grid.thinning(deleting, deletion_pressure)))
 
-    return Algorithm(init, step, lambda state: state.archive, population, population)
+    return Algorithm(init, step, lambda state: feasible_part(state.archive), population, population)

@@ -7,15 +7,15 @@ import jax.numpy as jnp
 from jax import Array
 
 from nppls_jax.algorithms.interface import Algorithm, declares
-from nppls_jax.algorithms.options import Schedule, archive_capacity, as_schedule, require_count, require_number
+from nppls_jax.algorithms.options import Schedule, archive_capacity, as_schedule
 from nppls_jax.driver.streams import halves
-from nppls_jax.driver.tiles import for_each
-from nppls_jax.operators.population import random_population, scored
-from nppls_jax.pareto.archive import Front, admit, first_archive
+from nppls_jax.errors import require_count
+from nppls_jax.operators.population import Score, random_population, try_each
+from nppls_jax.pareto.archive import Front, admit, feasible_part, first_archive
 from nppls_jax.pareto.grid import Grid, spin
 from nppls_jax.pareto.ranking import dominates
 from nppls_jax.pareto.selection import take, where_rows
-from nppls_jax.problems.space import Searchable
+from nppls_jax.problems.space import Searchable, as_parameter
 
 
 class Swarm(NamedTuple):
@@ -30,7 +30,7 @@ class State(NamedTuple):
     archive: Front
 
 
-@declares(title="MOPSO", gpu_population=16_384)
+@declares(title="MOPSO", gpu_population=16_384, traced=("inertia", "c1", "c2", "mutation_rate"))
 def mopso(
     population: int,
     inertia: Schedule = 0.4,
@@ -44,8 +44,8 @@ def mopso(
     capacity = archive_capacity(capacity, population)
     grid = Grid(require_count("divisions", divisions, most=200), inflation=0.0)
     inertia_at = as_schedule("inertia", inertia)
-    c1, c2 = require_number("c1", c1), require_number("c2", c2)
-    decay = 5 / require_number("mutation_rate", mutation_rate, least=0.001)
+    c1, c2 = as_parameter("c1", c1), as_parameter("c2", c2)
+    decay = 5 / as_parameter("mutation_rate", mutation_rate, least=0.001)
 
     def init(key: Array, problem: Searchable, start: Array | None = None) -> State:
         drawing, deleting = jax.random.split(key)
@@ -56,7 +56,7 @@ def mopso(
     def step(key: Array, state: State, problem: Searchable, progress: Array) -> State:
         roulette = grid.roulette(state.archive, pressure=1)  # cells weighted 10 / count
 
-        def fly(key: Array, particle: Swarm) -> tuple[Swarm, Array]:
+        def fly(key: Array, score: Score, particle: Swarm) -> tuple[Swarm, Array]:
             choosing, pulling, mutating, tossing = jax.random.split(key, 4)
             here, velocity, best, best_objectives = particle
             leader = take(state.archive.solutions, spin(choosing, roulette, 1)[0])
@@ -64,17 +64,17 @@ def mopso(
             velocity = inertia_at(progress) * velocity + c1 * r1 * (best - here) + c2 * r2 * (leader - here)
             there = jnp.clip(here + velocity, problem.lower, problem.upper)
             velocity = jnp.where((problem.lower < there) & (there < problem.upper), velocity, -velocity)
-            there, objectives = scored(problem, _mutate(mutating, problem, there, jnp.float32(1 - progress) ** decay))
+            there, objectives = score(_mutate(mutating, problem, there, jnp.float32(1 - progress) ** decay))
 
             lucky = ~dominates(best_objectives, objectives) & jax.random.bernoulli(tossing)
             better = dominates(objectives, best_objectives) | lucky
             return Swarm(there, velocity, *where_rows(better, (there, objectives), (best, best_objectives))), objectives
 
         flying, deleting = jax.random.split(key)
-        swarm, objectives = for_each(fly, flying, state.swarm)
+        swarm, objectives = try_each(problem, fly, flying, state.swarm)
         return State(swarm, admit(state.archive, swarm.positions, objectives, grid.thinning(deleting, None)))
 
-    return Algorithm(init, step, lambda state: state.archive, population, population)
+    return Algorithm(init, step, lambda state: feasible_part(state.archive), population, population)
 
 
 def _mutate(key: Array, problem: Searchable, position: Array, strength: Array) -> Array:

@@ -6,6 +6,9 @@ ALGORITHMS = {
     "nsga2": "nsga2",
     "mogwo": "mogwo",
     "mopso": "mopso",
+    "moead": "moead",
+    "nsga3": "nsga3",
+    "rvea": "rvea",
     "random": "random_search",
 }
 """For each name, the module of this package, which is also the name of the factory in it."""

@@ -1,6 +1,6 @@
 """NSGA-II (Deb et al. 2002): real-coded, and on permutations as in Xu et al. 2021, 5.3."""
 
-from itertools import accumulate, pairwise
+from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -8,14 +8,12 @@ import jax.numpy as jnp
 from jax import Array
 
 from nppls_jax.algorithms.interface import Algorithm, declares
-from nppls_jax.algorithms.options import require_count, require_number
-from nppls_jax.driver.tiles import for_each
-from nppls_jax.operators import permutations, real
-from nppls_jax.operators.population import Population, random_population, scored
+from nppls_jax.operators.mating import Mating, draw_indices, first_parents
 from nppls_jax.pareto.archive import Front
+from nppls_jax.pareto.feasibility import is_feasible
 from nppls_jax.pareto.ranking import Ranking, rank_and_crowd
 from nppls_jax.pareto.selection import stable_order, take, take_from_both
-from nppls_jax.problems.space import Searchable, permutations_of
+from nppls_jax.problems.space import Searchable
 
 
 class State(NamedTuple):
@@ -24,7 +22,7 @@ class State(NamedTuple):
     ranking: Ranking  # among the parents and children that the population was chosen from
 
 
-@declares(title="NSGA-II", gpu_population=8192)
+@declares(title="NSGA-II", gpu_population=8192, traced=Mating._fields)
 def nsga2(
     population: int,
     crossover_rate: float = 0.9,
@@ -33,48 +31,14 @@ def nsga2(
     mutation_eta: float = 20,
 ) -> Algorithm:
     """Binary tournaments choose parents; the best of parents and children survive, by rank, then crowding."""
-    require_count("population", population)
-    require_number("crossover_rate", crossover_rate, most=1)
-    require_number("insertion_rate", insertion_rate, most=1)
-    require_number("crossover_eta", crossover_eta)
-    require_number("mutation_eta", mutation_eta)
+    mating = Mating(crossover_rate, insertion_rate, crossover_eta, mutation_eta).checked()
 
     def init(key: Array, problem: Searchable, start: Array | None = None) -> State:
-        def with_permutations(_: Array, position: Array) -> Array:
-            for part in _parts(problem)[0]:
-                spaced = permutations.evenly_spaced(position[part], problem.lower[part], problem.upper[part])
-                position = position.at[part].set(spaced)
-            return position
-
-        positions, objectives = random_population(key, problem, population, start)
-        return State(for_each(with_permutations, key, positions), objectives, rank_and_crowd(objectives))
-
-    def breed(key: Array, problem: Searchable, parents: Array) -> Array:
-        """Two children of two parents. Each part of a position has the operators that suit it."""
-        (ranked, reals), children = _parts(problem), []
-        deciding, blending, mutating, *permuting = jax.random.split(key, 3 + len(ranked))
-        crossing = jax.random.bernoulli(deciding, crossover_rate)
-        for part, own_key in zip(ranked, permuting, strict=True):
-            bounds = problem.lower[part], problem.upper[part]
-            orders = permutations.to_permutation(parents[:, part], *bounds)
-            children.append(
-                permutations.to_position(permutations.breed(own_key, orders, crossing, insertion_rate), *bounds)
-            )
-        if parents[:, reals].size:
-            bounds = problem.lower[reals], problem.upper[reals]
-            blends = real.crossover(blending, parents[:, reals], crossing, *bounds, crossover_eta)
-            mutate = jax.vmap(lambda key, child: real.mutate(key, child, *bounds, mutation_eta))
-            children.append(mutate(jax.random.split(mutating), blends))
-        return jnp.concatenate(children, axis=1)
+        positions, objectives = first_parents(key, problem, population, start)
+        return State(positions, objectives, rank_and_crowd(objectives))
 
     def step(key: Array, state: State, problem: Searchable, progress: Array) -> State:
-        def mate(key: Array, _: Array) -> Population:
-            choosing, breeding = jax.random.split(key)
-            parents = take(state.positions, _tournaments(choosing, state.ranking))
-            return scored(problem, breed(breeding, problem, parents))
-
-        pairs = for_each(mate, key, jnp.arange(-(-population // 2)))
-        children = Population(*(x.reshape(-1, x.shape[-1])[:population] for x in pairs))
+        children = mating.offspring(key, problem, state.positions, partial(_tournaments, state.ranking))
         objectives = jnp.concatenate([state.objectives, children.objectives])
         ranking = rank_and_crowd(objectives, needed=population)
         survivors = stable_order(ranking.ranks, -ranking.crowding)[:population]
@@ -84,21 +48,15 @@ def nsga2(
     def front(state: State) -> Front:
         members, labels = jnp.arange(population), state.ranking.labels
         first_of_equals = jax.ops.segment_min(members, labels, 2 * population)[labels] == members
-        best = (state.ranking.ranks == 0) & first_of_equals & jnp.isfinite(state.objectives).all(axis=1)
+        best = (state.ranking.ranks == 0) & first_of_equals & is_feasible(state.objectives)
         return Front(state.positions, state.objectives, best)
 
     return Algorithm(init, step, front, population, population)
 
 
-def _tournaments(key: Array, ranking: Ranking) -> Array:
+def _tournaments(ranking: Ranking, key: Array) -> Array:
     """Two parents, each the better of two members drawn at random."""
-    rivals = (jax.random.bits(key, (2, 2), jnp.uint32) % len(ranking.ranks)).astype(jnp.int32)
+    rivals = draw_indices(key, len(ranking.ranks), (2, 2))
     ranks, crowding, _ = take(ranking, rivals)
     first_wins = jnp.where(ranks[0] == ranks[1], crowding[0] >= crowding[1], ranks[0] < ranks[1])
     return jnp.where(first_wins, rivals[0], rivals[1])
-
-
-def _parts(problem: Searchable) -> tuple[list[slice], slice]:
-    """The stretches of a position that are permutations, and the real values after them."""
-    edges = [0, *accumulate(permutations_of(problem))]
-    return [slice(*pair) for pair in pairwise(edges)], slice(edges[-1], None)

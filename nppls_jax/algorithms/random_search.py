@@ -5,7 +5,7 @@ from jax import Array
 from nppls_jax.algorithms.interface import Algorithm, declares
 from nppls_jax.algorithms.options import archive_capacity
 from nppls_jax.operators.population import random_population
-from nppls_jax.pareto.archive import Front, admit, first_archive
+from nppls_jax.pareto.archive import Front, admit, feasible_part, first_archive
 from nppls_jax.pareto.neighbours import Isolation
 from nppls_jax.problems.space import Searchable
 
@@ -21,4 +21,4 @@ def random_search(population: int, capacity: int | None = None) -> Algorithm:
     def step(key: Array, archive: Front, problem: Searchable, progress: Array) -> Front:
         return admit(archive, *random_population(key, problem, population), Isolation())
 
-    return Algorithm(init, step, lambda archive: archive, population, population)
+    return Algorithm(init, step, feasible_part, population, population)

@@ -48,7 +48,9 @@ def breed(key: Array, parents: Array, crossing: Array, insertion_rate: float) ->
         sources = swap_sources(sources, first, jnp.where(crossing, second, first))
         return jnp.take(partially_mapped(keeper, donor, cuts.min(), cuts.max() * crossing), sources, mode="clip")
 
-    return jax.vmap(child)(parents, parents[::-1], places, jax.random.bernoulli(inserting, insertion_rate, (2,)))
+    return jax.vmap(child)(
+        parents, parents[::-1], places, jax.random.uniform(inserting, (2,), jnp.float32) < insertion_rate
+    )
 
 
 def swap_sources(slots: Array, first: Array, second: Array) -> Array:

@@ -5,24 +5,36 @@
 
 import math
 from collections.abc import Sequence
+from functools import reduce
 from typing import Any
 
 import numpy as np
 
 from nppls_jax.evaluator.objectives import rounded
 
+_WHOLE_BITS = 5
 _FRACTION_BITS = 23
 _BITS_OF_ROOT_HALF = int(np.float32(0.5**0.5).view(np.int32))
 
 
-def power(xp: Any, base: Any, exponent: float) -> Any:
-    """For a base from 0 to 1. A small whole exponent takes only a few products."""
-    if exponent != int(exponent) or not 1 <= exponent <= 64:
-        return exp2(xp, log2(xp, base) * float(exponent))
-    result = base
-    for bit in bin(int(exponent))[3:]:
-        result = result * result * base if bit == "1" else result * result
-    return rounded(xp, result)
+def power(xp: Any, base: Any, exponent: Any) -> Any:
+    """For a base from 0 to 1, and a float32 exponent from 1."""
+    return xp.where(is_whole(exponent), whole_power(xp, base, exponent), any_power(xp, base, exponent))
+
+
+def is_whole(exponent: Any) -> Any:
+    return (exponent.astype(np.int32).astype(np.float32) == exponent) & (exponent < 2**_WHOLE_BITS)
+
+
+def whole_power(xp: Any, base: Any, exponent: Any) -> Any:
+    """A few products, by squaring."""
+    bits = exponent.astype(np.int32)
+    factors = [xp.where(bits >> place & 1 != 0, base, np.float32(1)) for place in reversed(range(_WHOLE_BITS))]
+    return rounded(xp, reduce(lambda result, factor: result * result * factor, factors))
+
+
+def any_power(xp: Any, base: Any, exponent: Any) -> Any:
+    return exp2(xp, rounded(xp, log2(xp, base) * exponent))
 
 
 def log2(xp: Any, x: Any) -> Any:

@@ -9,7 +9,9 @@ from jax import Array
 from nppls_jax.driver.streams import member_key
 from nppls_jax.pareto.archive import Front, Thinning
 from nppls_jax.pareto.neighbours import extent
-from nppls_jax.pareto.selection import stable_order
+from nppls_jax.pareto.selection import stable_order, unsorted
+
+_MOST_CELLS = 2**16
 
 
 class Grid(NamedTuple):
@@ -23,8 +25,13 @@ class Grid(NamedTuple):
         low, span = extent(objectives, mask)
         shares = ((objectives - low) / span + self.inflation) / (1 + 2 * self.inflation)
         places = jnp.clip(shares * self.divisions, 0, self.divisions - 1).astype(jnp.int32)
-        spare = self.divisions ** objectives.shape[1]
-        cells = jnp.where(mask, sum(place * self.divisions**m for m, place in enumerate(places.T)), spare)
+        if (spare := self.divisions ** objectives.shape[1]) <= _MOST_CELLS:
+            cells = sum(place * self.divisions**m for m, place in enumerate(places.T))
+        else:  # only those in use get a number
+            order, spare = stable_order(*places.T), len(mask)
+            is_new = jnp.diff(places[order], axis=0, prepend=-1).any(axis=1)
+            cells = unsorted(jnp.cumsum(is_new, dtype=jnp.int32) - 1, order)
+        cells = jnp.where(mask, cells, spare)
         return cells, jnp.zeros(spare + 1, jnp.int32).at[cells].add(1)[cells]
 
     def roulette(self, archive: Front, pressure: float) -> Array:
@@ -54,7 +61,7 @@ class Grid(NamedTuple):
             waits = -jnp.log1p(-luck) / remaining**pressure
             elapsed = jnp.cumsum(waits)
             times = elapsed - (elapsed - waits)[first]
-        return jnp.zeros_like(times).at[order].set(times, unique_indices=True)
+        return unsorted(times, order)
 
 
 def spin(key: Array, roulette: Array, count: int) -> Array:

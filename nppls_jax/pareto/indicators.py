@@ -3,17 +3,18 @@
 `measure_fronts` normalises fronts and gives all indicators. The single ones take points as they come, repeats too.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import moocore
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
-from nppls_jax.errors import InputError
+from nppls_jax.errors import InputError, require_kind
 
 CORNER = 1.1
 """The hypervolume's bound in each normalised objective: past 1, so that extreme points count."""
+_MOST_EXACT = 5
 
 
 def gd(front: ArrayLike, reference: ArrayLike) -> float:
@@ -43,8 +44,15 @@ def igd_plus(front: ArrayLike, reference: ArrayLike) -> float:
 
 
 def hypervolume(front: ArrayLike, corner: ArrayLike) -> float:
-    """The volume between the front and `corner`. Points beyond the corner add nothing."""
-    return float(moocore.hypervolume(_points(front), ref=np.asarray(corner, float)))
+    """The volume between the front and `corner`. Points beyond the corner add nothing.
+
+    The exact value takes time exponential in the objectives, so past five it is estimated along fixed directions.
+    """
+    points, corner = _points(front), np.asarray(corner, float)
+    if len(corner) <= _MOST_EXACT:
+        return float(moocore.hypervolume(points, ref=corner))
+    inside = points[(points < corner).all(axis=1)]
+    return float(moocore.hv_approx(inside, ref=corner, nsamples=2**17, method="DZ2019-HW")) if len(inside) else 0.0
 
 
 def spread(front: ArrayLike, reference: ArrayLike) -> float:
@@ -61,38 +69,64 @@ def spread(front: ArrayLike, reference: ArrayLike) -> float:
 
 def pooled_front(fronts: Sequence[ArrayLike]) -> np.ndarray:
     """The non-dominated points of all fronts together, each once, by rising first objective."""
-    points = np.unique(np.concatenate([_points(front) for front in fronts]), axis=0)
-    return points[moocore.is_nondominated(points)]
+    points = np.unique(np.concatenate([_points(front, may_be_empty=True) for front in fronts]), axis=0)
+    return points[moocore.is_nondominated(points)] if len(points) else points
 
 
 def measure_fronts(fronts: Sequence[ArrayLike], reference: ArrayLike | None = None) -> dict[str, np.ndarray]:
-    """Each indicator's value for each front, against `reference` or else the pooled front.
+    """How good each of some fronts is.
 
     Objectives are scaled so that the reference spans 0 to 1. An objective in which the reference is constant,
     as all are if it is one point, is scaled by the furthest that any of the fronts lies from it instead.
-    `"hypervolume"` is the share of the reference's own, both up to `CORNER`.
+
+    Args:
+        fronts: Each (points, objectives). An empty one has the hypervolume 0, and all else infinite.
+        reference: The true front, or by default the undominated points of all together.
+
+    Returns:
+        For `hypervolume`, `igd_plus`, `mean_igd`, `mean_gd`, `igd`, `gd` and `spread`, a value for each front. The
+            hypervolume is a share of the reference's own.
+
+    Examples:
+        >>> best, worse = [[0, 1], [1, 0]], [[0, 1], [2, 0]]
+        >>> nj.measure_fronts([best, worse])["igd_plus"].tolist()
+        [0.0, 0.5]
     """
-    raw = [_points(front) for front in fronts]
-    reference = pooled_front(raw) if reference is None else _points(reference)
-    ideal, span = reference.min(axis=0), np.ptp(reference, axis=0)
+    require_kind("fronts", fronts, Iterable, "a list of fronts")
+    raw = [_points(front, f"fronts[{index}]", may_be_empty=True) for index, front in enumerate(fronts)]
+    given = [] if reference is None else [_points(reference, "reference")]
+    if len(widths := {points.shape[1] for points in (*raw, *given)}) != 1 or not raw:
+        raise InputError(f"fronts: expected one or more, all with the same number of objectives, not {sorted(widths)}")
+    distances = (gd, igd, spread, mean_gd, mean_igd, igd_plus)
+    values = {indicator.__name__: np.full(len(raw), np.inf) for indicator in distances} | {
+        "hypervolume": np.zeros(len(raw))
+    }
+    if not any(map(len, raw)):
+        return values
+
+    best = given[0] if given else pooled_front(raw)
+    ideal, span = best.min(axis=0), np.ptp(best, axis=0)
     furthest = np.abs(np.concatenate(raw) - ideal).max(axis=0)
     scale = np.select([span > 0, furthest > 0], [span, furthest], 1.0)
-    scaled, target = [(front - ideal) / scale for front in raw], (reference - ideal) / scale
-    values = {
-        indicator.__name__: np.array([indicator(front, target) for front in scaled])
-        for indicator in (gd, igd, spread, mean_gd, mean_igd, igd_plus)
-    }
-    corner = np.full(len(ideal), CORNER)
-    volumes = np.array([hypervolume(front, corner) for front in scaled])
-    return values | {"hypervolume": volumes / hypervolume(target, corner)}
+    target, corner = (best - ideal) / scale, np.full(len(ideal), CORNER)
+    whole = hypervolume(target, corner)
+    for index, front in enumerate(raw):
+        if len(front := (front - ideal) / scale):
+            values["hypervolume"][index] = hypervolume(front, corner) / whole
+            for indicator in distances:
+                values[indicator.__name__][index] = indicator(front, target)
+    return values
 
 
-def _points(front: ArrayLike) -> np.ndarray:
-    points = np.asarray(front, float)
-    if points.ndim != 2 or not points.size:
-        raise InputError(f"a front needs the shape (points, objectives) and a point, not {points.shape}")
+def _points(front: ArrayLike, name: str = "a front", may_be_empty: bool = False) -> np.ndarray:
+    try:
+        points = np.asarray(front, float)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} needs numbers in the shape (points, objectives)") from None
+    if points.ndim != 2 or not points.shape[1] or not (len(points) or may_be_empty):
+        raise InputError(f"{name} needs the shape (points, objectives) and a point, not {points.shape}")
     if not np.isfinite(points).all():
-        raise InputError("a front has an objective that is not a finite number")
+        raise InputError(f"{name} has an objective that is not a finite number")
     return points
 
 

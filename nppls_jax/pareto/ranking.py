@@ -1,11 +1,10 @@
-"""Non-dominated sorting and crowding (Deb et al. 2002), for objectives (points, 1 to 3), all minimised.
+"""Non-dominated sorting and crowding (Deb et al. 2002), for (points, objectives), all minimised.
 
-In lexicographic order a point can only be dominated by an earlier one. With two objectives that leaves one
-column to look at, and O(N log N) work. With three, tiles of points meet all the others, in O(N) memory.
+In lexicographic order a point can only be dominated by an earlier one. With two objectives that leaves one column to
+look at, and O(N log N) work. With more, plain JAX lets tiles of points meet all the others, in O(N) memory.
 """
 
 from dataclasses import replace
-from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -13,13 +12,16 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from nppls_jax.driver.rows import Target, map_rows
 from nppls_jax.evaluator.decoders import ordered_bits
 from nppls_jax.kernels.dispatch import Operation
+from nppls_jax.kernels.fronts import rank_by_pairs, rank_by_staircases
 from nppls_jax.kernels.ranking import rank_by_bisection
-from nppls_jax.pareto.selection import stable_order
+from nppls_jax.pareto.feasibility import comparable
+from nppls_jax.pareto.selection import stable_order, unsorted
 
 _TOP = jnp.iinfo(jnp.int32).max
+_FIRST_FLOAT = np.float32(1).view(np.int32)
+"""Counting on from these bits gives floats that rise."""
 
 
 def dominates(first: Array, second: Array) -> Array:
@@ -31,7 +33,7 @@ def first_front(objectives: Array) -> tuple[Array, Array]:
     """The lexicographic order, and in that order which points are finite, undominated and no repeat."""
     finite = jnp.isfinite(objectives).all(axis=1)
     order, keys = _lexicographic(jnp.where(finite[:, None], objectives, jnp.inf))
-    best = _lowest_yet(keys[1]) if len(keys) == 2 else _is_new(keys) & (_ranks_by_tiles(keys) == 0)
+    best = _lowest_yet(keys[1]) if len(keys) == 2 else _is_new(keys) & (_ranks_of_more(keys, 1) == 0)
     return order, best & finite[order]
 
 
@@ -47,17 +49,42 @@ class Ranking(NamedTuple):
 
 
 def rank_and_crowd(objectives: Array, needed: int | None = None) -> Ranking:
-    """Ranking stops with the front that brings the count to `needed`. All points beyond share the next rank."""
-    needed = needed or len(objectives)
+    """Points beyond the `needed` have no crowding distance."""
+    ranks, labels, last = rank(objectives, needed or len(objectives))
+    return Ranking(ranks, jnp.where(ranks <= last, crowding(objectives, ranks), 0), labels)
+
+
+def rank(objectives: Array, needed: int) -> tuple[Array, Array, Array]:
+    """Ranks and labels, and the front that brings the count to `needed`. All points beyond it share the next rank."""
     order, keys = _lexicographic(objectives)
     new = _is_new(keys)
-    ranks = _ranks_of_two(keys[1], new, needed) if len(keys) == 2 else _ranks_by_tiles(keys)
-    sizes = jnp.zeros_like(ranks).at[ranks].add(1)
-    last = (jnp.cumsum(sizes) < needed).sum(dtype=jnp.int32)
-    ranks = _unsorted(jnp.minimum(ranks, last + 1), order)
+    ranks = _ranks_of_two(keys[1], new, needed) if len(keys) == 2 else _ranks_of_more(keys, needed)
+    last = (jnp.cumsum(jnp.zeros_like(ranks).at[ranks].add(1)) < needed).sum(dtype=jnp.int32)
+    return unsorted(jnp.minimum(ranks, last + 1), order), unsorted(jnp.cumsum(new, dtype=jnp.int32) - 1, order), last
+
+
+def crowding(objectives: Array, ranks: Array) -> Array:
     gaps = [_gaps(column, ranks, stable_order(ranks, column)) for column in objectives.T]
-    crowding = jnp.where(sizes[ranks] <= 2, jnp.inf, sum(gaps) / len(gaps))
-    return Ranking(ranks, jnp.where(ranks <= last, crowding, 0), _unsorted(jnp.cumsum(new, dtype=jnp.int32) - 1, order))
+    return jnp.where(jnp.zeros_like(ranks).at[ranks].add(1)[ranks] <= 2, jnp.inf, sum(gaps) / len(gaps))
+
+
+def in_same_order(objectives: Any) -> Array:
+    """Points of float32 that dominate as these do, whatever their type. One that is not all numbers is infinite."""
+    if objectives.dtype == np.float32:
+        return comparable(jnp.asarray(objectives))
+    xp = np if isinstance(objectives, np.ndarray) else jnp
+    places = [_FIRST_FLOAT + sortable(column) for column in objectives.T]
+    finite = xp.isfinite(objectives) | (objectives == np.inf)
+    points = jnp.where(objectives == np.inf, jnp.inf, jnp.stack(places, axis=1).view(np.float32))
+    return jnp.where(finite.all(axis=1, keepdims=True), points, jnp.inf)
+
+
+def sortable(column: Any) -> Array:
+    """Whole numbers in the same order, with NaN last. Rounding wider numbers to 32 bits would make ties."""
+    xp = jnp if isinstance(column, Array) else np
+    if (column := xp.asarray(column)).dtype == np.float32:
+        return jnp.where(jnp.isnan(column), _TOP, ordered_bits(jnp, jnp.asarray(column)))
+    return jnp.asarray(xp.searchsorted(xp.sort(column), column), jnp.int32)
 
 
 def _lexicographic(objectives: Array) -> tuple[Array, Array]:
@@ -106,29 +133,25 @@ _MOST_FOR_A_GPU_THREAD = 2**14
 """One thread ranks so many in a single launch. For more, a GPU peels fronts with all its threads."""
 
 
-def _ranks_by_tiles(keys: Array) -> Array:
-    """For three objectives: a point ranks one behind the last of those that dominate it."""
-    columns = keys.at[0].set(jnp.cumsum(_is_new(keys), dtype=jnp.int32))  # so that repeats do not dominate
-    return map_rows(_rank_each_set, (), columns, jax.ShapeDtypeStruct(keys.shape[1:], jnp.int32), axes=0)
+def _ranks_of_more(keys: Array, needed: int) -> Array:
+    numbered = keys.at[0].set(jnp.cumsum(_is_new(keys), dtype=jnp.int32))  # so that repeats do not dominate
+    return (RANKS_OF_THREE if len(keys) == 3 else RANKS_OF_MORE)((np.int32(needed),), (numbered,), axes=0)
 
 
-def _rank_each_set(target: Target, _: Any, sets: Array) -> Array:
-    count = sets.shape[-1]
-    most, values = (32, 2**18) if target.platform == "cpu" else (1024, 2**26)
-    return lax.map(partial(_rank_in_tiles, min(count, max(8, min(most, values // count)))), sets)
-
-
-def _rank_in_tiles(size: int, keys: Array) -> Array:
-    """Tiles of `size` points meet all the others. Earlier tiles are final by then."""
+def _ranks_by_tiles(_: Array, keys: Array) -> Array:
+    """A point ranks one behind the last of those that dominate it. Earlier tiles are final when a tile meets them."""
     columns, count = list(keys), keys.shape[1]
+    size = min(count, max(8, min(1024, 2**26 // count)))
 
     def rank_tile(index: Array, ranks: Array) -> Array:
         start = jnp.minimum(index * size, count - size)
         tile = [lax.dynamic_slice_in_dim(column, start, size) for column in columns]
 
         def behind(others: list[Array], their_ranks: Array) -> Array:
-            beaten = (others[0] < tile[0][:, None]) & (others[1] <= tile[1][:, None])
-            return jnp.where(beaten & (others[2] <= tile[2][:, None]), their_ranks + 1, 0).max(axis=1)
+            beaten = others[0] < tile[0][:, None]
+            for theirs, own in zip(others[1:], tile[1:], strict=True):
+                beaten &= theirs <= own[:, None]
+            return jnp.where(beaten, their_ranks + 1, 0).max(axis=1)
 
         def settle(state: tuple[Array, Array]) -> tuple[Array, Array]:
             return state[1], jnp.maximum(state[1], behind(tile, state[1]))
@@ -140,15 +163,19 @@ def _rank_in_tiles(size: int, keys: Array) -> Array:
     return lax.fori_loop(0, -(-count // size), rank_tile, jnp.zeros(count, jnp.int32))
 
 
+def _one_rank_each(_: Any, keys: Any) -> jax.ShapeDtypeStruct:
+    return jax.ShapeDtypeStruct(keys.shape[1:], np.int32)
+
+
+RANKS_OF_THREE = Operation("ranks points", _ranks_by_tiles, rank_by_staircases, _one_rank_each, None, alternatives=1)
+RANKS_OF_MORE = replace(RANKS_OF_THREE, kernel=rank_by_pairs)
+
+
 def _gaps(values: Array, ranks: Array, order: Array) -> Array:
     """The distance between each point's two neighbours in one objective, as a share of its front's range."""
-    values, ranks = jnp.clip(values, -1e37, 1e37)[order], ranks[order]
+    values, ranks = jnp.clip(values, -1e38, 1e38)[order], ranks[order]
     fronts = len(ranks)
     span = (jax.ops.segment_max(values, ranks, fronts) - jax.ops.segment_min(values, ranks, fronts))[ranks]
     steps = jnp.where(ranks[1:] == ranks[:-1], jnp.diff(values), jnp.inf)
     gaps = jnp.pad(steps, (1, 0), constant_values=jnp.inf) + jnp.pad(steps, (0, 1), constant_values=jnp.inf)
-    return _unsorted(jnp.where(span > 0, gaps / span, 0), order)
-
-
-def _unsorted(values: Array, order: Array) -> Array:
-    return jnp.zeros_like(values).at[order].set(values, unique_indices=True)
+    return unsorted(jnp.where(span > 0, gaps / span, 0), order)

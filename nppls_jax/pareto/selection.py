@@ -32,6 +32,18 @@ def _one_index_each(keys: Any) -> jax.ShapeDtypeStruct:
 _ORDER = Operation("sorts", _order_by_comparing, radix_order, _one_index_each, example=None, alternatives=1)
 
 
+def unsorted(values: Array, order: Array) -> Array:
+    """Values that are in this `order`, back where they came from."""
+    return jnp.zeros_like(values).at[order].set(values, unique_indices=True)
+
+
+def places_in_groups(groups: Array, *columns: Array) -> Array:
+    """Each row's place among those of its group, from 0, in the order of the columns."""
+    order, places = stable_order(groups, *columns), jnp.arange(len(groups), dtype=jnp.int32)
+    firsts = jax.ops.segment_min(places, groups[order], len(groups))
+    return unsorted(places, order) - firsts[groups]
+
+
 def indices_of(mask: Array, size: int) -> Array:
     """The first `size` indices at which `mask` holds, padded with the last index."""
     indices = jnp.arange(len(mask), dtype=jnp.int32)

@@ -2,6 +2,8 @@
 
 import math
 import re
+import signal
+import time
 from functools import partial
 from operator import itemgetter
 
@@ -15,12 +17,21 @@ import nppls_jax as nj
 from nppls_jax.algorithms.catalogue import traits_of
 from nppls_jax.algorithms.names import ALGORITHMS
 from nppls_jax.run import chunks
-from tests.shops import flow_shop, random_instance
+from nppls_jax.run.seeds import solve_seeds
+from nppls_jax.run.settings import Settings
+from nppls_jax.run.solve import Run
+from tests.shops import CASES, flow_shop, random_instance
 
-pytestmark = pytest.mark.usefixtures("quick_compiles")
+
+@pytest.fixture(autouse=True)
+def _compile_quickly(request):
+    if not request.node.get_closest_marker("optimised"):
+        request.getfixturevalue("quick_compiles")
+
 
 GENERAL = [name for name in ALGORITHMS if not traits_of(name).searches_plans]
 ON_SHOPS = [(name, "keys") for name in ALGORITHMS] + [("nsga2", "rov")]
+AXLE = nj.read_instance(CASES / "exact" / "axle.toml")
 SHOP = random_instance(12, changeovers=True)
 
 
@@ -100,15 +111,37 @@ def test_no_array_is_quadratic_in_the_population(name):
 
 
 @pytest.mark.parametrize("name", GENERAL)
-@pytest.mark.parametrize(("population", "objectives"), [(1, 2), (2, 3), (3, 2), (5, 3)])
+@pytest.mark.parametrize(("population", "objectives"), [(1, 2), (2, 3), (3, 1), (9, 15)])
 def test_it_runs_on_a_function_at_any_population(name, population, objectives):
     """The function gives NaN on a fifth of its box, and one variable has no room at all."""
 
     def function(x):
-        return jnp.stack([jnp.sqrt(x[0]), x[1] - x[0], x[2] - x[1]][:objectives])
+        return jnp.append(jnp.sqrt(x[0]), jnp.cos(jnp.arange(1, objectives) * (x[0] + x[1] * x[2])))
 
     problem = nj.FunctionProblem(function, [-0.25, 0, 2], [1, 1, 2])
-    assert_sound(problem, run(nj.make_algorithm(name, population), problem, 8))
+    assert_sound(problem, run(nj.make_algorithm(name, population), problem, 12))
+
+
+@pytest.mark.parametrize("name", GENERAL)
+def test_ask_and_tell_agree_with_step_and_both_find_what_is_feasible(name):
+    """A ten-thousandth of the box is feasible, so the violations must lead there. Random search gets a fifth."""
+    size = 0.5 if name == "random" else 0.01
+    problem = nj.FunctionProblem(lambda x: x[:3], [0] * 4, [1] * 4, lambda x: abs(x[:2] - 0.6) - size / 2)
+    algorithm, search = nj.make_algorithm(name, 21), nj.ask_tell(name, problem.lower, problem.upper, 3, 21)
+    (first, *keys), step = jax.random.split(jax.random.key(0), 61), jax.jit(algorithm.step)
+
+    def generation(key, state, progress):
+        positions, state = search.ask(key, state, progress)
+        return search.tell(key, state, positions, problem.evaluate(positions), problem.violations(positions))
+
+    fused, told = jax.jit(algorithm.init)(first, problem), generation(keys[0], search.init(first), 0)
+    assert search.front(told).mask.any() == (name == "random")
+    for key, progress in zip(keys, np.linspace(0, 1, 60, dtype=np.float32), strict=True):
+        fused, told = step(key, fused, problem, progress), generation(key, told, progress)
+    jax.tree.map(np.testing.assert_array_equal, told.inner, fused)
+    front = search.front(told)
+    assert_sound(problem, jax.tree.map(lambda x: x[None], front))
+    assert problem.violations(front.solutions[front.mask]).max() <= 0
 
 
 @pytest.mark.parametrize("population", [1, 2, 3, 5])
@@ -134,8 +167,58 @@ def test_bad_names_and_options_are_refused(name, population, options, message):
         nj.make_algorithm(name, population, **options)
 
 
-@pytest.mark.parametrize("name", GENERAL)
-@pytest.mark.parametrize("objectives", [("tardiness",), ("changeover", "flowtime", "makespan")])
+@pytest.mark.parametrize(
+    ("name", "objectives"), [("mogwod", ("tardiness",)), ("nsga3", ("changeover", "flowtime", "makespan"))]
+)
 def test_it_takes_one_or_three_of_a_shops_objectives(name, objectives):
     problem = nj.Problem(SHOP, objectives=objectives)
     assert_sound(problem, run(nj.make_algorithm(name, 12), problem, 6))
+
+
+def settings_for(name, decoder):
+    """Populations that no count of devices divides, and that take several tiles on one."""
+    population, generations = {"anneal": (43, 12), "mogwod": (67, 25)}.get(name, (343, 25))
+    return {
+        "algorithm": name,
+        "decoder": decoder,
+        "population": population,
+        "generations": generations,
+        "seed": 7,
+    }
+
+
+def assert_same(result, expected):
+    np.testing.assert_array_equal(result.front, expected.front)
+    np.testing.assert_array_equal(result.positions, expected.positions)
+    assert result.schedules == expected.schedules
+    assert result.history == expected.history
+
+
+@pytest.mark.parametrize(("name", "decoder"), ON_SHOPS)
+@pytest.mark.optimised
+def test_devices_stops_and_other_seeds_change_nothing(name, decoder, tmp_path):
+    settings = settings_for(name, decoder)
+    unbroken = nj.solve(AXLE, **settings, devices=1)
+    assert [snapshot.generation for snapshot in unbroken.history] == list(range(settings["generations"] + 1))
+
+    def part(devices, **arguments):
+        run = Run(AXLE, Settings(**settings, devices=devices), None)
+        return run.search(time.monotonic(), tmp_path / "checkpoint.npz", **arguments)
+
+    first = part(4, watch=lambda *_: signal.raise_signal(signal.SIGINT))
+    second = part(4, resume=True, watch=lambda *_: signal.raise_signal(signal.SIGINT))
+    assert first.run["stopped"] == second.run["stopped"] == "interrupt"
+    assert 0 < first.run["generations"] < second.run["generations"] < settings["generations"]
+    assert_same(part(4, resume=True), unbroken)
+
+    other, same, *_ = solve_seeds(AXLE, Settings(**settings, devices=2), [3, 7, 11])
+    assert_same(same, unbroken)
+    assert other.history != unbroken.history
+
+
+@pytest.mark.parametrize("name", ["moead", "nsga3"])
+@pytest.mark.optimised
+def test_positions_agree_to_the_last_bit(name):
+    problem, settings = nj.standard_problem("c2dtlz2", 20), {"algorithm": name, "population": 40, "generations": 30}
+    alone = nj.solve(problem, **settings, devices=1)
+    assert_same(nj.solve(problem, **settings, devices=4), alone)

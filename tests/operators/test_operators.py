@@ -45,19 +45,19 @@ def test_the_wolf_move_is_equations_20_to_23_to_the_bit_in_both_forms(vectors, r
 def test_crossover_is_distributed_as_pymoos():
     parents = np.stack([np.full(10, 0.02), np.full(10, 0.6)])
     pairs = jnp.broadcast_to(parents, (4000, 2, 10))
-    ours = nj.for_each(lambda key, pair: real.crossover(key, pair, True, LOWER, UPPER, eta=2), KEY, pairs)
+    ours = nj.for_each(lambda key, pair: real.crossover(key, pair, LOWER, UPPER, eta=2), KEY, pairs)
     matings = [Population.new(X=parents)] * 4000
     theirs = SBX(prob=1, eta=2).do(BOX, matings, random_state=np.random.default_rng(0)).get("X")
     assert same_distribution(ours[:, 0], theirs[:4000])
     assert same_distribution(ours[:, 1], theirs[4000:])
-    np.testing.assert_array_equal(real.crossover(KEY, pairs[0], False, LOWER, UPPER, 2), pairs[0])
+    np.testing.assert_array_equal(real.crossover(KEY, pairs[0], LOWER, UPPER, crossing=False), pairs[0])
 
 
 @pytest.mark.parametrize("eta", [20, 0.5])
 def test_crossover_gives_the_same_bits_in_both_forms(eta, request):
     def children():
         return nj.for_each(
-            lambda key, pair: real.crossover(key, pair, True, -np.ones(37), np.ones(37), eta), KEY, pairs
+            lambda key, pair: real.crossover(key, pair, -np.ones(37), np.ones(37), eta), KEY, pairs
         )
 
     pairs = np.random.default_rng(0).normal(size=(300, 2, 37)).clip(-1, 1).astype(np.float32)
@@ -67,11 +67,11 @@ def test_crossover_gives_the_same_bits_in_both_forms(eta, request):
     np.testing.assert_array_equal(children(), from_the_kernel)
 
 
-@pytest.mark.parametrize("exponent", [1, 1.5, 21, 64, 200])
+@pytest.mark.parametrize("exponent", [1, 1.5, 21, 31, 32, 200])
 def test_powers_are_numpys(exponent):
     bases = np.concatenate([np.linspace(0, 1, 1001), np.geomspace(1e-20, 1, 100)]).astype(np.float32)
     expected = bases.astype(float) ** exponent
-    np.testing.assert_allclose(power(jnp, jnp.asarray(bases), exponent), expected, rtol=2e-5, atol=1e-36)
+    np.testing.assert_allclose(power(jnp, jnp.asarray(bases), np.float32(exponent)), expected, rtol=2e-5, atol=1e-36)
 
 
 def test_mutation_is_distributed_as_pymoos():

@@ -1,0 +1,14 @@
+# The public names of nj.operators.
+from .population import Population as Population
+from .population import random_population as random_population
+from .population import try_each as try_each
+from .real import crossover as crossover
+from .real import mutate as mutate
+from .survival import admit as admit
+from .survival import crowding_distances as crowding_distances
+from .survival import first_archive as first_archive
+from .survival import neighbourhoods as neighbourhoods
+from .survival import pareto_ranks as pareto_ranks
+from .survival import stable_order as stable_order
+from .survival import take as take
+from .survival import weight_vectors as weight_vectors
