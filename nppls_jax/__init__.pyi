@@ -1,4 +1,6 @@
 # The public names. Everything else is private.
+from . import operators as operators
+from .algorithms.ask_tell import ask_tell as ask_tell
 from .algorithms.catalogue import make_algorithm as make_algorithm
 from .algorithms.interface import Algorithm as Algorithm
 from .driver.devices import use_cpu_cores as use_cpu_cores
@@ -9,6 +11,7 @@ from .exact.solve import solve_exact as solve_exact
 from .files.instance import parse_instance as parse_instance
 from .files.instance import read_instance as read_instance
 from .files.instance import write_instance as write_instance
+from .files.model import Model as Model
 from .files.results import read_result as read_result
 from .files.results import write_result as write_result
 from .pareto.archive import Front as Front
@@ -17,7 +20,7 @@ from .problems.function import FunctionProblem as FunctionProblem
 from .problems.plans import Plans as Plans
 from .problems.shop import Problem as Problem
 from .problems.standard import standard_problem as standard_problem
-from .problems.standard import true_front as true_front
+from .problems.true_fronts import true_front as true_front
 from .report.figures import plot_convergence as plot_convergence
 from .report.figures import plot_front as plot_front
 from .report.figures import plot_gantt as plot_gantt

@@ -1,7 +1,11 @@
-"""What the package raises and warns of when the fault is in the input."""
+"""What the package raises and warns of when the fault is in the input, and the checks of plain arguments."""
 
+import numbers
+import os
+import reprlib
 from collections.abc import Iterable
 from difflib import get_close_matches
+from typing import Any
 
 
 class InputError(ValueError):
@@ -22,3 +26,25 @@ def unknown(kind: str, name: object, known: Iterable[str]) -> str:
     if not known:
         return text
     return f"{text}; expected one of {', '.join(known[:12])}{', ...' if len(known) > 12 else ''}"
+
+
+def require_count(name: str, value: Any, least: int = 1, most: int = 2**27) -> int:
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or not least <= int(value) <= most:
+        raise InputError(f"{name}: expected a whole number from {least} to {most:,}, not {reprlib.repr(value)}")
+    return int(value)
+
+
+def require_number(name: str, value: Any, least: float = 0, most: float = 1000) -> Any:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not least <= float(value) <= most:
+        raise InputError(f"{name}: expected a number from {least} to {most}, not {reprlib.repr(value)}")
+    return value
+
+
+def require_kind(name: str, value: Any, kinds: Any, expected: str) -> None:
+    if not isinstance(value, kinds):
+        raise InputError(f"{name}: expected {expected}, not {reprlib.repr(value)}")
+
+
+def require_path(name: str, value: Any) -> None:
+    """A number would be taken for an open file."""
+    require_kind(name, value, str | os.PathLike, "a path")

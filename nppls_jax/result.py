@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from nppls_jax.errors import InputError
 from nppls_jax.shop.instance import Instance
 from nppls_jax.shop.objectives import DEFAULT
 from nppls_jax.shop.schedule import Schedule, undominated
@@ -42,7 +43,7 @@ class Result:
 
     def __repr__(self) -> str:
         spans = ", ".join(f"{column.min():.6g} to {column.max():.6g}" for column in self.front.T if column.size)
-        return f"<Result: {len(self.front)} points, objectives {spans}>"
+        return f"<Result: {len(self.front)} points, objectives {spans}>" if spans else "<Result: no points>"
 
     @property
     def objectives(self) -> tuple[str, ...]:
@@ -56,6 +57,8 @@ class Result:
         In a shop, a range too small to matter is not blown up: such a trifle must not cost much of another objective.
         Where one range has been bought with mere trifles in the others, it counts as smaller.
         """
+        if not len(self.front):
+            raise InputError("the front is empty, since no position was feasible and had finite objectives")
         low, span = self.front.min(axis=0), np.ptp(self.front, axis=0)
         if self.instance and self.schedules and len(span) > 1:
             named = _ranges_that_matter(self.instance, min(schedule.makespan for schedule in self.schedules))

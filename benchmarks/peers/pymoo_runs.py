@@ -2,38 +2,42 @@
 
 import time
 from collections.abc import Callable
+from functools import partial
+from typing import Any
 
+import moocore
 import numba
 import numpy as np
 from pymoo.algorithms.moo.moead import MOEAD, ParallelMOEAD
 from pymoo.algorithms.moo.nsga2 import NSGA2
+from pymoo.algorithms.moo.nsga3 import NSGA3
+from pymoo.algorithms.moo.rvea import RVEA
 from pymoo.core.algorithm import Algorithm
 from pymoo.core.problem import Problem
-from pymoo.core.termination import NoTermination
 from pymoo.optimize import minimize
 from pymoo.problems import get_problem
 from pymoo.util.ref_dirs import get_reference_directions
 
 from benchmarks.peers.numba_evaluator import numba_evaluator
+from benchmarks.turns import Timer
 from nppls_jax.shop.instance import Instance
 
 
-def _weights(population: int) -> np.ndarray:
-    return get_reference_directions("uniform", 2, n_partitions=population - 1)
+def _nsga2(directions: np.ndarray, **options: Any) -> Algorithm:
+    return NSGA2(len(directions), **options)
 
 
-ALGORITHMS: dict[str, Callable[[int], Algorithm]] = {
-    "NSGA-II": lambda population: NSGA2(population, eliminate_duplicates=False),
-    "NSGA-II, removing duplicates (its default)": NSGA2,
-    "MOEA/D": lambda population: MOEAD(_weights(population)),
-    "ParallelMOEAD": lambda population: ParallelMOEAD(_weights(population)),
-}
+Form = Callable[[np.ndarray], Algorithm]
+"""From reference directions, which are as many as the population has members."""
+
+DEFAULT: dict[str, Form] = {"nsga2": _nsga2, "moead": MOEAD, "nsga3": NSGA3, "rvea": RVEA}
+FASTER: dict[str, Form] = {name: partial(form, eliminate_duplicates=False) for name, form in DEFAULT.items()}
+FASTER["moead"] = ParallelMOEAD
 
 
 class ShopProblem(Problem):
     def __init__(self, instance: Instance, decoder: str) -> None:
-        jobs = sum(order.quantity for order in instance.orders)
-        super().__init__(n_var=2 * jobs, n_obj=2, xl=-6.0, xu=6.0)
+        super().__init__(n_var=2 * instance.n_jobs, n_obj=2, xl=-6.0, xu=6.0)
         self._score = numba_evaluator(instance, decoder)
 
     def _evaluate(self, x: np.ndarray, out: dict[str, np.ndarray], *_: object, **__: object) -> None:
@@ -42,10 +46,18 @@ class ShopProblem(Problem):
         out["F"] = self._score(x)
 
 
-def timer(name: str, instance: Instance, decoder: str, population: int) -> Callable[[float], float]:
-    """A function that goes on with one run for so many seconds, and gives the seconds for a candidate."""
-    algorithm = ALGORITHMS[name](population)
-    algorithm.setup(ShopProblem(instance, decoder), termination=NoTermination(), seed=0)
+def standard(name: str, variables: int, objectives: int) -> Problem:
+    return get_problem(name, **{"n_var": variables, "n_obj": objectives} if "dtlz" in name else {})
+
+
+def _directions(population: int, objectives: int) -> np.ndarray:
+    return get_reference_directions("uniform", objectives, n_points=population)
+
+
+def timer(form: Form, problem: Problem, population: int) -> Timer:
+    """It goes on with one run."""
+    algorithm = form(_directions(population, problem.n_obj))
+    algorithm.setup(problem, termination=("n_gen", 10_000), seed=0)
     algorithm.next()  # the first population, which also compiles the evaluator
 
     def go_on(spell: float) -> float:
@@ -57,6 +69,12 @@ def timer(name: str, instance: Instance, decoder: str, population: int) -> Calla
     return go_on
 
 
-def nsga2_front(problem: str, population: int, evaluations: int, seed: int) -> np.ndarray:
-    """The front that pymoo's NSGA-II, with its defaults, finds on its own form of a standard problem."""
-    return minimize(get_problem(problem), NSGA2(population), ("n_eval", evaluations), seed=seed).F
+def front(algorithm: str, problem: tuple[str, int, int], population: int, generations: int, seed: int) -> np.ndarray:
+    """What its default form finds in `population * generations` evaluations: all of the last population that counts.
+
+    That is at least as good as its own `result.F`, which for NSGA-III keeps one point for each direction.
+    """
+    form = DEFAULT[algorithm](_directions(population, problem[2]))
+    members = minimize(standard(*problem), form, ("n_gen", generations), seed=seed).pop
+    points = members.get("F")[members.get("feas")]
+    return points[moocore.is_nondominated(points)]

@@ -9,6 +9,7 @@ from contextlib import suppress
 from decimal import Decimal
 from importlib.metadata import version
 from importlib.util import find_spec
+from numbers import Real
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from nppls_jax.errors import InputError
 from nppls_jax.exact.front import KnownFront, Point
 from nppls_jax.exact.measures import Measures
 from nppls_jax.exact.timetable import plain_timetables, to_schedule
+from nppls_jax.files.instance import checked
 from nppls_jax.result import Result, shop_result
 from nppls_jax.shop.bounds import makespan_bound
 from nppls_jax.shop.instance import Instance
@@ -39,9 +41,9 @@ def solve_exact(
     search ended: `"done"`, `"time limit"` or `"interrupt"`.
     """
     began = time.monotonic()
-    objectives = as_objectives(objectives)
-    if time_limit is not None and not 0 < time_limit < math.inf:
-        raise InputError(f"the time limit must be a positive number of seconds, not {time_limit}")
+    instance, objectives = checked(instance), as_objectives(objectives)
+    if time_limit is not None and not (isinstance(time_limit, Real | Decimal) and 0 < time_limit < math.inf):
+        raise InputError(f"the time limit must be a positive number of seconds, not {time_limit!r}")
     if find_spec("ortools") is None:
         raise InputError("exact solving needs OR-Tools: install it with pip install 'nppls-jax[exact]'")
     _refuse_what_is_not_modelled(instance)

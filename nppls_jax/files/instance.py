@@ -9,9 +9,10 @@ from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
-from nppls_jax.errors import InputError
+from nppls_jax.errors import InputError, require_kind, require_path
 from nppls_jax.files.calendar_keys import TimelineKeys
 from nppls_jax.files.dates import Timeline
+from nppls_jax.files.digest import digest
 from nppls_jax.files.models import InstanceKeys, PastKeys
 from nppls_jax.files.schema import check_format, validate
 from nppls_jax.files.text import (
@@ -24,9 +25,21 @@ from nppls_jax.files.text import (
 )
 from nppls_jax.files.values import UNPRINTABLE
 from nppls_jax.shop.calendar import DAYS, merged, shift_seconds
-from nppls_jax.shop.instance import FORMAT, Changeover, Downtime, Instance, Jump, Line, Order, Past, Progress, Shift
+from nppls_jax.shop.instance import (
+    FORMAT,
+    Changeover,
+    Downtime,
+    Instance,
+    Jump,
+    Line,
+    Order,
+    Past,
+    Progress,
+    Shift,
+    derived,
+)
 from nppls_jax.shop.operation import Operation
-from nppls_jax.shop.validation import MAX_NAME_LENGTH, validate_instance, validate_shop
+from nppls_jax.shop.validation import MAX_NAME_LENGTH, is_vouched_for, validate_instance, validate_shop, vouched_for
 
 
 def read_instance(
@@ -38,6 +51,10 @@ def read_instance(
         path: The file, TOML or JSON.
         orders: A table, CSV or XLSX, that replaces the file's own orders.
         columns: That table's heading for any of our columns, such as `{"type": "Material"}`.
+
+    Examples:
+        >>> nj.read_instance("configs/batch_shop.toml", orders="configs/batch_shop_monday.csv").unit
+        'minutes'
     """
     from nppls_jax.files.order_columns import as_mapping
     from nppls_jax.files.shop_tables import with_tables
@@ -60,14 +77,46 @@ def read_instance(
     placed = read_orders(orders, shop, _timeline(data, str(path)), mapped)
     instance = replace(shop, orders=tuple(placed.values()))
     validate_instance(instance, f"{path} with {orders}", list(placed))
-    return instance
+    return vouched_for(instance)
 
 
 def parse_instance(data: Mapping[str, Any], source: str = "instance") -> Instance:
-    """Make and validate an instance from the keys of an instance file. Errors begin with `source`."""
+    """Make and validate an instance from the keys of an instance file.
+
+    Args:
+        data: As `tomllib` or `json` would give them.
+        source: What error messages begin with.
+
+    Examples:
+        >>> line = {"name": "A", "machines": [1], "times": {"shaft": [4]}}
+        >>> order = {"name": "SO-1", "type": "shaft", "quantity": 3}
+        >>> nj.parse_instance({"format": 1, "stages": ["Turn"], "lines": [line], "orders": [order]}).n_jobs
+        3
+    """
     instance = _build(data, source)
     validate_instance(instance, source)
-    return instance
+    return vouched_for(instance)
+
+
+def checked(instance: Instance) -> Instance:
+    """The instance if it is as it was validated, and otherwise a copy that has passed the checks of a file."""
+    require_kind("instance", instance, Instance, "an Instance, as read_instance gives")
+    if is_vouched_for(instance):
+        return instance
+    try:
+        data = instance_data(instance)
+    except (AttributeError, TypeError, ValueError, IndexError, ArithmeticError) as error:
+        raise InputError(f"instance: a part is of the wrong kind ({error}); change one through nj.Model") from None
+    return parse_instance(data)
+
+
+def instance_digest(instance: Instance) -> str:
+    """Of all but its name."""
+    return derived(instance, _digest)
+
+
+def _digest(instance: Instance) -> str:
+    return digest(instance_data(instance) | {"name": ""})
 
 
 def name_after(path: str | Path) -> str:
@@ -75,9 +124,14 @@ def name_after(path: str | Path) -> str:
     return UNPRINTABLE.sub("_", Path(path).stem)[:MAX_NAME_LENGTH].strip() or "instance"
 
 
-def _build(data: Mapping[str, Any], source: str) -> Instance:
+def keys_of(data: Mapping[str, Any], source: str) -> tuple[InstanceKeys, Timeline]:
+    """Each value checked by itself."""
     check_format(data, FORMAT, source)
-    keys = validate(InstanceKeys, data, source, timeline := _timeline(data, source))
+    return validate(InstanceKeys, data, source, timeline := _timeline(data, source)), timeline
+
+
+def _build(data: Mapping[str, Any], source: str) -> Instance:
+    keys, timeline = keys_of(data, source)
     shifts = tuple(Shift(**vars(shift)) for shift in keys.shifts)
     for shift in shifts:
         for edge in {edge for period in merged(shift_seconds(keys.start or datetime.min, shift)) for edge in period}:
@@ -153,8 +207,19 @@ def _plain(value: Any) -> Any:
 
 
 def write_instance(instance: Instance, path: str | Path) -> None:
-    """Write an instance file: JSON if `path` ends in `.json`, and otherwise TOML."""
-    data = instance_data(instance)
+    """Write an instance file.
+
+    Args:
+        instance: It is checked first.
+        path: The file, which is JSON if it ends in `.json`, and otherwise TOML.
+
+    Examples:
+        >>> nj.write_instance(nj.paper_instance("1_2_10"), "shop.toml")
+        >>> nj.read_instance("shop.toml") == nj.paper_instance("1_2_10")
+        True
+    """
+    require_path("path", path)
+    data = instance_data(checked(instance))
     content = (json_text(data) if Path(path).suffix.lower() == ".json" else _toml_text(data)).encode()
     if len(content) > MAX_DOCUMENT_BYTES:  # it could never be read again
         raise InputError(f"{path}: the file would be above the limit of {MAX_DOCUMENT_BYTES // MEGABYTE} MB")

@@ -21,7 +21,7 @@ from nppls_jax.shop.counts import Count, from_counts
 from nppls_jax.shop.instance import Instance, Past
 from nppls_jax.shop.replanning import keeping
 from nppls_jax.shop.schedule import Schedule
-from nppls_jax.shop.validation import MAX_PIECES
+from nppls_jax.shop.validation import MAX_PIECES, vouched_for
 
 Moment = float | Decimal | date | str
 
@@ -42,7 +42,11 @@ def with_past(
     frozen_until: Moment | None,
     progress: str | Path | None,
 ) -> Instance:
-    """The instance as it is, if none of these is given."""
+    """A valid instance as it is, if none of these is given."""
+    return vouched_for(_with_past(instance, keep, now, frozen_until, progress))
+
+
+def _with_past(instance: Instance, keep: Any, now: Any, frozen_until: Any, progress: Any) -> Instance:
     if keep is not None and progress is not None:
         raise InputError("give either keep, a schedule, or progress, counts of pieces, but not both")
     if frozen_until is not None and keep is None:

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from nppls_jax.errors import InputError
+from nppls_jax.errors import InputError, require_kind, require_path
 from nppls_jax.files import folder as layout
 from nppls_jax.files.header import Columns
 from nppls_jax.files.instance import instance_data, parse_instance
@@ -51,6 +51,8 @@ def claim_folder(folder: str | Path, overwrite: bool) -> None:
 
 def write_result(result: Result, folder: str | Path, overwrite: bool = False) -> None:
     """Write a shop's result. With `overwrite` it replaces an older one, report included, but no other file."""
+    require_kind("result", result, Result, "a Result")
+    require_path("folder", folder)
     if result.instance is None:
         raise InputError(f"{folder}: only a shop's result can be written as a result folder")
     if not overwrite:
@@ -76,6 +78,7 @@ def _files(result: Result, instance: Instance) -> Iterator[tuple[str, str]]:
 
 def read_result(folder: str | Path) -> Result:
     """Read a result folder, checking each schedule against the instance and the front."""
+    require_path("folder", folder)
     folder = Path(folder)
     path = folder / layout.RUN
     if not path.is_file():

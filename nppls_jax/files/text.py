@@ -10,7 +10,7 @@ from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
-from nppls_jax.errors import InputError
+from nppls_jax.errors import InputError, require_path
 from nppls_jax.files.atomic import replacing
 from nppls_jax.files.encoding import decode
 
@@ -23,6 +23,7 @@ _ENDLESS_KEY = re.compile(r"""^[ \t\[]*+(?:(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t
 
 def read_bytes(path: str | Path, limit: int) -> bytes:
     """A file's content, if it has at most `limit` bytes."""
+    require_path("path", path)
     try:
         with open(path, "rb") as file:
             # A pipe has no size, so the reading is bounded too.

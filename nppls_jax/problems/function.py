@@ -1,5 +1,6 @@
 """A problem made from any JAX function."""
 
+import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -10,58 +11,115 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from nppls_jax.driver.tiles import map_in_tiles
-from nppls_jax.errors import InputError
-from nppls_jax.problems.space import as_positions, sample
+from nppls_jax.errors import InputError, InputWarning
+from nppls_jax.pareto.weights import MOST_OBJECTIVES
+from nppls_jax.problems.space import ROUNDING, as_bounds, as_positions, sample
+from nppls_jax.problems.traced import Traced
 
 _BLOCK = 16
 
 
 @jax.tree_util.register_pytree_node_class
 class FunctionProblem:
-    """Minimise the two or three values that `function` gives for one position within the bounds.
+    """A problem of your own: minimise what a JAX function gives for one position. It is a pytree.
 
-    >>> problem = FunctionProblem(lambda x: jnp.stack([x[0] ** 2, (x[0] - 2) ** 2]), lower=[-5], upper=[5])
-    >>> problem.evaluate([[1.0], [2.0]]).tolist()
-    [[1.0, 1.0], [4.0, 0.0]]
+    The functions are traced here, so the problem keeps any data that they read as it is now.
+
+    Args:
+        function: From a position (variables,) to 1 to 15 objectives. They are compared as float32.
+        lower: The least value of each variable.
+        upper: The greatest value of each.
+        constraints: From a position to values that must be at most 0.
+
+    Attributes:
+        n_objectives: How many values `function` gives.
+
+    Examples:
+        >>> problem = nj.FunctionProblem(lambda x: jnp.stack([x[0] ** 2, (x[0] - 2) ** 2]), lower=[-5], upper=[5])
+        >>> problem.evaluate([[1.0], [2.0]]).tolist()
+        [[1.0, 1.0], [4.0, 0.0]]
+        >>> from_one = nj.FunctionProblem(problem.function, [-5], [5], constraints=lambda x: 1 - x)
+        >>> from_one.violations([[0.0], [3.0]]).tolist()
+        [[1.0], [-2.0]]
     """
 
-    def __init__(self, function: Callable[[Array], Any], lower: Any, upper: Any) -> None:
-        low, high = np.asarray(lower, np.float32), np.asarray(upper, np.float32)
-        if low.ndim != 1 or low.shape != high.shape or not low.size:
-            raise InputError(f"bounds: expected two vectors of one length, not {low.shape} and {high.shape}")
-        if not (np.isfinite(low) & np.isfinite(high) & (low <= high)).all():
-            raise InputError("bounds: each must be finite, and no lower bound may exceed its upper bound")
-        shape = jax.eval_shape(lambda x: jnp.asarray(function(x)), low).shape
-        if shape not in [(2,), (3,)]:
-            raise InputError(f"function: expected 2 or 3 objectives for one position, not the shape {shape}")
-        self.function, self.n_objectives = function, shape[0]
-        self.lower, self.upper = jnp.asarray(low), jnp.asarray(high)
+    def __init__(
+        self,
+        function: Callable[[Array], Any],
+        lower: Any,
+        upper: Any,
+        constraints: Callable[[Array], Any] | None = None,
+    ) -> None:
+        self.lower, self.upper = map(jnp.asarray, as_bounds(lower, upper))
+        self._objectives = Traced.of("function", function, len(self.lower))
+        self._constraints = None if constraints is None else Traced.of("constraints", constraints, len(self.lower))
+        if not 1 <= self.n_objectives <= MOST_OBJECTIVES:
+            raise InputError(f"function: expected 1 to {MOST_OBJECTIVES} objectives, not {self.n_objectives}")
+        if (dtype := self._objectives.result.dtype).itemsize > 4:
+            warnings.warn(f"function: it gives {dtype}, but {ROUNDING}, and return float32", InputWarning, stacklevel=2)
+
+    @property
+    def function(self) -> Callable[[Array], Any]:
+        return self._objectives.function
+
+    @property
+    def n_objectives(self) -> int:
+        return self._objectives.result.size
 
     def sample(self, key: Array, count: int) -> Array:
-        """(count, variables), uniform within the bounds."""
+        """Positions (count, variables), uniform within the bounds.
+
+        Args:
+            key: One JAX key.
+            count: How many.
+        """
         return sample(self, key, count)
 
     def evaluate(self, positions: ArrayLike) -> Array:
-        """(..., variables) to (..., objectives). A position with a NaN objective scores `inf` throughout."""
-        return _evaluate(self, as_positions(positions, self.lower.shape[-1]))
+        """The objectives (..., objectives). A position with a NaN among them scores `inf` in each.
 
-    def tree_flatten(self) -> tuple[tuple[Array, Array], tuple[Any, ...]]:
-        return (self.lower, self.upper), (self.function, self.n_objectives)
+        Args:
+            positions: (..., variables).
+        """
+        return _evaluate(self._objectives, as_positions(positions, self.lower.shape[-1]))
+
+    def violations(self, positions: ArrayLike) -> Array:
+        """The values of the constraints (..., constraints). A position is feasible if all are at most 0.
+
+        Args:
+            positions: (..., variables).
+        """
+        positions = as_positions(positions, self.lower.shape[-1])
+        if self._constraints is None:
+            return jnp.zeros((*positions.shape[:-1], 0), np.float32)
+        return _in_blocks(self._constraints, positions)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        constraints = self._constraints and self._constraints.function
+        return type(self), (self.function, np.asarray(self.lower), np.asarray(self.upper), constraints)
+
+    def tree_flatten(self) -> tuple[tuple[Any, ...], None]:
+        return (self.lower, self.upper, self._objectives, self._constraints), None
 
     @classmethod
-    def tree_unflatten(cls, static: tuple[Any, ...], bounds: tuple[Array, Array]) -> "FunctionProblem":
+    def tree_unflatten(cls, _: None, parts: tuple[Any, ...]) -> "FunctionProblem":
         problem = object.__new__(cls)
-        problem.function, problem.n_objectives = static
-        problem.lower, problem.upper = bounds
+        problem.lower, problem.upper, problem._objectives, problem._constraints = parts
         return problem
 
 
+def work_of(problem: FunctionProblem) -> int:
+    """About how many values it computes for a position."""
+    return sum(traced.work for traced in (problem._objectives, problem._constraints) if traced)
+
+
 @jax.jit
-def _evaluate(problem: FunctionProblem, positions: Array) -> Array:
+def _in_blocks(function: Traced, positions: Array) -> Array:
     """How a function rounds can depend on the size of its batch, so on a CPU every batch has the same size."""
+    return map_in_tiles(lambda x: function(x).astype(np.float32), (positions,), positions.ndim - 1, cpu_tile=_BLOCK)
 
-    def score(position: Array) -> Array:
-        objectives = jnp.asarray(problem.function(position), jnp.float32)
-        return jnp.where(jnp.isnan(objectives).any(), jnp.inf, objectives)
 
-    return map_in_tiles(score, (positions,), positions.ndim - 1, cpu_tile=_BLOCK)
+@jax.jit
+def _evaluate(function: Traced, positions: Array) -> Array:
+    objectives = _in_blocks(function, positions)
+    return jnp.where(jnp.isnan(objectives).any(axis=-1, keepdims=True), jnp.inf, objectives)

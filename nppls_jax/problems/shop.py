@@ -1,7 +1,5 @@
 """A shop as a problem for algorithms: the evaluator's public face."""
 
-import pickle
-import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import partial
@@ -15,16 +13,18 @@ from jax import Array
 from jax.sharding import NamedSharding, PartitionSpec
 from jax.typing import ArrayLike
 
-from nppls_jax.errors import InputError, unknown
+from nppls_jax.errors import InputError, require_kind, unknown
 from nppls_jax.evaluator.calendar import worked
 from nppls_jax.evaluator.decoders import DECODERS, decode_holds
 from nppls_jax.evaluator.lots import measure_lots
 from nppls_jax.evaluator.objectives import in_units
 from nppls_jax.evaluator.tables import Tables, bits_for, build_tables
+from nppls_jax.files.digest import digest
+from nppls_jax.files.instance import checked, instance_digest
 from nppls_jax.kernels.dispatch import BACKENDS
 from nppls_jax.kernels.operations import plan_scorer, position_scorer
 from nppls_jax.problems.plans import LOT_COLUMNS, Plans, as_lots, host_lots, host_plan
-from nppls_jax.problems.space import as_positions, sample
+from nppls_jax.problems.space import as_float32, as_positions, sample
 from nppls_jax.shop.backlog import backlog_of
 from nppls_jax.shop.instance import Instance
 from nppls_jax.shop.objectives import DEFAULT, as_objectives
@@ -32,6 +32,7 @@ from nppls_jax.shop.plan import Plan
 from nppls_jax.shop.reference import BOUND, build_schedule
 from nppls_jax.shop.schedule import Schedule
 from nppls_jax.shop.ticks import Ticks, to_ticks
+from nppls_jax.shop.validation import is_vouched_for
 
 _WORTH_SPREADING = 2**19
 """Fewer values are scored in a millisecond or two, which the kernel's threads share better than devices do."""
@@ -75,7 +76,10 @@ class Problem:
         objectives: Sequence[str] = DEFAULT,
         backend: str = "auto",
     ) -> None:
-        objectives = as_objectives(objectives)
+        instance, objectives = checked(instance), as_objectives(objectives)
+        require_kind("decoder", decoder, str, "keys or rov")
+        require_kind("idle", idle, int | np.bool_ | None, "True or False")
+        idle = bool(idle)
         if backend not in BACKENDS:
             raise InputError(unknown("backend", backend, BACKENDS))
         if decoder not in DECODERS:
@@ -84,7 +88,7 @@ class Problem:
             raise InputError("there is nothing left to plan: all work is kept")
         ticks = to_ticks(instance, idle, longest=2 ** (31 - bits_for(len(instance.lines))))
         tables = build_tables(instance, ticks, idle)
-        checksum = zlib.crc32(pickle.dumps([leaf.tobytes() for leaf in jax.tree.leaves(tables)]))
+        checksum = int(digest([instance.name, instance_digest(instance)])[:8], 16)
         self._static = _Static(decoder, idle, objectives, backend, instance, ticks, checksum)
         self._tables, self._checksum = jax.device_put((tables, np.uint32(checksum)))
         self._copies: dict[Any, Problem] = {}
@@ -118,6 +122,8 @@ class Problem:
     def instance(self) -> Instance:
         if not np.array_equal(self._checksum, self._static.checksum):
             raise InputError("this Problem came out of jit or a stack and has lost its instance: use the original")
+        if not is_vouched_for(self._static.instance):
+            raise InputError("the instance was changed after this Problem was made of it: make a new one")
         return self._static.instance
 
     @property
@@ -157,7 +163,7 @@ class Problem:
 
     def evaluate_plans(self, plans: Plans) -> Array:
         """As `evaluate`, without the cost of decoding."""
-        plans = self._as_plans(plans)
+        plans = as_plans(self, plans)
         return _evaluate_plans(self._beside(plans.orders), plans)
 
     def schedule(self, solution: ArrayLike | Plans) -> Schedule:
@@ -165,11 +171,11 @@ class Problem:
         if isinstance(solution, Plan):
             raise InputError("expected a position or Plans, not the plan of a schedule")
         if isinstance(solution, Plans):
-            solution = self._as_plans(solution)
+            solution = as_plans(self, solution)
             if solution.orders.ndim != 1:
                 raise InputError(f"plans: expected one plan, not the shape {solution.orders.shape}")
         else:
-            solution = np.asarray(solution, np.float32)
+            solution = np.asarray(as_float32("position", solution))
             if solution.shape != (self._variables,) or np.isnan(solution).any():
                 raise InputError(f"position: expected {self._variables} values, none of them NaN")
         return schedules(self, jax.tree.map(lambda x: np.asarray(x)[None], solution))[0]
@@ -187,19 +193,6 @@ class Problem:
     def __reduce__(self) -> tuple[Any, ...]:
         return self.tree_unflatten, (self._static, (self._tables, self._checksum))
 
-    def _as_plans(self, plans: Plans) -> Plans:
-        plans = plans if isinstance(plans, Plans) else Plans(*plans)
-        plans = jax.tree.map(lambda x: jnp.asarray(x, jnp.int32), plans, is_leaf=lambda x: type(x) is list)
-        batch = plans.orders.shape[:-1]
-        slots = (*batch, *self._tables.job_orders.shape)
-        holds = (*batch, *self._tables.releases.shape) if self.idle else None
-        if tuple(x if x is None else x.shape for x in plans) != (slots, slots, holds):
-            raise InputError(f"plans: expected orders and options of the shape {slots}, and holds {holds}")
-        for name, shape in (("lots", (*slots, len(LOT_COLUMNS))), ("overtaking", batch)):
-            if (part := getattr(plans, name)) is not None and part.shape != shape:
-                raise InputError(f"plans: expected {name} of the shape {shape}, not {part.shape}")
-        return plans
-
     def tree_flatten(self) -> tuple[tuple[Tables, Array], _Static]:
         return (self._tables, self._checksum), self._static
 
@@ -209,6 +202,31 @@ class Problem:
         problem._static, problem._copies = static, {}
         problem._tables, problem._checksum = leaves
         return problem
+
+
+def as_plans(problem: Problem, plans: Any) -> Plans:
+    """As int32, if they have the problem's shapes."""
+    try:
+        plans = plans if isinstance(plans, Plans) else Plans(*plans)
+        plans = jax.tree.map(_whole_numbers, plans, is_leaf=lambda x: type(x) in (list, tuple))
+        batch = plans.orders.shape[:-1]
+    except (TypeError, ValueError, AttributeError, OverflowError) as error:
+        raise InputError(f"plans: expected Plans of whole numbers ({error})") from None
+    slots = (*batch, *problem._tables.job_orders.shape)
+    holds = (*batch, *problem._tables.releases.shape) if problem.idle else None
+    if tuple(x if x is None else x.shape for x in plans) != (slots, slots, holds):
+        raise InputError(f"plans: expected orders and options of the shape {slots}, and holds {holds}")
+    for name, shape in (("lots", (*slots, len(LOT_COLUMNS))), ("overtaking", batch)):
+        if (part := getattr(plans, name)) is not None and part.shape != shape:
+            raise InputError(f"plans: expected {name} of the shape {shape}, not {part.shape}")
+    return plans
+
+
+def _whole_numbers(values: Any) -> Array:
+    array = jnp.asarray(values)
+    if array.dtype.kind == "f" and not isinstance(array, jax.core.Tracer) and (array != array.round()).any():
+        raise ValueError("some have fractions")
+    return array.astype(jnp.int32)
 
 
 def tables_of(problem: Problem) -> Tables:

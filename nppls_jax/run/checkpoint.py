@@ -15,8 +15,10 @@ from nppls_jax.problems.plans import Plans
 from nppls_jax.problems.shop import Problem
 from nppls_jax.result import Snapshot
 from nppls_jax.run.record import Progress
+from nppls_jax.run.settings import MOST_GENERATIONS
 
 FORMAT = 3
+_MOST_PACKING = 100
 _RENAMED_SINCE_1 = {"state.ranking.": "state.standing."}
 """The beginnings of the names of NSGA-II's arrays, now and in format 1."""
 
@@ -50,10 +52,10 @@ class Checkpoint:
             self.identity = dict(header["identity"])
             rows = zip(self._read("history.counts").tolist(), self._read("history.best").tolist(), strict=True)
             history = [Snapshot(number, spent, tuple(best), points) for (number, spent, points), best in rows]
-            self.progress = Progress(history, **header["progress"])
+            self.progress = _sound(Progress(history, **header["progress"]), self.identity)
         except InputError:
             raise
-        except (ValueError, KeyError, TypeError, AttributeError) as error:
+        except (ValueError, KeyError, TypeError, AttributeError, OverflowError) as error:
             raise self._damaged(f"its header is not valid: {error}") from None
 
     def state(self, shapes: Any) -> Any:
@@ -87,6 +89,8 @@ class Checkpoint:
     def _read(self, name: str) -> np.ndarray:
         try:
             with zipfile.ZipFile(self.path) as archive, archive.open(f"{name}.npy") as member:
+                if archive.getinfo(member.name).file_size > _MOST_PACKING * self.path.stat().st_size:
+                    raise ValueError(f"{name} would unpack to far more than the file's size")
                 array = np.lib.format.read_array(member, allow_pickle=False)
                 if member.read(1):  # only at a member's end is its checksum compared
                     raise ValueError(f"{name} is longer than its shape")
@@ -97,6 +101,23 @@ class Checkpoint:
     def _damaged(self, cause: str) -> InputError:
         advice = "to start again, delete it, or replace --resume with --overwrite"
         return InputError(f"{self.path}: the checkpoint is damaged ({cause[:200]}); {advice}")
+
+
+def _sound(progress: Progress, identity: dict[str, Any]) -> Progress:
+    generations = [snapshot.generation for snapshot in progress.history]
+    if generations[:1] != [0] or generations != sorted(set(generations)):
+        raise ValueError("its generations do not count up from 0")
+    if generations[-1] > (identity.get("generations") or MOST_GENERATIONS):
+        raise ValueError("it is beyond its last generation")
+    counts = [count for snapshot in progress.history for count in (*snapshot[:2], snapshot.points)]
+    if not all(type(count) is int and 0 <= count < 2**62 for count in counts):
+        raise ValueError("a count in its history is out of range")
+    if len({len(snapshot.best) for snapshot in progress.history}) > 1 or np.isnan([s.best for s in progress.history]).any():
+        raise ValueError("its history is not all numbers")
+    for name, value in vars(progress).items():
+        if name != "history" and not 0 <= value <= (1 if name == "time_share" else 1e12):
+            raise ValueError(f"{name} is out of range")
+    return progress
 
 
 def _from_format_1(header: dict[str, Any]) -> dict[str, Any]:

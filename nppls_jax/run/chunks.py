@@ -8,6 +8,8 @@ import numpy as np
 from jax import Array, lax
 
 from nppls_jax.algorithms.interface import Algorithm
+from nppls_jax.errors import InputError
+from nppls_jax.pareto.archive import Front, feasible_part
 from nppls_jax.result import Snapshot
 from nppls_jax.run.layout import in_layout
 from nppls_jax.run.setup import Setup
@@ -69,6 +71,12 @@ def begin(algorithm: Algorithm, problem: Any, seed: Array, start: Any = None) ->
     return jax.tree.map(lambda x: jnp.asarray(x, jnp.result_type(x)), state)  # no weak types
 
 
+def front(algorithm: Algorithm, state: Any) -> Front:
+    if not isinstance(found := algorithm.front(state), tuple) or len(found) != 3:
+        raise InputError(f"an algorithm's front must be an nppls_jax.Front, not {type(found).__name__}")
+    return feasible_part(Front(*found))
+
+
 def advance(algorithm: Algorithm, state: Any, problem: Any, seed: Array, chunk: Chunk) -> tuple[Any, Log]:
     def share_done(state: Any) -> Array:
         return jnp.where(chunk.settles, getattr(state, "share_done", 0), 0).astype(jnp.float32)
@@ -80,7 +88,7 @@ def advance(algorithm: Algorithm, state: Any, problem: Any, seed: Array, chunk: 
         progress = jnp.where(chunk.settles, share, jnp.minimum(progress, 1)).astype(jnp.float32)
         state = in_layout(algorithm.population, state)
         state = in_layout(algorithm.population, algorithm.step(_key(seed, done + 1), state, problem, progress))
-        best, points = summary(jnp, *algorithm.front(state)[1:])
+        best, points = summary(jnp, *front(algorithm, state)[1:])
         return state, Log(bests.at[index].set(best), counts.at[index].set(points), index + 1, share_done(state))
 
     bests, counts = jnp.zeros((LONGEST_CHUNK, problem.n_objectives), jnp.float32), jnp.zeros(LONGEST_CHUNK, jnp.int32)

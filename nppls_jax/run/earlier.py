@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from nppls_jax.errors import InputError
 from nppls_jax.evaluator.lots import MOST_LAG
 from nppls_jax.problems.plans import Plans
 from nppls_jax.problems.shop import Problem, tables_of, ticks_of
@@ -19,7 +18,6 @@ from nppls_jax.shop.calendar import calendar_of
 from nppls_jax.shop.instance import Instance
 from nppls_jax.shop.operation import Operation, queues
 from nppls_jax.shop.plan import Lot, Plan
-from nppls_jax.shop.reference import BOUND
 from nppls_jax.shop.schedule import Schedule
 
 
@@ -43,22 +41,6 @@ def earlier_plans(problem: Problem, earlier: Sequence[tuple[Instance, Schedule]]
     orders, options, holds, lots = (np.array(column, np.int32) for column in zip(*rows, strict=True))
     plans = Plans(orders, options, holds if problem.idle else None)
     return plans._replace(lots=lots, overtaking=np.array(overtaking, np.int32)) if in_lots else plans
-
-
-def keys_positions(problem: Problem, plans: Plans) -> np.ndarray:
-    """Positions that `keys` decodes to these plans."""
-    if problem.decoder != "keys":
-        raise InputError("start_from: most plans have no position under the rov decoder; use keys")
-    counts = np.asarray(problem.option_counts)[plans.orders]
-    slots = np.argsort(plans.orders, kind="stable")  # of each job
-    shares = [
-        (slots + 0.5) / problem.n_jobs,
-        np.take_along_axis((plans.options + 0.5) / counts, slots, axis=1),
-    ]
-    if plans.holds is not None:
-        longest = max(float(tables_of(problem).longest_hold), 1)
-        shares.append(0.5 + (np.asarray(plans.holds) - 0.5) / (2 * longest))
-    return ((2 * np.concatenate(shares, axis=1) - 1) * BOUND).astype(np.float32)
 
 
 def _plan_behind(shop: Instance, schedule: Schedule) -> Plan:

@@ -10,7 +10,6 @@ import jax
 import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
-from nppls_jax.algorithms.interface import Algorithm
 from nppls_jax.driver.devices import AXIS
 from nppls_jax.pareto.archive import Front
 from nppls_jax.result import Snapshot
@@ -33,24 +32,24 @@ class Engine:
         self._setup, self._mesh, self._apart = setup, setup.mesh, setup.side_by_side
         self.runs = self._mesh.size if self._apart else 1
         require_room(setup)
-        inputs = jax.device_get((setup.problem, start))
-        self._problem, self._start = _place(inputs, NamedSharding(self._mesh, PartitionSpec()))
+        inputs = jax.device_get((setup.parameters, setup.problem, start))
+        self._parameters, self._problem, self._start = _place(inputs, NamedSharding(self._mesh, PartitionSpec()))
         self._set_seeds([setup.settings.seed])
         with _as_written(self._mesh):
-            first = _beginning(setup.algorithm, self._mesh, self._apart)
-            self.shapes = jax.eval_shape(first, self._problem, self._seeds, self._start)
+            first = _beginning(setup.recipe, self._mesh, self._apart)
+            self.shapes = jax.eval_shape(first, self._parameters, self._problem, self._seeds, self._start)
             require_room(setup, self.shapes)
             self._layout = state_layout(self._mesh, setup.algorithm.population, self.shapes)
             if self._apart:
                 self._layout = jax.tree.map(lambda _: self._seeds.sharding, self.shapes)
             layout, structure = jax.tree.flatten(self._layout)
-            begin, advance, front = _programs(setup.algorithm, self._mesh, self._apart, tuple(layout), structure)
+            begin, advance, front = _programs(setup.recipe, self._mesh, self._apart, tuple(layout), structure)
             compiling = [  # the longest first
-                _compile(advance, self.shapes, self._problem, self._seeds, Chunk(0, 0, 0).arrays()),
-                _compile(begin, self._problem, self._seeds, self._start),
-                _compile(front, self.shapes),
+                _compile(advance, self._parameters, self.shapes, self._problem, self._seeds, Chunk(0, 0, 0).arrays()),
+                _compile(begin, self._parameters, self._problem, self._seeds, self._start),
+                _compile(front, self._parameters, self.shapes),
             ]
-        self._advance, self._begin, self._front = (finish() for finish in compiling)
+        self._advance, self._begin, self._front = (partial(finish(), self._parameters) for finish in compiling)
 
     def begin(self, seeds: Sequence[int]) -> list[Snapshot]:
         """Start a run for each seed, and describe its first front. Devices that are left over repeat some."""
@@ -100,35 +99,43 @@ def _of_runs(apart: bool) -> PartitionSpec:
     return PartitionSpec(AXIS) if apart else PartitionSpec()
 
 
-def _for_each_run(program: Callable[..., Any], mesh: Mesh, apart: bool, own: Sequence[bool]) -> Callable[..., Any]:
-    """Side by side, results and the arguments that are a run's `own` have a first axis with a row for each device."""
+def _for_each_run(program: Callable[..., Any], recipe: Any, mesh: Mesh, apart: bool, own: Sequence[bool]) -> Any:
+    """`program(algorithm, *arguments)`, with the algorithm's parameters in its place.
 
-    def on_device(*arguments: Any) -> Any:
+    Side by side, results and the arguments that are a run's `own` have a first axis with a row for each device.
+    """
+
+    def made(parameters: Any, *arguments: Any) -> Any:
+        return program(recipe(parameters), *arguments)
+
+    def on_device(parameters: Any, *arguments: Any) -> Any:
         pairs = zip(arguments, own, strict=True)
-        results = program(*(jax.tree.map(itemgetter(0), tree) if is_own else tree for tree, is_own in pairs))
+        results = made(parameters, *(jax.tree.map(itemgetter(0), tree) if is_own else tree for tree, is_own in pairs))
         return jax.tree.map(lambda x: x[None], results)
 
-    specs: Any = {"in_specs": tuple(map(_of_runs, own)), "out_specs": _of_runs(True)}
-    return jax.shard_map(on_device, mesh=mesh, check_vma=False, **specs) if apart else program
+    made.__name__ = program.__name__  # JAX's cache and its profiler show it
+    specs: Any = {"in_specs": tuple(map(_of_runs, (False, *own))), "out_specs": _of_runs(True)}
+    return jax.shard_map(on_device, mesh=mesh, check_vma=False, **specs) if apart else made
 
 
 @lru_cache(maxsize=16)
-def _beginning(algorithm: Algorithm, mesh: Mesh, apart: bool) -> Any:
+def _beginning(recipe: Any, mesh: Mesh, apart: bool) -> Any:
     """Tracing takes a good part of a short run, and JAX reuses a trace only for the same function."""
-    return jax.jit(_for_each_run(partial(chunks.begin, algorithm), mesh, apart, (False, True, False)))
+    return jax.jit(_for_each_run(chunks.begin, recipe, mesh, apart, (False, True, False)))
 
 
 @lru_cache(maxsize=16)
-def _programs(
-    algorithm: Algorithm, mesh: Mesh, apart: bool, layout: tuple[Any, ...], structure: Any
-) -> tuple[Any, ...]:
+def _programs(recipe: Any, mesh: Mesh, apart: bool, layout: tuple[Any, ...], structure: Any) -> tuple[Any, ...]:
     state = jax.tree.unflatten(structure, layout)
     whole, each = NamedSharding(mesh, PartitionSpec()), NamedSharding(mesh, _of_runs(apart))
-    advance = _for_each_run(partial(chunks.advance, algorithm), mesh, apart, (True, False, True, False))
+    advance = _for_each_run(chunks.advance, recipe, mesh, apart, (True, False, True, False))
+    front = _for_each_run(chunks.front, recipe, mesh, apart, (True,))
     return (
-        jax.jit(_beginning(algorithm, mesh, apart), in_shardings=(whole, each, whole), out_shardings=state),
-        jax.jit(advance, in_shardings=(state, whole, each, whole), out_shardings=(state, each), donate_argnums=0),
-        jax.jit(_for_each_run(algorithm.front, mesh, apart, (True,)), in_shardings=(state,), out_shardings=each),
+        jax.jit(_beginning(recipe, mesh, apart), in_shardings=(whole, whole, each, whole), out_shardings=state),
+        jax.jit(
+            advance, in_shardings=(whole, state, whole, each, whole), out_shardings=(state, each), donate_argnums=1
+        ),
+        jax.jit(front, in_shardings=(whole, state), out_shardings=each),
     )
 
 

@@ -11,16 +11,18 @@ from contextlib import contextmanager
 from typing import Any
 
 from nppls_jax.problems.shop import Problem
+from nppls_jax.result import Snapshot
 from nppls_jax.run.chunks import LONGEST_CHUNK, Chunk
 from nppls_jax.run.deadline import seconds_to_write
 from nppls_jax.run.engine import Engine
-from nppls_jax.run.hosts import share
+from nppls_jax.run.hosts import Hosts
 from nppls_jax.run.record import Progress
 from nppls_jax.run.settings import MOST_GENERATIONS
 from nppls_jax.run.setup import Setup
 
 CHUNK_SECONDS = 0.4
 """A compiled call cannot be interrupted, so each should take about this long."""
+_UNFINISHED = ("interrupt", "callback")
 
 
 def drive(
@@ -28,14 +30,17 @@ def drive(
     engine: Engine,
     runs: Sequence[Progress],
     started: float,
+    hosts: Hosts | None = None,
     watch: Callable[[float, Progress], None] = lambda share, progress: None,
     save: Callable[[], None] | None = None,
     save_every: float = math.inf,
     bound: Future[float] | None = None,
+    callback: Callable[[Snapshot], object] | None = None,
 ) -> str:
     """Advance the engine's runs until they end, and say why: as `stopped` in run.json.
 
     `started` is when this part of them began, by `time.monotonic`. `watch` hears the share that is done.
+    With a `callback`, chunks are single generations, so that it can stop a run at the one that it sees.
     """
     total = MOST_GENERATIONS if setup.settings.generations is None else setup.settings.generations
     progress = runs[0]  # they keep step
@@ -44,19 +49,21 @@ def drive(
     seconds_each, count = _first_guess(setup, progress), 0
 
     with _interrupts() as interrupted:
+        is_called_off = bool(callback and not progress.generation and callback(progress.history[-1]))
         while True:
             now = time.monotonic()
             progress.wall_seconds = now - origin
             left = _seconds_left(setup, progress)
-            count = chunk_length(seconds_each, count, total - progress.generation, left)
+            count = chunk_length(seconds_each, 0 if callback else count, total - progress.generation, left)
             pace = (1 - progress.time_share) * seconds_each / left if left > 0 else 0.0
-            stop = _reason_to_stop(setup, progress, count, bound) or ("interrupt" if interrupted.is_set() else None)
+            stop = _reason_to_stop(setup, progress, count, bound)
+            stop = stop or ("interrupt" if interrupted.is_set() else "callback" if is_called_off else None)
             # Hosts must agree on every step: the first decides, but any may interrupt.
             vote: list[Any] = [stop, count, pace, now >= next_save]
-            votes = [vote] if setup.side_by_side else share(vote)
+            votes = hosts.share(vote) if hosts else [vote]
             stop, count, pace, save_now = votes[0]
-            stop = stop or next((vote[0] for vote in votes if vote[0] == "interrupt"), None)
-            if save and (stop == "interrupt" or (save_now and not stop)):
+            stop = stop or next((vote[0] for vote in votes if vote[0] in _UNFINISHED), None)
+            if save and (stop in _UNFINISHED or (save_now and not stop)):
                 save()
                 next_save = time.monotonic() + save_every
             if stop:
@@ -73,6 +80,7 @@ def drive(
             progress.time_share = min(progress.time_share + pace * count, 1.0)
             share_done = min(float(logs[0].share_done), 1.0)
             watch(max(progress.generation / max(total, 1), progress.time_share, share_done), progress)
+            is_called_off = bool(callback and callback(progress.history[-1]))
             if share_done == 1:
                 return "settled"
 
@@ -103,6 +111,8 @@ def _seconds_left(setup: Setup, progress: Progress) -> float:
     """The time left for searching, once enough is set aside to build and write the front's schedules."""
     if setup.settings.time_limit is None:
         return math.inf
+    if setup.side_by_side:  # a study's limit is for the search alone
+        return setup.settings.time_limit - progress.wall_seconds
     points = progress.history[-1].points
     writing = seconds_to_write(setup.problem.instance, points) if isinstance(setup.problem, Problem) else 0.15
     return setup.settings.time_limit - progress.wall_seconds - writing - 1e-5 * len(progress.history)

@@ -1,6 +1,8 @@
 """What is recorded of a run. Nothing here waits for JAX."""
 
+import json
 import platform
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cache
 from importlib.metadata import version
@@ -8,13 +10,19 @@ from pathlib import Path
 from typing import Any
 
 from nppls_jax.errors import InputError
+from nppls_jax.files.digest import digest
 from nppls_jax.result import Snapshot
+from nppls_jax.run.fingerprint import described, name_of
 from nppls_jax.run.settings import Settings
 from nppls_jax.shop.objectives import DEFAULT
 
 DIGESTS = ("instance", "start", "source")
 """The parts of a run's identity that are not settings."""
-_BEFORE_THEY_WERE_SETTINGS: dict[str, Any] = {"objectives": list(DEFAULT), "same_sequence": False}
+_BEFORE_THEY_WERE_SETTINGS: dict[str, Any] = {
+    "objectives": list(DEFAULT),
+    "same_sequence": False,
+    "constructed_start": False,
+}
 """What a record of version 0.1.0 means by leaving them out."""
 
 
@@ -50,14 +58,17 @@ def run_record(settings: Settings, devices: list[Any], progress: Progress, stopp
 
 
 def recorded_settings(settings: Settings) -> dict[str, Any]:
-    """Every setting that shapes the result, as JSON can hold it. A function is known by its name."""
-    plain = (bool, int, float, str, type(None))
-    options = {
-        name: value if isinstance(value, plain) else getattr(value, "__qualname__", str(value))
-        for name, value in settings.options.items()
-    }
+    """Every setting that shapes the result, as JSON can hold it."""
+    options = {name: _recorded(value) for name, value in settings.options.items()}
     left_out = {"backend", "devices", "evaluations", "options"}
     return settings.model_dump(mode="json", exclude=left_out) | {"options": options}
+
+
+def _recorded(option: Any) -> Any:
+    if isinstance(option, bool | int | float | str | None):
+        return option
+    name, contents = described(option)
+    return f"{name} #{digest(contents)[:8]}"
 
 
 @cache
@@ -66,10 +77,25 @@ def _versions() -> dict[str, str]:
     return packages | {"python": platform.python_version()}
 
 
-def require_same_run(stored: dict[str, Any], identity: dict[str, Any], path: Path) -> None:
+def require_same_run(stored: dict[str, Any], identity: dict[str, Any], path: Path, options: Mapping[str, Any]) -> None:
     stored = _BEFORE_THEY_WERE_SETTINGS | stored
+    if isinstance(then := stored.get("options"), dict):  # an older record has only a function's name
+        named = {key for key in then.keys() & options.keys() if then[key] == name_of(options[key])}
+        stored["options"] = then | {key: identity["options"][key] for key in named}
     for name, value in identity.items():
         if stored.get(name) != value:
             change = f"{name} was {stored.get(name)!r} and is now {value!r}"
             change = f"the {name} has changed" if name in DIGESTS else change
             raise InputError(f"{path}: this is from another run: {change}; --resume needs the original command")
+
+
+def differences(old: dict[str, Any], new: dict[str, Any], place: str = "") -> Iterator[str]:
+    """A line for each key that was added, removed or changed."""
+    for key in old | new:
+        if key not in old or key not in new:
+            yield f"{place}{key}: {'added' if key in new else 'removed'}"
+        elif isinstance(old[key], dict) and isinstance(new[key], dict):
+            yield from differences(old[key], new[key], f"{place}{key}: ")
+        elif old[key] != new[key]:
+            was, now = (json.dumps(side[key], ensure_ascii=False).replace("null", "unset") for side in (old, new))
+            yield f"{place}{key}: " + ("changed" if key in ("content", *DIGESTS) else f"was {was}, is now {now}")

@@ -28,6 +28,7 @@ class Settings(BaseModel):
     decoder: Literal["keys", "rov"] = "keys"
     idle: bool = Field(False, strict=True)
     same_sequence: bool = Field(False, strict=True)
+    constructed_start: bool = Field(False, strict=True)
     objectives: Objectives = DEFAULT
     backend: Literal["auto", "jax"] = "auto"
     seed: Whole = Field(0, ge=0, lt=2**32)

@@ -1,7 +1,7 @@
 """From settings to a run that is ready to start: the problem, the algorithm, the budget and the devices."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,18 +11,19 @@ from jax.sharding import Mesh
 from nppls_jax.algorithms.catalogue import make_algorithm, traits_of
 from nppls_jax.algorithms.interface import STANDARD_SIZES, Algorithm, Traits, paper_sizes
 from nppls_jax.algorithms.names import DEFAULT_FOR_FUNCTIONS, DEFAULT_FOR_SHOPS
-from nppls_jax.algorithms.options import require_count
 from nppls_jax.driver.devices import population_mesh
-from nppls_jax.errors import InputError, InputWarning
+from nppls_jax.errors import InputError, InputWarning, require_count
+from nppls_jax.pareto.weights import MOST_OBJECTIVES
+from nppls_jax.problems.function import FunctionProblem
 from nppls_jax.problems.shop import Problem
-from nppls_jax.problems.space import Searchable
+from nppls_jax.problems.space import Searchable, as_bounds
+from nppls_jax.run.layout import cpu_devices_fed
+from nppls_jax.run.recipe import recipe_for
 from nppls_jax.run.settings import MOST_GENERATIONS, Settings
 from nppls_jax.shop.instance import Instance
 
 _GPU_VALUES = 2**25
 """A default population on a GPU has no more values in all its positions, so that it fits a small one."""
-_MEMBERS_FOR_A_CPU_DEVICE = 128
-"""With fewer, waiting for each other costs devices more than they gain. A shop's kernels use every core anyway."""
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,9 @@ class Setup:
     settings: Settings
     """With every default filled in. `generations` stays `None` for a time limit alone, or if the run `settles`."""
     mesh: Mesh
+    recipe: Callable[[Mapping[str, Any]], Algorithm]
+    """Makes the algorithm again, from these `parameters` once they are traced."""
+    parameters: dict[str, Any]
     side_by_side: bool = False
     """Whether each device has a run of its own, as in a study, and no other host takes part."""
 
@@ -70,9 +74,8 @@ def set_up(
     if traits.tailor and begun:
         population, generations = begun.get("population", population), begun.get("generations")
     filled["population"] = require_count("population", settings.population or population)
-    in_kernels = isinstance(problem, Problem) and problem.backend == "auto"
-    if in_kernels and mesh.devices[0].platform == "cpu" and settings.devices is None and not side_by_side:
-        fed = max(filled["population"] // (_MEMBERS_FOR_A_CPU_DEVICE * jax.process_count()), 1)
+    if mesh.devices[0].platform == "cpu" and settings.devices is None and not side_by_side:
+        fed = cpu_devices_fed(problem, filled["population"], jax.process_count())
         mesh = _mesh(min(fed, jax.local_device_count()), local=False)
     if stray := sorted(settings.options.keys() & {"name", "population"}):
         raise InputError(f"options: {stray[0]!r} is not one of the algorithm's own options")
@@ -86,15 +89,16 @@ def set_up(
     if traits.searches_lots and settings.same_sequence:
         options = options | {"same_sequence": True}
     algorithm = make_algorithm(name, filled["population"], **options)
+    recipe = recipe_for(problem, name, filled["population"], options, algorithm)
 
     if settings.evaluations is not None:
         if settings.evaluations < algorithm.population:
             raise InputError(f"evaluations: the first population alone takes {algorithm.population}")
         spare = settings.evaluations - algorithm.population
-        filled["generations"] = min(spare // algorithm.evaluations, MOST_GENERATIONS)
+        filled["generations"] = min(spare // max(algorithm.evaluations, 1), MOST_GENERATIONS)
     elif settings.generations is None and settings.time_limit is None:
         filled["generations"] = generations
-    return Setup(problem, algorithm, settings.model_copy(update=filled), mesh, side_by_side)
+    return Setup(problem, algorithm, settings.model_copy(update=filled), mesh, *recipe, side_by_side)
 
 
 def default_sizes(traits: Traits, instance: Instance) -> tuple[int, int]:
@@ -118,6 +122,11 @@ def _problem(target: Instance | Searchable, settings: Settings) -> Searchable:
         )
     if not all(hasattr(target, name) for name in ("lower", "upper", "n_objectives", "evaluate")):
         raise InputError(f"expected an instance or a problem to solve, not {type(target).__name__}")
+    if not isinstance(target, Problem | FunctionProblem):
+        require_count("n_objectives", target.n_objectives, most=MOST_OBJECTIVES)
+        as_bounds(target.lower, target.upper)
+        if jax.tree.structure(target).num_nodes == 1 == len(jax.tree.leaves(target)):
+            raise InputError(f"a problem must be a pytree, such as a NamedTuple, and {type(target).__name__} is none")
     for name in sorted({"decoder", "idle", "objectives", "backend"} & settings.model_fields_set):
         if getattr(settings, name) != getattr(target, name, Settings.model_fields[name].default):
             raise InputError(f"{name}: this applies when solving an instance; a problem has settled it already")

@@ -7,7 +7,7 @@ from typing import Literal
 
 import numpy as np
 
-from nppls_jax.errors import InputError, unknown
+from nppls_jax.errors import InputError, require_kind, unknown
 from nppls_jax.shop.bounds import balanced_load
 from nppls_jax.shop.instance import Instance, Jump, Line, Order
 
@@ -34,14 +34,15 @@ def paper_instance(name: str, due_dates: str = "tight", seed: int = 0) -> Instan
     `"paper"` due dates follow section 5.2, and mostly fall after all work is done. `"tight"` ones lie
     within the time that the work takes, so that the two objectives conflict.
     """
-    if name not in PAPER_INSTANCES:
+    if not isinstance(name, str) or name not in PAPER_INSTANCES:
         raise InputError(
             f"unknown paper instance {name!r}; a name is x_y_z, such as 2_8_10: scenario x (1, 2 or 3) "
             "with y orders (2, 4, 6 or 8) of z jobs each (10, 20 or 30)"
         )
     draws = {"tight": _tight_dates, "paper": _paper_dates}
-    if due_dates not in draws:
+    if not isinstance(due_dates, str) or due_dates not in draws:
         raise InputError(unknown("kind of due date", due_dates, draws))
+    require_kind("seed", seed, int | np.integer, "a whole number")
     if seed < 0:
         raise InputError(f"the seed must not be negative, but is {seed}")
 

@@ -41,6 +41,20 @@ def validate_instance(instance: Instance, source: str, order_places: Sequence[st
             break
 
 
+def vouched_for(instance: Instance) -> Instance:
+    """Mark an instance as valid. A copy with changes has no mark, and a change to one of its dicts spoils it."""
+    vars(instance)["_valid_with"] = _changeable(instance)
+    return instance
+
+
+def is_vouched_for(instance: Instance) -> bool:
+    return "_valid_with" in vars(instance) and vars(instance)["_valid_with"] == _changeable(instance)
+
+
+def _changeable(instance: Instance) -> list[dict]:
+    return [dict(instance.batch_sizes), *(dict(line.times) for line in instance.lines)]
+
+
 def validate_shop(instance: Instance, source: str) -> None:
     """All that holds whatever the orders are, and their size."""
     # Each step counts on those before it: nothing is derived from an instance that is too large.

@@ -41,12 +41,13 @@ class Comparison:
     @classmethod
     def of(cls, runs: dict[Cell, list[Record]]) -> "Comparison":
         subject = next(iter(runs)).subject
-        fronts = [run.front for cell_runs in runs.values() for run in cell_runs]
+        fronts = [run.points for cell_runs in runs.values() for run in cell_runs]
         reference = pooled_front(fronts) if subject.true_front is None else subject.true_front
-        bests = np.transpose([np.min(front, axis=0) for front in fronts])
+        bests = np.transpose([front.min(axis=0, initial=np.inf) for front in fronts])
         measured = {f"best_{number}": values for number, values in enumerate(bests, 1)}
         # Rounded, so that fronts that are equally good tie, whatever order their sums were taken in.
-        measured |= {name: values.round(12) for name, values in measure_fronts(fronts, reference).items()}
+        indicators = measure_fronts(fronts, reference if len(reference) else None)
+        measured |= {name: values.round(12) for name, values in indicators.items()}
         scores = {name: values.reshape(len(runs), -1) for name, values in measured.items()}
         tests = {name: rank_sum_tests(losses(name, scores[name])) for name in indicators_of(subject)}
         return cls(subject, list(runs), list(runs.values()), reference, scores, tests)
@@ -64,8 +65,9 @@ class Comparison:
         return np.array([fmean(values) for values in self.scores[indicator]])
 
     def deviations(self, indicator: str) -> np.ndarray:
-        """Sample standard deviations, or 0 with one seed."""
-        return np.array([stdev(values) if len(values) > 1 else 0.0 for values in self.scores[indicator].tolist()])
+        """Sample standard deviations, or 0 with one seed. A run that found nothing feasible makes it infinite."""
+        samples = self.scores[indicator].tolist()
+        return np.array([np.inf if np.inf in x else stdev(x) if len(x) > 1 else 0.0 for x in samples])
 
     def run_rows(self) -> list[dict[str, Any]]:
         """The rows of `runs.csv`."""

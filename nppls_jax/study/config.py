@@ -1,16 +1,21 @@
 """The keys of a study's config file."""
 
+import json
+import math
+from itertools import product
 from pathlib import Path
 from typing import Annotated, Any, Literal, TypeVar
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, JsonValue
 
+from nppls_jax.errors import InputError
 from nppls_jax.files.schema import check_format, validate
 from nppls_jax.files.text import read_document
 from nppls_jax.run.settings import Objectives
 from nppls_jax.shop.objectives import DEFAULT
 
 MAX_SEEDS = 1000
+MAX_COMBINATIONS = 200
 _ALWAYS_STORED = {"decoders", "seeds", "budget", "population", "generations", "evaluations", "idle"}
 """The keys that every `study.json` has. No other may join them."""
 T = TypeVar("T")
@@ -41,6 +46,7 @@ def _counted(seeds: Any) -> Any:
 
 
 Count = Annotated[int, Field(strict=True, ge=1)]
+Seconds = Annotated[float, Field(strict=True, gt=0, allow_inf_nan=False)]
 Seed = Annotated[int, Field(strict=True, ge=0, lt=2**32)]
 Label = Annotated[str, Field(max_length=60), AfterValidator(_one_line)]
 DueDates = Literal["tight", "paper"]
@@ -71,6 +77,28 @@ class AlgorithmEntry(_Keys):
     population: Count | None = None
     decoders: Decoders | None = None
     options: dict[str, JsonValue] = {}
+    grid: dict[str, Annotated[list[JsonValue], Field(min_length=1), AfterValidator(_distinct)]] = {}
+    time_limit: Seconds | None = None
+    constructed_start: bool | None = Field(None, strict=True)
+
+    def combinations(self) -> list[tuple[str, "AlgorithmEntry"]]:
+        """An entry for each point of the grid, and what its label ends with."""
+        if (count := math.prod(map(len, self.grid.values()))) > MAX_COMBINATIONS:
+            raise InputError(f"grid: {count:,} combinations are above the limit of {MAX_COMBINATIONS}")
+        if both := sorted(self.grid.keys() & self.options.keys()):
+            raise InputError(f"grid: {both[0]!r} is among the options too")
+        entries = []
+        for values in product(*self.grid.values()):
+            chosen = dict(zip(self.grid, values, strict=True))
+            ending = "".join(f", {name} {json.dumps(value).strip(chr(34))}" for name, value in chosen.items())
+            changes = {"population": chosen.pop("population", self.population), "options": self.options | chosen}
+            entries.append((ending, self.model_copy(update=changes | {"grid": {}})))
+        return entries
+
+    def stored(self) -> dict[str, Any]:
+        """As `Config.stored`."""
+        later = {key for key in ("time_limit", "constructed_start") if getattr(self, key) is None}
+        return self.model_dump(exclude={"label", "grid", *later})
 
 
 class ShopSettings(_Keys):
@@ -78,6 +106,7 @@ class ShopSettings(_Keys):
 
     idle: bool = Field(False, strict=True)
     same_sequence: bool = Field(False, strict=True)
+    constructed_start: bool = Field(False, strict=True)
     objectives: Objectives = DEFAULT
 
 
@@ -95,10 +124,11 @@ class Config(ShopSettings):
         AfterValidator(_distinct),
     ] = list(range(10))
     due_dates: DueDates = "tight"
-    budget: Literal["evaluations", "generations"] = "evaluations"
+    budget: Literal["evaluations", "generations", "seconds"] = "evaluations"
     population: Count | None = None
     generations: Count | None = None
     evaluations: Count | None = None
+    time_limit: Seconds | None = None
 
     def shop_settings(self) -> dict[str, Any]:
         return self.model_dump(include=set(ShopSettings.model_fields))

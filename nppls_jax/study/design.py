@@ -1,7 +1,5 @@
 """From a config to the cells that a study runs. Everything that can be refused is refused here."""
 
-import hashlib
-import json
 import re
 import warnings
 from collections.abc import Iterator
@@ -15,13 +13,16 @@ import numpy as np
 from nppls_jax.algorithms.catalogue import source_digest, traits_of
 from nppls_jax.algorithms.interface import STANDARD_SIZES, paper_sizes
 from nppls_jax.errors import InputError, InputWarning, unknown
+from nppls_jax.files.digest import digest
 from nppls_jax.files.instance import instance_data, name_after, read_instance
 from nppls_jax.files.schema import validate
 from nppls_jax.problems.function import FunctionProblem
-from nppls_jax.problems.standard import STANDARD_PROBLEMS, standard_problem, true_front
+from nppls_jax.problems.standard import STANDARD_PROBLEMS, standard_problem
+from nppls_jax.problems.true_fronts import is_known, true_front
 from nppls_jax.run.memory import require_room
 from nppls_jax.run.settings import Settings, found_from
 from nppls_jax.run.setup import default_sizes, note_unspent, set_up
+from nppls_jax.run.starts import starting_points
 from nppls_jax.shop.instance import Instance
 from nppls_jax.shop.paper import PAPER_INSTANCES, paper_instance
 from nppls_jax.study.config import AlgorithmEntry, Config, InstanceEntry, read_config
@@ -38,6 +39,10 @@ class Subject:
     objectives: tuple[str, ...] = ()
     """A shop's, by name."""
     true_front: np.ndarray | None = None
+
+    @property
+    def n_objectives(self) -> int:
+        return len(self.objectives) if isinstance(self.target, Instance) else self.target.n_objectives
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +73,11 @@ class Design:
 def read_design(path: Path, seeds: int | None = None) -> Design:
     """Read a config and all that it names. `seeds` replaces its own."""
     config = read_config(path, seeds)
-    if config.evaluations and config.budget == "generations":
+    if config.time_limit and config.budget != "seconds":
+        raise InputError(f'{path}: time_limit: needs budget = "seconds"')
+    if config.generations and config.budget == "seconds":
+        raise InputError(f'{path}: generations: does not go with budget = "seconds"')
+    if config.evaluations and config.budget != "evaluations":
         raise InputError(f'{path}: evaluations: needs budget = "evaluations"')
     if config.evaluations and config.generations:
         raise InputError(f"{path}: give evaluations or generations, not both")
@@ -83,10 +92,13 @@ def read_design(path: Path, seeds: int | None = None) -> Design:
     identities = {}
     for number, entry in enumerate(config.algorithms, 1):
         with _place(f"{path}: algorithms #{number}"):
-            located = _locate(entry, config, path.parent)
-            algorithms[label := _unused(entry.label or traits_of(located.name).title, algorithms)] = located
-            source = source_digest(algorithms[label].name)
-            identities[label] = entry.model_dump(exclude={"label"}) | {"source": source}
+            for ending, variant in entry.combinations():
+                located = _locate(variant, config, path.parent)
+                label = _unused((entry.label or traits_of(located.name).title) + ending, algorithms)
+                algorithms[label], identities[label] = (
+                    located,
+                    variant.stored() | {"source": source_digest(located.name)},
+                )
 
     with _place(str(path)):
         cells = [cell for subject in subjects.values() for cell in _cells(subject, algorithms, config)]
@@ -117,7 +129,8 @@ def _subject(entry: InstanceEntry, config: Config, folder: Path) -> Subject:
         _only(entry, "a standard problem", "variables", "objectives")
         problem = standard_problem(name, entry.variables, entry.objectives)
         identity = {"name": name.lower(), "variables": len(problem.lower), "objectives": problem.n_objectives}
-        return Subject(entry.label or name.upper(), problem, identity, (), true_front(name, 1000, entry.objectives))
+        front = true_front(name, 1000, entry.objectives) if is_known(name.lower(), problem.n_objectives) else None
+        return Subject(entry.label or name.upper(), problem, identity, (), front)
     if name.lower().endswith((".toml", ".json")):
         _only(entry, "an instance file", "orders")
         instance = read_instance(folder / name, folder / entry.orders if entry.orders else None)
@@ -138,7 +151,7 @@ def _only(entry: InstanceEntry, kind: str, *keys: str) -> None:
 
 
 def _content(instance: Instance) -> str:
-    return hashlib.sha256(json.dumps(instance_data(instance), sort_keys=True).encode()).hexdigest()[:16]
+    return digest(instance_data(instance))
 
 
 def _locate(entry: AlgorithmEntry, config: Config, folder: Path) -> AlgorithmEntry:
@@ -179,13 +192,17 @@ def _settings(subject: Subject, entry: AlgorithmEntry, decoder: str | None, conf
     values: dict[str, Any] = {
         "algorithm": entry.name,
         "options": entry.options,
-        "population": entry.population or own_population or population,
+        "population": entry.population if entry.population is not None else own_population or population,
+        "time_limit": entry.time_limit or config.time_limit,
     }
     if isinstance(target, Instance):
-        values |= config.shop_settings()
+        values |= config.shop_settings() | entry.model_dump(include={"constructed_start"}, exclude_none=True)
     if decoder:
         values["decoder"] = decoder
-    if config.budget == "generations":
+    if config.budget == "seconds":
+        if not values["time_limit"]:
+            raise InputError('budget = "seconds" needs a time_limit, of the study or of each algorithm')
+    elif config.budget == "generations":
         values["generations"] = generations
     else:
         values["evaluations"] = config.evaluations or population * generations
@@ -196,6 +213,8 @@ def _check(cell: Cell) -> None:
     """Set a cell up without running it, which checks its options, its size and its budget."""
     setup = set_up(cell.subject.target, cell.settings.model_copy(update={"devices": 1}), side_by_side=True)
     require_room(setup)
+    if cell.settings.constructed_start:
+        starting_points(setup)
     if budget := cell.settings.evaluations:
         if not setup.settings.generations:
             raise InputError(f"evaluations: one generation needs {setup.evaluations(1):,}, not {budget:,}")

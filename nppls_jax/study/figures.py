@@ -15,6 +15,7 @@ from nppls_jax.report.style import cjk_fonts
 from nppls_jax.shop.objectives import TITLES
 from nppls_jax.study.comparison import Comparison
 from nppls_jax.study.design import Cell
+from nppls_jax.study.store import Record
 
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#000000", "#56B4E9")  # Okabe and Ito
 _MARKERS = "os^DvPX*"
@@ -60,9 +61,9 @@ def _fronts(comparisons: list[Comparison], styles: Styles) -> Figure:
     rows = ceil(len(comparisons) / columns)
     figure = Figure((_WIDTH, rows * (2.1 if columns == 3 else 2.8) + 0.6), layout="constrained")
     for index, comparison in enumerate(comparisons):
-        count = comparison.reference.shape[1]
+        count = comparison.subject.n_objectives
         axes = figure.add_subplot(rows, columns, index + 1, projection="3d" if count == 3 else None)
-        (_draw_values if count == 1 else _draw_fronts)(axes, comparison, styles)
+        (_draw_values if count == 1 else _draw_fronts if count <= 3 else _draw_ranges)(axes, comparison, styles)
         title = f"({chr(ord('a') + index)}) {comparison.subject.label}"
         axes.set_title(title, loc="left", y=0.94 if count == 3 else None)  # the layout leaves no room above a 3D box
     handles: Styles = {"Best of all runs": _BEST} if count == 1 else {"Reference front": _REFERENCE}
@@ -77,13 +78,31 @@ def _draw_fronts(axes: Any, comparison: Comparison, styles: Styles) -> None:
     reference_size = 5.5 if comparison.subject.true_front is None else 2.5
     axes.plot(*comparison.reference.T, **_REFERENCE | {"markersize": reference_size}, zorder=1)
     for cell, runs, igd in zip(comparison.cells, comparison.runs, comparison.scores["igd"], strict=True):
-        axes.plot(*np.transpose(runs[igd.argmin()].front), **styles[cell.contender] | {"linestyle": "none"})
+        axes.plot(*runs[igd.argmin()].points.T, **styles[cell.contender] | {"linestyle": "none"})
     for letter, name in zip("xyz", names, strict=False):
         axis = getattr(axes, f"{letter}axis")
         axis.set_label_text(name)
         axis.set_major_locator(MaxNLocator(3 if len(names) == 3 else 5, steps=[1, 2, 5, 10]))
     if len(names) == 3:
         _face_the_front(axes, long_numbers=bool(comparison.subject.objectives))
+
+
+def _draw_ranges(axes: Any, comparison: Comparison, styles: Styles) -> None:
+    """Past three objectives: for each contender's best run by IGD, the least, the quartiles and the most of each."""
+    numbers, count = np.arange(1, comparison.subject.n_objectives + 1), len(comparison.cells)
+    if len(comparison.reference):
+        axes.bar(numbers, np.ptp(comparison.reference, axis=0), 0.9, comparison.reference.min(axis=0), color="0.88")
+    for order, (cell, runs, igd) in enumerate(
+        zip(comparison.cells, comparison.runs, comparison.scores["igd"], strict=True)
+    ):
+        if len(points := runs[igd.argmin()].points):
+            places, style = numbers + 0.8 * ((order + 0.5) / count - 0.5), styles[cell.contender]
+            least, low, median, high, most = np.percentile(points, [0, 25, 50, 75, 100], axis=0)
+            axes.vlines(places, least, most, style["color"], linewidth=0.5)
+            axes.vlines(places, low, high, style["color"], linewidth=1.5)
+            axes.plot(places, median, **style | {"linestyle": "none"})
+    axes.set(xticks=numbers, xlabel="Objective", ylabel="Range, quartiles and median")
+    axes.use_sticky_edges = False
 
 
 def _draw_values(axes: Any, comparison: Comparison, styles: Styles) -> None:
@@ -103,26 +122,36 @@ def _convergence(comparisons: list[Comparison], styles: Styles) -> Figure:
     for row, comparison in enumerate(comparisons):
         names = _objective_names(comparison)
         span = 6 // len(names)
+        timed = all(run.seconds for runs in comparison.runs for run in runs)
         for objective, name in enumerate(names):
             axes = figure.add_subplot(grid[row, objective * span : (objective + 1) * span])
             for order, (cell, runs) in enumerate(zip(comparison.cells, comparison.runs, strict=True)):
-                histories = np.array([run.history for run in runs])
-                evaluations = np.median(histories[..., 0], axis=0)
-                low, median, high = np.percentile(histories[..., 1 + objective], [25, 50, 75], axis=0)
+                spent, (low, median, high) = _quartiles(runs, objective, timed)
                 style = styles[cell.contender]
                 marked = sorted({*range(order, len(median), 12), len(median) - 1})
-                axes.fill_between(evaluations, low, high, color=style["color"], alpha=0.13, linewidth=0)
-                axes.plot(evaluations, median, markevery=marked, **style)
+                axes.fill_between(spent, low, high, color=style["color"], alpha=0.13, linewidth=0)
+                axes.plot(spent, median, markevery=marked, **style)
             axes.set(xscale="log", ylabel=f"Best {name.lower()}")
-            axes.xaxis.set_major_formatter("{x:,.0f}")
+            axes.xaxis.set_major_formatter("{x:g}" if timed else "{x:,.0f}")
             axes.xaxis.set_minor_formatter(NullFormatter())
             axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
             if objective == 0:
                 axes.set_title(f"({chr(ord('a') + row)}) {comparison.subject.label}", loc="left")
             if row == len(comparisons) - 1:
-                axes.set_xlabel("Evaluations")
+                axes.set_xlabel("Seconds" if timed else "Evaluations")
     _legend(figure, {name: styles[name] for name in comparisons[0].contenders})
     return figure
+
+
+def _quartiles(runs: list[Record], objective: int, timed: bool) -> tuple[np.ndarray, np.ndarray]:
+    """Seconds or evaluations, and the runs' quartiles then. They are NaN while too few runs have a feasible point."""
+    histories = [np.array(run.history, float) for run in runs]
+    clocks = [np.array(run.seconds) if timed else history[:, 0] for run, history in zip(runs, histories, strict=True)]
+    shortest = min(clocks, key=lambda clock: clock[-1])
+    rows = (np.maximum(np.searchsorted(clock, shortest, "right") - 1, 0) for clock in clocks)
+    bests = np.nan_to_num([history[at, 1 + objective] for history, at in zip(histories, rows, strict=True)], nan=np.inf)
+    with np.errstate(invalid="ignore"):
+        return shortest, np.nan_to_num(np.percentile(bests, [25, 50, 75], axis=0), nan=np.nan, posinf=np.nan)
 
 
 def _styles(cells: list[Cell]) -> Styles:
@@ -147,8 +176,9 @@ def _styles(cells: list[Cell]) -> Styles:
 
 
 def _objective_names(comparison: Comparison) -> tuple[str, ...]:
+    """Of the first three."""
     titles = tuple(TITLES[name] for name in comparison.subject.objectives)
-    return titles or ("f₁", "f₂", "f₃")[: comparison.reference.shape[1]]
+    return titles or ("f₁", "f₂", "f₃")[: comparison.subject.n_objectives]
 
 
 def _face_the_front(axes: Any, long_numbers: bool) -> None:

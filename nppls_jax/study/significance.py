@@ -69,7 +69,7 @@ def _rank_sum(first: np.ndarray, second: np.ndarray) -> tuple[float, float]:
     """A12 and the p-value."""
     values = np.unique([first, second])
     if len(values) == 1 or len(first) == 1:
-        return float(np.sign(second[0] - first[0]) + 1) / 2, 1.0
+        return (int(first[0] < second[0]) + int(first[0] <= second[0])) / 2, 1.0
     # scipy's own exact method knows no ties, and runs that end on the same front are common.
     count_ties = len(first) <= _EXACT_SEEDS and len(values) < 2 * len(first)
     method = stats.PermutationMethod(n_resamples=np.inf) if count_ties else "auto"

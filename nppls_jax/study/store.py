@@ -1,22 +1,21 @@
 """A study's folder: `study.json` says which study it holds, and `cells/` has the finished cells."""
 
-import hashlib
-import json
 import re
 import warnings
 from collections import defaultdict
-from collections.abc import Iterator
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
 import numpy as np
-from pydantic import BaseModel, Field, FiniteFloat
+from pydantic import BaseModel, Field, FiniteFloat, model_validator
 
 from nppls_jax.errors import InputError, InputWarning
+from nppls_jax.files.digest import digest
 from nppls_jax.files.schema import check_format, validate
 from nppls_jax.files.text import json_text, read_document, write_atomic
 from nppls_jax.result import Result
+from nppls_jax.run.record import differences
 from nppls_jax.study.design import Cell, Design
 
 _SNAPSHOTS = 64
@@ -32,21 +31,40 @@ class Record(BaseModel):
     evaluations: int
     compile_seconds: float
     search_seconds: float
-    front: list[list[FiniteFloat]] = Field(min_length=1)
-    history: list[list[FiniteFloat]] = Field(min_length=1)
-    """Rows of the evaluations so far, then the best of each objective."""
+    front: list[list[FiniteFloat]]
+    """Empty if the run found nothing feasible."""
+    history: list[list[FiniteFloat | None]] = Field(min_length=1)
+    """Rows of the evaluations so far, then the best of each objective, or `None` while nothing was feasible."""
+    seconds: list[FiniteFloat] | None = None
+    """For each row of the history, if the run had a time limit."""
 
     @classmethod
     def of(cls, result: Result) -> "Record":
         """Keep the front, and the history at generations spaced evenly on a logarithmic axis."""
         kept = np.unique(np.geomspace(1, len(result.history), _SNAPSHOTS).round().astype(int)) - 1
-        history = [[result.history[index].evaluations, *result.history[index].best] for index in kept]
-        facts = {"population": result.run["settings"]["population"], "front": result.front.tolist()}
-        return validate(cls, result.run | facts | {"history": history}, f"the run with seed {result.run['seed']}")
+        snapshots = (result.history[index] for index in kept)
+        facts = {
+            "population": result.run["settings"]["population"],
+            "front": result.front.tolist(),
+            "history": [[each.evaluations, *(x if each.points else None for x in each.best)] for each in snapshots],
+            "seconds": [result.run["seconds"][index] for index in kept] if "seconds" in result.run else None,
+        }
+        return validate(cls, result.run | facts, f"the run with seed {result.run['seed']}")
+
+    @model_validator(mode="after")
+    def _is_rectangular(self) -> Self:
+        widths = {len(row) - 1 for row in self.history} | set(map(len, self.front))
+        if len(widths) > 1 or len(self.seconds or self.history) != len(self.history):
+            raise ValueError("its rows differ in length")
+        return self
+
+    @property
+    def points(self) -> np.ndarray:
+        return np.reshape(self.front, (-1, len(self.history[0]) - 1))
 
 
 class _CellFile(BaseModel):
-    format: Literal[1, 2]
+    format: Literal[1, 2, 3]
     instance: str
     contender: str
     versions: dict[str, str] | None = None
@@ -95,7 +113,7 @@ def _versions() -> dict[str, str]:
 
 
 def save_cell(folder: Path, cell: Cell, runs: list[Record]) -> None:
-    stored = _CellFile(format=2, instance=cell.subject.label, contender=cell.contender, versions=_versions(), runs=runs)
+    stored = _CellFile(format=3, instance=cell.subject.label, contender=cell.contender, versions=_versions(), runs=runs)
     write_atomic(_cell_path(folder, cell), stored.model_dump_json() + "\n")
 
 
@@ -106,7 +124,8 @@ def load_cell(folder: Path, cell: Cell, seeds: list[int]) -> list[Record] | None
         return None
     stored = _read_cell(path)
     holds = (stored.instance, stored.contender, [run.seed for run in stored.runs])
-    if holds != (cell.subject.label, cell.contender, seeds):
+    widths = {len(run.history[0]) - 1 for run in stored.runs}
+    if holds != (cell.subject.label, cell.contender, seeds) or widths != {cell.subject.n_objectives}:
         raise InputError(f"{path}: holds other runs than its name says; delete it to run this cell again")
     return stored.runs
 
@@ -122,7 +141,7 @@ def _cell_path(folder: Path, cell: Cell) -> Path:
     """Named to be found by eye. The digest tells apart labels that differ only in signs or letter case."""
     labels = (cell.subject.label, cell.contender)
     words = "-".join(re.sub(r"\W+", "_", label, flags=re.ASCII).strip("_").lower() for label in labels)
-    return folder / "cells" / f"{words[:80]}-{hashlib.sha256(json.dumps(labels).encode()).hexdigest()[:8]}.json"
+    return folder / "cells" / f"{words[:80]}-{digest(labels)[:8]}.json"
 
 
 def _refuse_changes(folder: Path, old: dict[str, Any], new: dict[str, Any]) -> None:
@@ -132,15 +151,3 @@ def _refuse_changes(folder: Path, old: dict[str, Any], new: dict[str, Any]) -> N
             + "".join(f"  {change}\n" for change in changes[:10])
             + "Undo the change to go on, or choose another folder."
         )
-
-
-def differences(old: dict[str, Any], new: dict[str, Any], place: str = "") -> Iterator[str]:
-    """A line for each key that was added, removed or changed."""
-    for key in old | new:
-        if key not in old or key not in new:
-            yield f"{place}{key}: {'added' if key in new else 'removed'}"
-        elif isinstance(old[key], dict) and isinstance(new[key], dict):
-            yield from differences(old[key], new[key], f"{place}{key}: ")
-        elif old[key] != new[key]:
-            was, now = (json.dumps(side[key], ensure_ascii=False).replace("null", "unset") for side in (old, new))
-            yield f"{place}{key}: " + ("changed" if key in ("content", "source") else f"was {was}, is now {now}")

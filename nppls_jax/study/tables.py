@@ -58,6 +58,8 @@ def _indicator_table(group: list[Comparison], indicator: str) -> Table:
         deviations = np.array([each.deviations(indicator) for each in group])
         foot["Least deviation"] = _tally(deviations == deviations.min(axis=1, keepdims=True))
         caption = f"{_MEANINGS[indicator]}. Mean (standard deviation) of {seeds} seeds; the best mean is bold."
+    if any(not run.front for each in group for runs in each.runs for run in runs):
+        caption += " A run that found nothing feasible has the hypervolume 0, and all else infinite."
     if testable and contenders > 1:
         caption += f" †: not significantly worse than the best (rank-sum test, Holm's correction, level {ALPHA})."
     return Table(group[0].indicators[indicator], caption, "Instance", group[0].contenders, rows, foot)
@@ -98,7 +100,9 @@ def _evaluations_table(group: list[Comparison]) -> Table:
     rows = {
         each.subject.label: [Entry(f"{max(run.evaluations for run in runs):,}") for runs in each.runs] for each in group
     }
-    return Table("Evaluations", "What each run spent.", "Instance", group[0].contenders, rows, {})
+    timed = any(cell.settings.time_limit for cell in group[0].cells)
+    caption = "The most that a run spent within its time limit." if timed else "What each run spent."
+    return Table("Evaluations", caption, "Instance", group[0].contenders, rows, {})
 
 
 def _beats(comparison: Comparison, indicator: str) -> np.ndarray:
@@ -119,6 +123,8 @@ def _plain(value: float) -> str:
 
 
 def _scientific(value: float) -> str:
+    if value == np.inf:
+        return "inf"
     mantissa, exponent = f"{value:.2e}".split("e")
     return f"{mantissa}e{int(exponent):+}" if value else "0"
 

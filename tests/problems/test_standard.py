@@ -5,20 +5,50 @@ import pytest
 from pymoo.problems import get_problem
 
 from nppls_jax.errors import InputError
-from nppls_jax.problems.standard import STANDARD_PROBLEMS, standard_problem, true_front
+from nppls_jax.problems.standard import STANDARD_PROBLEMS, standard_problem
+from nppls_jax.problems.true_fronts import true_front
 
 
-@pytest.mark.parametrize(
-    ("name", "objectives"), [("zdt1", None), ("zdt2", None), ("zdt3", None), ("dtlz2", 3), ("dtlz2", 2)]
-)
-def test_problems_and_fronts_agree_with_pymoo(name, objectives):
+SCALABLE = [name for name in STANDARD_PROBLEMS if "dtlz" in name]
+IN_PYMOO = [(name, 2) for name in ("zdt1", "zdt2", "zdt3", "bnh", "tnk", "osy", "dtlz2", "c2dtlz2")]
+pytestmark = pytest.mark.usefixtures("quick_compiles")
+
+
+def pymoos(name, objectives):
     problem = standard_problem(name, objectives=objectives)
-    peer = get_problem(name, **({"n_obj": objectives, "n_var": objectives + 9} if objectives else {}))
-    np.testing.assert_array_equal([problem.lower, problem.upper], [peer.xl, peer.xu])
-    positions = np.vstack([np.random.default_rng(0).random((50, peer.n_var)), peer.xl, peer.xu])
-    np.testing.assert_allclose(problem.evaluate(positions.astype(np.float32)), peer.evaluate(positions), atol=2e-5)
-    assert moocore.igd(true_front(name, 5000, objectives), ref=peer.pareto_front()) < 0.01
-    assert moocore.igd(peer.pareto_front(), ref=true_front(name, 500, objectives)) < 0.06
+    return problem, get_problem(name, **({"n_obj": objectives, "n_var": len(problem.lower)} if name in SCALABLE else {}))
+
+
+@pytest.mark.parametrize(("name", "objectives"), [*IN_PYMOO, *((name, m) for name in SCALABLE for m in (3, 15))])
+def test_problems_agree_with_pymoo(name, objectives):
+    problem, peer = pymoos(name, objectives)
+    np.testing.assert_allclose([problem.lower, problem.upper], [peer.xl, peer.xu], atol=1e-6)
+    shares = np.vstack([np.random.default_rng(0).random((50, peer.n_var)), np.full(peer.n_var, 0.99), np.ones(peer.n_var)])
+    positions = np.float32(peer.xl + shares * (peer.xu - peer.xl))
+    expected = peer.evaluate(positions.astype(float), return_values_of=["F", "G"])
+    for found, values in zip((problem.evaluate(positions), problem.violations(positions)), expected, strict=True):
+        np.testing.assert_allclose(found, values, rtol=2e-4, atol=2e-5)
+
+
+@pytest.mark.parametrize(("name", "objectives"), [*IN_PYMOO, *((name, 3) for name in SCALABLE), ("dtlz1", 5), ("dtlz7", 5)])
+def test_true_fronts_are_what_pymoo_gives_for_the_best_positions(name, objectives):
+    """The positions are drawn from where the literature puts each Pareto set, or from the whole of a small box."""
+    peer, rng = pymoos(name, objectives)[1], np.random.default_rng(0)
+    positions = peer.xl + rng.random((200_000 if objectives == 2 else 5000, peer.n_var)) * (peer.xu - peer.xl)
+    if name == "osy":
+        t = positions[:, 0] / 10
+        firsts = np.stack([(5 + 0 * t, 1 + 0 * t), (2 + 3 * t, t), (0 * t, 2 + 0 * t), (t, 2 - t)]).transpose(2, 0, 1)
+        positions[:, :2], positions[:, 3::2] = firsts[np.arange(len(t)), rng.integers(0, 4, len(t))], 0
+        positions[:, 4], positions[::2, 2] = rng.choice([1, 5], len(t)), 1
+    elif name not in ("bnh", "tnk"):
+        positions[:, objectives - 1 :] = 0 if name[:3] == "zdt" or name in ("dtlz6", "dtlz7") else 0.5
+        positions[:, : objectives - 1] **= 0.01 if name == "dtlz4" else 1
+    points, violations = peer.evaluate(positions, return_values_of=["F", "G"])
+    points = moocore.filter_dominated(points[(violations <= 1e-9).all(axis=1)])
+    front = true_front(name, 5000, objectives)
+    span = np.ptp(front, axis=0)
+    assert moocore.igd_plus(front / span, ref=points / span) < {2: 0.001, 3: 0.01, 5: 0.06}[objectives]
+    assert moocore.igd(points / span, ref=front / span) < {2: 0.01, 3: 0.03, 5: 0.15}[objectives]
 
 
 @pytest.mark.parametrize(
@@ -53,7 +83,7 @@ def test_ufs_published_pareto_set_gives_its_front(name, bound):
 @pytest.mark.parametrize("name", STANDARD_PROBLEMS)
 def test_true_fronts_have_no_dominated_point(name):
     front = true_front(name, 300)
-    assert len(front) == 300
+    assert len(front) == 300 or name == "c2dtlz2"
     assert moocore.is_nondominated(front).all()
 
 

@@ -32,8 +32,8 @@ def open_whole(path, name="mogwo", shop=SHOP, **changes):
 
 OLD = [SAMPLES, SAMPLES / "format2"]
 STORED = [
-    *((name, folder) for folder in OLD for name in ALGORITHMS if name != "anneal"),
-    ("anneal", SAMPLES / "format3"),
+    *((name, folder) for folder in OLD for name in ("mogwod", "nsga2", "mogwo", "mopso", "random")),
+    *((name, SAMPLES / "format3") for name in ("anneal", "moead", "nsga3", "rvea")),
 ]
 
 
@@ -49,7 +49,7 @@ def test_a_stored_checkpoint_opens_whole_and_goes_on(name, folder, tmp_path):
     result = run.search(time.monotonic(), path, resume=True)
     assert [snapshot.generation for snapshot in result.history] == list(range(21))
     assert result.history[:2] == tuple(progress.history[:2])
-    if name not in ("mogwo", "mopso"):  # whose grids may delete an extreme point
+    if name not in ("mogwo", "mopso", "nsga3", "rvea"):  # which may lose an extreme point
         assert (result.front.min(axis=0) <= np.array(result.history[1].best) + 1e-5).all()
 
 
@@ -70,6 +70,10 @@ def test_an_anneal_without_lots_goes_on_from_its_plans_with_its_defaults_and_can
     assert not Checkpoint(path).has_plans_only
     again = Run(SHOP, Settings(idle=True, devices=1), None).search(time.monotonic(), path, resume=True)
     assert (again.schedules, again.history) == (result.schedules, result.history)
+
+
+def test_every_algorithm_has_a_sample():
+    assert {name for name, _ in STORED} == set(ALGORITHMS)
 
 
 def test_a_full_disk_leaves_the_last_checkpoint_whole_and_the_run_going(tmp_path, monkeypatch):

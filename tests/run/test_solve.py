@@ -15,6 +15,8 @@ from nppls_jax.run.chunks import Chunk, Log
 from nppls_jax.run.settings import Settings
 from nppls_jax.run.solve import Run
 from nppls_jax.shop.checker import check_schedule
+from nppls_jax.shop.construction import drafts
+from nppls_jax.shop.ticks import to_ticks
 from tests.shops import CASES, flow_shop
 
 SHOP = nj.read_instance(CASES / "fronts" / "2_8_10.toml")
@@ -135,7 +137,7 @@ def test_a_gpu_gets_a_larger_default_population_unless_evaluations_are_counted(m
 
 
 def test_a_small_population_of_a_shop_takes_few_cpu_devices_unless_told():
-    cases = [{}, {"population": 300}, {"population": 5000}, {"devices": 3}, {"backend": "jax"}]
+    cases = [{}, {"population": 300}, {"population": 5000}, {"devices": 3}, {"backend": "jax", "population": 64}]
     assert [setup.set_up(SHOP, Settings(**given)).mesh.size for given in cases] == [1, 2, 4, 3, 4]
 
 
@@ -166,5 +168,48 @@ def test_a_function_takes_no_shop_settings():
         nj.solve(problem, "anneal")
     with pytest.raises(nj.InputError, match="idle: this applies when solving an instance"):
         nj.solve(problem, idle=True)
-    with pytest.raises(nj.InputError, match="2 or 3 objectives"):
-        nj.FunctionProblem(lambda x: x.sum(), [0], [1])
+
+
+def test_a_callback_sees_each_snapshot_and_stops_the_run_where_it_says(annealed):
+    seen = []
+    result = nj.solve(SHOP, generations=40, devices=1, callback=lambda s: seen.append(s) or s.generation == 7)
+    assert (result.run["stopped"], result.history, tuple(seen)) == ("callback", *[annealed.history[:8]] * 2)
+
+
+@pytest.mark.usefixtures("quick_compiles")
+def test_a_run_starts_from_positions_or_plans():
+    problem, settings = nj.Problem(SHOP, "rov"), {"population": 2, "generations": 0, "devices": 1}
+    positions = problem.sample(jax.random.key(5), 2)
+    result = nj.solve(problem, "random", start_from=np.asarray(positions), **settings)
+    np.testing.assert_allclose(result.history[0].best, problem.evaluate(positions).min(axis=0))
+    with pytest.warns(nj.InputWarning, match="only the first 1 of 2 positions"):
+        Run(problem, Settings(algorithm="random", population=1), positions)
+
+    plans = Run(problem, Settings(), positions)._start
+    np.testing.assert_allclose(problem.evaluate_plans(plans), problem.evaluate(positions))
+    np.testing.assert_array_equal(Run(problem, Settings(), plans)._start.orders, plans.orders)
+
+    zdt = nj.standard_problem("zdt1", 3)
+    earlier = nj.Result(np.zeros((1, 2)), positions=np.array([[0.25, 0, 0]]))
+    assert [0.25, 0.5] in nj.solve(zdt, "random", start_from=earlier, **settings).front.tolist()
+
+
+@pytest.mark.parametrize(("decoder", "right_routes"), [("keys", 1), ("rov", 0.6)])
+def test_a_constructed_start_has_the_hand_rules_sequence_and_most_of_its_routes(decoder, right_routes):
+    run = Run(SHOP, Settings(algorithm="mogwo", decoder=decoder, constructed_start=True), None)
+    for position, draft in zip(run._start, drafts(SHOP, to_ticks(SHOP)), strict=True):
+        found, expected = run.setup.problem.schedule(position).plan, draft.plan(SHOP)
+        assert found.jobs == expected.jobs
+        assert np.equal(found.routes, expected.routes).mean() >= right_routes
+
+
+@pytest.mark.usefixtures("quick_compiles")
+def test_other_values_of_a_numeric_option_compile_nothing(compilations):
+    def front(**options):
+        return nj.solve(nj.standard_problem("zdt1", 3), "nsga2", population=8, generations=9, options=options).front
+
+    default, same = front(), front(crossover_eta=20, crossover_rate=0.9)
+    compiled = len(compilations)
+    assert not np.array_equal(front(crossover_eta=2.5, crossover_rate=1), default)
+    assert len(compilations) == compiled
+    np.testing.assert_array_equal(same, default)

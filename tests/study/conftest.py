@@ -26,10 +26,11 @@ def searches(monkeypatch):
     """Replace the search by made-up results, where each algorithm lags by its handicap. Lists the calls."""
     calls = []
 
-    def solve_seeds(target, settings, seeds):
+    def solve_seeds(target, settings, seeds, between_chunks):
+        between_chunks()
         calls.append(settings)
         handicap = HANDICAPS.get(settings.algorithm, 2)
-        return [made_up(handicap + seed / 10, seed, len(settings.objectives)) for seed in seeds]
+        return [made_up(handicap + seed / 10, seed, getattr(target, "n_objectives", len(settings.objectives))) for seed in seeds]
 
     monkeypatch.setattr(runner, "solve_seeds", solve_seeds)
     return calls

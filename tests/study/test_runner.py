@@ -3,12 +3,13 @@ import shutil
 from concurrent.futures import ThreadPoolExecutor
 from importlib.metadata import version
 from pathlib import Path
-from threading import Barrier, local
+from threading import local
 from unittest.mock import Mock
 
 import pytest
 
 from nppls_jax.errors import InputError, InputWarning
+from nppls_jax.run import hosts
 from nppls_jax.run.solve import solve
 from nppls_jax.shop.paper import paper_instance
 from nppls_jax.study import runner, store
@@ -145,14 +146,7 @@ def test_a_committed_sample_opens_and_gives_its_tables(sample, searches, tmp_pat
 @pytest.fixture
 def two_hosts(monkeypatch):
     """Run a study on two threads that stand in for hosts. Gives the future of each."""
-    me, barrier, slots = local(), Barrier(2, timeout=30), [None, None]
-
-    def share(value):
-        slots[me.index] = value
-        barrier.wait()
-        values = list(slots)
-        barrier.wait()
-        return values
+    me, shared = local(), hosts.LocalStore()
 
     def host(index, config, out):
         me.index = index
@@ -160,8 +154,8 @@ def two_hosts(monkeypatch):
 
     def run(configs, folders):
         with monkeypatch.context() as patch, ThreadPoolExecutor(2) as pool:
-            patch.setattr(runner, "share", share)
-            patch.setattr(runner, "jax", Mock(process_index=lambda: me.index, process_count=lambda: 2))
+            patch.setattr(hosts, "_store", lambda _: (shared, ""))
+            patch.setattr(hosts, "jax", Mock(process_index=lambda: me.index, process_count=lambda: 2))
             return [pool.submit(host, index, configs[index], folders[index]) for index in (0, 1)]
 
     return run
@@ -182,3 +176,36 @@ def test_a_fault_on_one_host_stops_all(config, searches, two_hosts, tmp_path, ke
     for future in two_hosts([config(), other], [tmp_path / "out"] * 2):
         with pytest.raises(InputError, match=message):
             future.result()
+
+
+def test_a_grid_makes_a_contender_of_each_combination(config, searches, tmp_path):
+    grid = {"crossover_rate": [0.5, 1], "population": [10, 20]}
+    rows = run_study(config(algorithms=[{"name": "nsga2", "grid": grid}], seeds=1), tmp_path / "out")
+    assert rows[1]["contender"] == "NSGA-II, crossover_rate 0.5, population 20"
+    assert [(s.options["crossover_rate"], s.population) for s in searches] == [(0.5, 10), (0.5, 20), (1, 10), (1, 20)]
+
+
+@pytest.mark.usefixtures("quick_compiles")
+def test_a_study_at_equal_time_leaves_compilation_out_and_can_start_from_the_hand_rule(config, tmp_path):
+    own = {"name": "random", "label": "Constructed", "time_limit": 0.2, "constructed_start": True}
+    path = config(instances=["2_8_10"], algorithms=["random", own], budget="seconds", time_limit=0.1, seeds=1)
+    plain, constructed = run_study(path, tmp_path / "out")
+    assert min(plain["generations"], constructed["generations"]) > 0
+    assert constructed["best_2"] < plain["best_2"]
+    assert "within its time limit" in (tmp_path / "out" / "tables.md").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({"time_limit": 1}, 'time_limit: needs budget = "seconds"'),
+        ({"budget": "seconds"}, "needs a time_limit"),
+        ({"budget": "seconds", "time_limit": 1, "generations": 5}, "generations: does not go with"),
+        ({"algorithms": [{"name": "nsga2", "grid": {"crossover_rate": [0.5, 2]}}]}, "crossover_rate 2 on 1_2_10"),
+        ({"algorithms": [{"name": "nsga2", "grid": {"population": [0]}}]}, "population: must be greater"),
+        ({"algorithms": [{"name": "mopso", "grid": {"c1": [1]}, "options": {"c1": 2}}]}, "among the options too"),
+    ],
+)
+def test_budgets_and_grids_are_checked_before_anything_runs(config, searches, tmp_path, keys, message):
+    with pytest.raises(InputError, match=message):
+        run_study(config(**keys), tmp_path / "out")

@@ -87,6 +87,7 @@ function gapToBound(makespan) {
 
 const STOPS = {
   interrupt: "The search was interrupted.",
+  callback: "The search was stopped by its callback.",
   settled: "The search settled: it had little left to gain.",
 };
 
