@@ -3,13 +3,21 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-cuda lint
+.PHONY: demo docs test test-lowest test-cuda lint
 
 demo: $(VENV)/.core
 	$(BIN)/nppls solve configs/axle_housing.toml --out results/demo --overwrite
 
+docs: $(VENV)/.docs
+	$(BIN)/sphinx-build --quiet --fail-on-warning docs site
+	@echo "Open site/index.html"
+
 test: $(VENV)/.checks
 	$(BIN)/pytest -n auto --maxprocesses 8 --dist worksteal
+
+test-lowest:
+	$(MAKE) VENV=.venv-lowest .venv-lowest/.lowest
+	.venv-lowest/bin/pytest -n auto --maxprocesses 8 --dist worksteal
 
 test-cuda:
 	$(MAKE) VENV=.venv-cuda .venv-cuda/.cuda
@@ -31,7 +39,17 @@ $(VENV)/.core: pyproject.toml | $(VENV)/.made
 
 $(VENV)/.checks: pyproject.toml | $(VENV)/.made
 	$(BIN)/python -m pip install --quiet --editable '.[test,lint]'
+	@touch $@ $(VENV)/.core $(VENV)/.docs
+
+$(VENV)/.docs: pyproject.toml | $(VENV)/.made
+	$(BIN)/python -m pip install --quiet --editable '.[docs]'
 	@touch $@ $(VENV)/.core
+
+# Each requirement that has a lower bound, at that very version.
+$(VENV)/.lowest: pyproject.toml | $(VENV)/.made
+	grep -oE '"[a-z-]+>=[0-9.]+' pyproject.toml | sed 's/"//; s/>=/==/' > $(VENV)/lowest.txt
+	$(BIN)/python -m pip install --quiet --constraint $(VENV)/lowest.txt --editable '.[test]'
+	@touch $@
 
 $(VENV)/.cuda: pyproject.toml | $(VENV)/.made
 	$(BIN)/python -m pip install --quiet --editable '.[cuda]' pytest

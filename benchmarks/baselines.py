@@ -1,4 +1,4 @@
-"""The quality of our baselines and MOGWO/D, beside pymoo, published figures and a sequential reading.
+"""The quality of MOGWO beside its published figures, and of MOGWO/D beside a sequential reading.
 
 Nothing is timed. The published figures are read from mogwo2016_igd.csv in the folder NPPLS_BENCHMARK_DATA.
 """
@@ -20,13 +20,11 @@ from scipy.stats import mannwhitneyu
 import nppls_jax as nj
 from benchmarks.common import hardware, header, row
 from benchmarks.peers.numba_evaluator import numba_evaluator
-from benchmarks.peers.pymoo_runs import nsga2_front
 from benchmarks.peers.sequential_mogwod import sequential_mogwod
 from nppls_jax.algorithms.interface import paper_sizes
 from nppls_jax.pareto.indicators import CORNER, hypervolume, mean_igd
-from nppls_jax.problems.standard import standard_problem, true_front
+from nppls_jax.run.seeds import solve_seeds
 from nppls_jax.run.settings import Settings
-from nppls_jax.run.solve import solve_seeds
 
 SHOPS = ("2_4_10", "3_4_10")
 
@@ -36,19 +34,7 @@ def our_fronts(target: Any, seeds: Sequence[int], **settings: Any) -> list[np.nd
 
 
 def distances(name: str, fronts: Sequence[np.ndarray]) -> list[float]:
-    return [mean_igd(front, true_front(name)) for front in fronts]
-
-
-def nsga2(seeds: Sequence[int], pool: Executor) -> None:
-    population, evaluations = 100, 25_000
-    print(f"\nNSGA-II, population {population}, {evaluations:,} evaluations: median of the mean-distance IGD.")
-    header("Problem", "Ours", "pymoo", "Ours / pymoo", "At most 1.1")
-    for name in ("zdt1", "zdt2", "zdt3"):
-        peer = pool.map(partial(nsga2_front, name, population, evaluations), seeds)
-        problem = standard_problem(name)
-        fronts = our_fronts(problem, seeds, algorithm="nsga2", population=population, evaluations=evaluations)
-        ours, theirs = np.median(distances(name, fronts)), np.median(distances(name, list(peer)))
-        row(name.upper(), f"{ours:.5f}", f"{theirs:.5f}", *against(ours / theirs, 1.1))
+    return [mean_igd(front, nj.true_front(name)) for front in fronts]
 
 
 def mogwo(seeds: Sequence[int]) -> None:
@@ -60,7 +46,7 @@ def mogwo(seeds: Sequence[int]) -> None:
     print("\nMOGWO, 100 agents, 3,000 iterations: mean-distance IGD, beside Table 3 of Mirjalili et al. 2016.")
     header("Problem", "Statistic", "Ours", "Published", "Ours / published", "At most 1.5")
     for name in ("UF1", "UF2", "UF4"):
-        fronts = our_fronts(standard_problem(name), seeds, algorithm="mogwo", population=100, generations=3000)
+        fronts = our_fronts(nj.standard_problem(name), seeds, algorithm="mogwo", population=100, generations=3000)
         for statistic in (np.mean, np.median):
             ours, theirs = statistic(distances(name, fronts)), float(published[name][statistic.__name__])
             row(name, statistic.__name__, f"{ours:.4f}", f"{theirs:.4f}", *against(ours / theirs, 1.5))
@@ -105,7 +91,7 @@ def mogwod(seeds: Sequence[int], pool: Executor, shops: Sequence[str], decoder: 
 
 
 def main() -> None:
-    parts = ("nsga2", "mogwo", "mogwod")
+    parts = ("mogwo", "mogwod")
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=parts, default=parts)
     parser.add_argument("--seeds", type=int, default=10)
@@ -116,8 +102,6 @@ def main() -> None:
     cores, seeds = nj.use_cpu_cores(), range(options.seeds)
     print(f"{hardware()}. {len(seeds)} seeds.")
     with ProcessPoolExecutor(cores, multiprocessing.get_context("spawn")) as pool:
-        if "nsga2" in options.only:
-            nsga2(seeds, pool)
         if "mogwo" in options.only:
             mogwo(seeds)
         if "mogwod" in options.only:

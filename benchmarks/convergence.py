@@ -1,6 +1,7 @@
 """How near our genetic algorithms come to the true fronts, beside pymoo's at equal evaluations.
 
-Nothing is timed. pymoo takes about an hour of one core, so its figures are kept in a file and not run again.
+Nothing is timed. pymoo takes over an hour of one core, so its figures are kept in a file, by its version. Name a new
+file with --kept to run it again.
 """
 
 import argparse
@@ -12,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 import nppls_jax as nj
-from benchmarks.common import hardware, header, row
+from benchmarks.common import ROOT, hardware, header, row
 from benchmarks.peers import pymoo_runs
 from nppls_jax.algorithms.catalogue import traits_of
 from nppls_jax.pareto.indicators import mean_igd
@@ -66,7 +67,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--algorithms", nargs="+", choices=pymoo_runs.DEFAULT, default=list(pymoo_runs.DEFAULT))
     parser.add_argument("--seeds", type=int, default=10)
-    parser.add_argument("--kept", type=Path, default=Path("results/pymoo_igd.json"), help="for pymoo's figures")
+    parser.add_argument("--kept", type=Path, default=ROOT / "benchmarks/peers/pymoo_igd.json")
     options = parser.parse_args()
 
     nj.use_cpu_cores()

@@ -17,6 +17,7 @@ from nppls_jax.kernels.operations import plan_scorer, position_scorer
 from nppls_jax.local_search.chains import walking
 from nppls_jax.local_search.rules import Rules
 from nppls_jax.operators.permutations import PMX
+from nppls_jax.pareto.directions import NEAREST
 from nppls_jax.pareto.ranking import RANKS
 from nppls_jax.shop.objectives import DEFAULT
 
@@ -30,6 +31,7 @@ def gpu_operations(every_variant: bool = True) -> list[Operation]:
         *(position_scorer(DEFAULT, *variant) for variant in product(("keys", "rov"), either)),
         *(walking(Rules(DEFAULT, any(f), any(f), f, single_jobs=not any(f), prices_places=not any(f))) for f in either),
         RANKS,
+        NEAREST,
         PMX,
     ]
 

@@ -4,6 +4,7 @@ Contenders take turns and the tables give medians. Compilation is timed apart.
 """
 
 import argparse
+import resource
 import subprocess
 import sys
 from collections.abc import Iterator
@@ -18,42 +19,43 @@ from benchmarks.common import ROOT, hardware, header, row
 from benchmarks.peers import pymoo_runs
 from benchmarks.timers import Solver
 from benchmarks.turns import FIRST_RELEASE, Timer, own_process, take_turns
+from nppls_jax.algorithms.catalogue import traits_of
+from nppls_jax.algorithms.names import ALGORITHMS
 
 SHOP = "3_8_30"
-VARIABLES = 480
-TITLES = {"mogwod": "MOGWO/D", "nsga2": "NSGA-II", "mogwo": "MOGWO", "mopso": "MOPSO", "anneal": "anneal"}
+GENETIC = list(pymoo_runs.FASTER)
 
 
-def beside_pymoo(options: argparse.Namespace) -> None:
+def title(name: str) -> str:
+    return traits_of(name).title
+
+
+def on_a_shop(options: argparse.Namespace) -> None:
     instance, size = nj.paper_instance(SHOP), options.population
     for decoder in options.decoders:
         ours = {
-            TITLES[name]: Solver(instance, name, decoder=decoder, population=None if name == "anneal" else size)
+            name: Solver(instance, name, decoder=decoder, population=None if name == "anneal" else size)
             for name in options.algorithms
             if name != "anneal" or decoder == "keys"  # it decodes nothing, so once is enough
         }
-        bare = {f"Bare evaluator, {n:,} at once": timers.evaluate(SHOP, decoder, n) for n in (size, options.large)}
-        peers = {f"pymoo {name}": pymoo_runs.timer(name, instance, decoder, size) for name in pymoo_runs.ALGORITHMS}
-        cost = take_turns({**bare, **ours, **peers}, options.rounds, options.spell)
+        shop = pymoo_runs.ShopProblem(instance, decoder)
+        peers = {(name, "pymoo"): pymoo_runs.timer(form, shop, size) for name, form in pymoo_runs.FASTER.items()}
+        bare = timers.evaluate(SHOP, decoder, size)
+        cost = take_turns({"bare": bare, **ours, **peers}, options.rounds, options.spell)
 
         print(f"\n{SHOP} on `{decoder}`, population {size:,}. pymoo is given the Numba evaluator.")
-        header("Yardstick", "µs a candidate")
-        for name in bare | peers:
-            row(name, f"{cost[name]:.2f}")
-        versus = [f"{peer} / ours" for peer in peers]
-        header("Ours", "Population", "µs a candidate", "Ours / bare evaluator", *versus, "Compile (s)")
+        header("Algorithm", "µs a candidate", "Over the bare evaluator", "pymoo's", "Its µs", "Ratio", "Compile (s)")
         for name, solver in ours.items():
-            ratios = [
-                f"{cost[name] / cost[next(iter(bare))]:.2f}x",
-                *(f"{cost[p] / cost[name]:.1f}x" for p in peers),
-            ]
-            row(name, solver.population, f"{cost[name]:.2f}", *ratios, f"{solver.compile_seconds:.1f}")
+            peer = (name, "pymoo") if name in GENETIC else min(peers, key=cost.get)
+            own = f"{cost[name]:.2f}", f"{cost[name] / cost['bare']:.2f}"
+            theirs = title(peer[0]), f"{cost[peer]:.0f}", f"{cost[peer] / cost[name]:.0f}"
+            row(title(name), *own, *theirs, f"{solver.compile_seconds:.1f}")
 
 
 @contextmanager
-def evox(python: str, population: int, objectives: int) -> Iterator[tuple[str, Timer]]:
-    """EvoX's NSGA-II in a process of its own: how it is run there, and its timer."""
-    command = [python, "-m", "benchmarks.peers.evox_runs", str(population), str(VARIABLES), str(objectives)]
+def evox(python: str, *case: object) -> Iterator[tuple[str, Timer]]:
+    """EvoX in a process of its own: how it is run there, and its timer."""
+    command = [python, "-m", "benchmarks.peers.evox_runs", *map(str, case)]
     with subprocess.Popen(command, cwd=ROOT, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as peer:
 
         def answer() -> str:
@@ -66,24 +68,43 @@ def evox(python: str, population: int, objectives: int) -> Iterator[tuple[str, T
         yield answer(), timer
 
 
-def beside_evox(options: argparse.Namespace) -> None:
-    probe = "import importlib.util, sys; sys.exit(not importlib.util.find_spec('evox'))"
-    installed = subprocess.run([options.evox_python, "-c", probe]).returncode == 0
-    print(f"\nNSGA-II on DTLZ2 with {VARIABLES} variables. Microseconds for a candidate.")
-    if not installed:
-        print("EvoX is skipped: give --evox-python a Python that has it.")
-    peer_columns = ["EvoX", "EvoX / ours", "How EvoX ran"] if installed else []
-    header("Objectives", "Population", "Ours", "Compile (s)", *peer_columns)
-    for objectives in options.objectives:
-        for size in (options.population, options.large):
-            ours = Solver(nj.standard_problem("dtlz2", VARIABLES, objectives), "nsga2", population=size)
-            runs: dict[str, Timer] = {"ours": ours}
-            with ExitStack() as stack:
-                if installed:
-                    how, runs["evox"] = stack.enter_context(evox(options.evox_python, size, objectives))
-                cost = take_turns(runs, options.rounds, options.spell)
-            cells = [f"{cost['evox']:.1f}", f"{cost['evox'] / cost['ours']:.1f}x", how] if installed else []
-            row(objectives, f"{size:,}", f"{cost['ours']:.2f}", f"{ours.compile_seconds:.1f}", *cells)
+def on_dtlz2(options: argparse.Namespace) -> None:
+    probe = "import importlib.util, sys; sys.exit(not importlib.util.find_spec('evomo'))"
+    has_evox = subprocess.run([options.evox_python, "-c", probe]).returncode == 0
+    print("\nDTLZ2 in its published size. Microseconds for a candidate.")
+    if not has_evox:
+        print("EvoX is skipped: give --evox-python a Python that has evox and evomo.")
+    of_evox = ["EvoX", "Ratio", "How EvoX ran"] if has_evox else []
+    header("Algorithm", "Objectives", "Population", "Ours", "pymoo", "Ratio", *of_evox)
+    cases = [(name, 3, options.population) for name in GENETIC]
+    cases += [("nsga2", 3, options.large), ("nsga2", 2, options.population), ("nsga2", 2, options.large)]
+    for name, objectives, size in (case for case in cases if case[0] in options.algorithms):
+        problem = nj.standard_problem("dtlz2", objectives=objectives)
+        variables = len(problem.lower)
+        runs: dict[str, Timer] = {
+            "ours": Solver(problem, name, population=size),
+            "pymoo": pymoo_runs.timer(
+                pymoo_runs.FASTER[name], pymoo_runs.standard("dtlz2", variables, objectives), size
+            ),
+        }
+        with ExitStack() as stack:
+            if has_evox:
+                how, runs["evox"] = stack.enter_context(evox(options.evox_python, name, size, variables, objectives))
+            ours, *peers = take_turns(runs, options.rounds, options.spell).values()
+        cells = [cell for peer in peers for cell in (f"{peer:.1f}", f"{peer / ours:.1f}")]
+        row(title(name), objectives, f"{size:,}", f"{ours:.2f}", *cells, *([how] if has_evox else []))
+
+
+def by_objectives(options: argparse.Namespace) -> None:
+    sizes = 1000, 50_000
+    print("\nDTLZ2 in its published size. Microseconds for a candidate.")
+    header("Algorithm", "Objectives", *(f"Population {size:,}" for size in sizes), "Ratio", "Peak so far (GB)")
+    for name, objectives in product((name for name in GENETIC if name in options.algorithms), options.objectives):
+        problem = nj.standard_problem("dtlz2", objectives=objectives)
+        runs = {size: Solver(problem, name, population=size) for size in sizes}
+        small, large = take_turns(runs, options.rounds, options.spell).values()
+        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+        row(title(name), objectives, f"{small:.2f}", f"{large:.2f}", f"{large / small:.1f}", f"{peak:.1f}")
 
 
 def beside_earlier(options: argparse.Namespace) -> None:
@@ -92,28 +113,29 @@ def beside_earlier(options: argparse.Namespace) -> None:
     with ExitStack() as stack:
         sides = product((True, False), (None, options.earlier))
         processes = [stack.enter_context(own_process(*side)) for side in sides]
-        for name, decoder, size in product(options.algorithms, options.decoders, (options.population, options.large)):
+        names = [name for name in options.algorithms if name == "nsga2" or name not in GENETIC]  # 0.1.0 has these
+        for name, decoder, size in product(names, options.decoders, (options.population, options.large)):
             if name == "anneal" and (decoder, size) != ("keys", options.population):
                 continue
             size = None if name == "anneal" else size
             runs = dict(enumerate(there(timers.solve, SHOP, name, decoder, size) for there in processes))
             one, one_before, every, every_before = take_turns(runs, options.rounds, options.spell).values()
             cells = f"{one:.2f}", f"{one_before / one:.2f}x", f"{every:.2f}", f"{every_before / every:.2f}x"
-            row(TITLES[name], decoder, f"{size:,}" if size else "its default", *cells, f"{one / every:.2f}x")
+            row(title(name), decoder, f"{size:,}" if size else "its default", *cells, f"{one / every:.2f}x")
 
 
 def main() -> None:
-    parts = {"pymoo": beside_pymoo, "evox": beside_evox, "earlier": beside_earlier}
+    parts = {"shop": on_a_shop, "dtlz2": on_dtlz2, "objectives": by_objectives, "earlier": beside_earlier}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
-    parser.add_argument("--algorithms", nargs="+", choices=TITLES, default=list(TITLES))
+    parser.add_argument("--algorithms", nargs="+", choices=ALGORITHMS, default=[a for a in ALGORITHMS if a != "random"])
     parser.add_argument("--decoders", nargs="+", choices=("keys", "rov"), default=["keys", "rov"])
-    parser.add_argument("--objectives", nargs="+", type=int, choices=(2, 3), default=[2, 3], help="of DTLZ2")
+    parser.add_argument("--objectives", nargs="+", type=int, default=[3, 8], help="for the part of that name")
     parser.add_argument("--population", type=int, default=300)
     parser.add_argument("--large", type=int, default=4096, help="the larger population")
     parser.add_argument("--rounds", type=int, default=3)
     parser.add_argument("--spell", type=float, default=0.7, help="seconds for each turn")
-    parser.add_argument("--evox-python", default=sys.executable, help="a Python that has EvoX")
+    parser.add_argument("--evox-python", default=sys.executable, help="a Python that has evox and evomo")
     parser.add_argument("--earlier", default=FIRST_RELEASE, help="the commit to compare with; the first release's")
     options = parser.parse_args()
 

@@ -1,5 +1,6 @@
 # The public names. Everything else is private.
 from . import operators as operators
+from .algorithms.ask_tell import AskTell as AskTell
 from .algorithms.ask_tell import ask_tell as ask_tell
 from .algorithms.catalogue import make_algorithm as make_algorithm
 from .algorithms.interface import Algorithm as Algorithm

@@ -9,11 +9,26 @@ from typing import Any
 
 
 class InputError(ValueError):
-    """Bad input or usage. The message names the place and the cause, and is fit to show as it is."""
+    """Bad input or usage. The message names the place and the cause, and is fit to show as it is.
+
+    Examples:
+        >>> nj.standard_problem("zdt", variables=10)
+        Traceback (most recent call last):
+        nppls_jax.errors.InputError: unknown standard problem 'zdt'; did you mean 'zdt3'?
+    """
 
 
 class InputWarning(UserWarning):
-    """Input that was accepted, but read in a way that its author should know of."""
+    """Input that was accepted, but read in a way that its author should know of.
+
+    Examples:
+        >>> import warnings
+        >>> model = nj.Model(["Turn"]).add_line("A", {"hub": [3]}).add_order("1", "hub")
+        >>> with warnings.catch_warnings(action="error", category=nj.InputWarning):
+        ...     model.add_changeover(5, source="hub", target="hub").instance()
+        Traceback (most recent call last):
+        nppls_jax.errors.InputWarning: Model: changeovers #1 has no effect: there is none between equal types
+    """
 
 
 def unknown(kind: str, name: object, known: Iterable[str]) -> str:

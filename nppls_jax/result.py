@@ -28,18 +28,34 @@ class Snapshot(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Result:
-    """A front, and the schedules or positions behind it."""
+    """A front, and the schedules or positions behind it.
+
+    Attributes:
+        front: (points, objectives), by rising first objective. No point is dominated or repeated. It is empty if
+            nothing was feasible.
+        objectives: For a shop, the names of the front's columns.
+        schedules: For a shop, the `Schedule` of each point.
+        positions: For any other problem, (points, variables).
+        compromise: The index of the point that is nearest to the best of every objective.
+        instance: For a shop, what was solved. It has any kept work, so `Problem(result.instance)` plans what was left.
+        history: A snapshot of each generation, with `generation`, `evaluations`, `best` (of each objective) and
+            `points`. Long runs keep fewer.
+        run: Settings, versions, devices and timings: `run.json` without the instance.
+
+    Examples:
+        >>> result = nj.solve(nj.paper_instance("1_2_10"), generations=5)
+        >>> result.schedules[result.compromise]
+        <Schedule: 100 operations, makespan ...>
+        >>> result.history[-1].generation
+        5
+    """
 
     front: np.ndarray
-    """(points, objectives), by rising first objective. No point is dominated or repeated."""
     schedules: tuple[Schedule, ...] = ()
-    """The schedule of each point. Empty for a problem that is not a shop."""
     positions: np.ndarray | None = None
-    """(points, variables), for a problem that is not a shop."""
     instance: Instance | None = None
     history: tuple[Snapshot, ...] = ()
     run: dict[str, Any] = field(default_factory=dict)
-    """Settings, versions, devices and timings: `run.json` without the instance."""
 
     def __repr__(self) -> str:
         spans = ", ".join(f"{column.min():.6g} to {column.max():.6g}" for column in self.front.T if column.size)

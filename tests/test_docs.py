@@ -18,7 +18,8 @@ BLOCK = re.compile(r"^```(python|sh|toml)\n(.*?)^```", re.M | re.S)
 @pytest.mark.parametrize("page", ["README.md", "docs/planners.md", "docs/researchers.md", "docs/report.md"])
 def test_examples_run(page, tmp_path):
     """A block that starts with a file's name is that file. Python blocks share one script."""
-    shutil.copytree(ROOT / "configs", tmp_path / "configs")
+    for folder in ("configs", "examples"):
+        shutil.copytree(ROOT / folder, tmp_path / folder)
     script, commands = [], []
     for language, code in BLOCK.findall((ROOT / page).read_text(encoding="utf-8")):
         if name := re.match(r"# (\w+\.(?:py|toml))\n", code):
@@ -32,6 +33,13 @@ def test_examples_run(page, tmp_path):
     environment = os.environ | {"PATH": path, "MPLBACKEND": "agg"}
     subprocess.run([sys.executable, "-c", "\n".join(script)], cwd=tmp_path, env=environment, check=True)
     subprocess.run(["sh", "-e", "-c", "\n".join(commands)], cwd=tmp_path, env=environment, check=True)
+
+
+def test_the_site_builds_without_a_warning_and_needs_no_network(tmp_path):
+    subprocess.run([sys.executable, "-m", "sphinx", "-W", "-q", ROOT / "docs", tmp_path], check=True)
+    pages = {path.name: path.read_text(encoding="utf-8") for path in tmp_path.glob("*.html")}
+    assert "Repeats a run exactly" in pages["api.html"]
+    assert not any(re.search(r'<(script|link|img)[^>]*="(https?:)?//', page) for page in pages.values())
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

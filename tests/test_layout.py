@@ -4,7 +4,6 @@ import ast
 import re
 from graphlib import TopologicalSorter
 
-import nppls_jax
 from tests.shops import ROOT
 
 
@@ -29,10 +28,3 @@ def test_a_package_imports_only_those_above_it():
     for module, imported in imports().items():
         for other in imported:
             assert layers.index(other.split(".")[1]) <= layers.index(module.split(".")[1]), (module, other)
-
-
-def test_the_reference_lists_every_public_name():
-    listed = (ROOT / "docs" / "reference.md").read_text(encoding="utf-8")
-    for name in nppls_jax.__all__:
-        assert getattr(nppls_jax, name).__doc__
-        assert re.search(rf"`{name}[`(]", listed), name

@@ -1,25 +1,31 @@
-"""EvoX's NSGA-II on DTLZ2, as a process that `benchmarks.runs` talks to. It needs only `pip install evox`.
+"""EvoX on DTLZ2, as a process that `benchmarks.runs` talks to. It needs only `pip install evox evomo`.
 
-Its arguments are the population, the variables and the objectives. It first prints how it will run. Then for
+Its arguments are the algorithm, the population, the variables and the objectives. It takes the fastest of EvoX's own
+form and that of EvoMO, its makers' package for several objectives, each eager and compiled, and prints which. Then for
 each number of seconds that it reads, it goes on for so long and prints the seconds that a candidate took.
 """
 
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from importlib import import_module
 from importlib.metadata import version
 
 import torch
-from evox.algorithms import NSGA2
 from evox.core import compile as compile_step
 from evox.problems.numerical import DTLZ2
 from evox.workflows import StdWorkflow
 
-SLOW_GENERATION = 1.0
-"""Seconds. Beyond this a generation is all dominance matrix, and the eager form is not worth waiting for."""
+CLASSES = {
+    "nsga2": {"evox": "NSGA2", "evomo": "NSGA2"},
+    "nsga3": {"evox": "NSGA3", "evomo": "NSGA3"},
+    "rvea": {"evox": "RVEA", "evomo": "RVEA"},
+    "moead": {"evomo": "TensorMOEAD"},  # EvoX's own loops over the subproblems in Python
+}
+Step = Callable[[], None]
 
 
-def seconds_each(step: Callable[[], None], spell: float) -> float:
+def seconds_each(step: Step, spell: float) -> float:
     steps, start = 0, time.perf_counter()
     while steps == 0 or time.perf_counter() - start < spell:
         step()
@@ -27,30 +33,29 @@ def seconds_each(step: Callable[[], None], spell: float) -> float:
     return (time.perf_counter() - start) / steps
 
 
-def fastest_form(eager: Callable[[], None]) -> tuple[str, Callable[[], None]]:
-    compiled = compile_step(eager)  # torch.compile, with EvoX's own mends for indexing
-    start = time.perf_counter()
-    try:
-        compiled()
-        compiled()  # the second generation compiles again
-    except RuntimeError as error:
-        print(f"EvoX did not compile: {error}", file=sys.stderr)
-        return "eager, as it did not compile", eager
-    how = f"compiled, in {time.perf_counter() - start:.0f} s with two generations"
-    seconds = seconds_each(compiled, 0.5)
-    if seconds < SLOW_GENERATION and seconds_each(eager, 0.5) < seconds:
-        return "eager, which beat compiled", eager
-    return how, compiled
+def forms(name: str, population: int, variables: int, objectives: int) -> Iterator[tuple[str, Step]]:
+    for package, class_name in CLASSES[name].items():
+        make = getattr(import_module(f"{package}.algorithms"), class_name)
+        algorithm = make(population, objectives, torch.zeros(variables), torch.ones(variables))
+        workflow = StdWorkflow(algorithm, DTLZ2(variables, objectives))
+        workflow.init_step()
+        source, start = f"{package} {version(package)}", time.perf_counter()
+        compiled = compile_step(workflow.step)  # torch.compile, with EvoX's own mends for indexing
+        try:
+            compiled()
+            compiled()  # the second generation compiles again
+        except RuntimeError as error:
+            print(f"{source} did not compile: {str(error)[:300]}", file=sys.stderr)
+        else:
+            yield f"{source}, compiled in {time.perf_counter() - start:.0f} s", compiled
+        yield f"{source}, eager", workflow.step
 
 
 def main() -> None:
-    population, variables, objectives = map(int, sys.argv[1:])
+    name, (population, variables, objectives) = sys.argv[1], map(int, sys.argv[2:])
     torch.manual_seed(0)
-    algorithm = NSGA2(population, objectives, torch.zeros(variables), torch.ones(variables))
-    workflow = StdWorkflow(algorithm, DTLZ2(variables, objectives))
-    workflow.init_step()
-    how, step = fastest_form(workflow.step)
-    print(f"{version('evox')}, {torch.get_num_threads()} thread(s), {how}", flush=True)
+    how, step = min(forms(name, population, variables, objectives), key=lambda form: seconds_each(form[1], 1))
+    print(how, flush=True)
     for spell in sys.stdin:
         print(seconds_each(step, float(spell)) / population, flush=True)
 

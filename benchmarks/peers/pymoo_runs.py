@@ -17,6 +17,7 @@ from pymoo.core.problem import Problem
 from pymoo.optimize import minimize
 from pymoo.problems import get_problem
 from pymoo.util.ref_dirs import get_reference_directions
+from pymoo.util.reference_direction import get_partition_closest_to_points
 
 from benchmarks.peers.numba_evaluator import numba_evaluator
 from benchmarks.turns import Timer
@@ -51,7 +52,10 @@ def standard(name: str, variables: int, objectives: int) -> Problem:
 
 
 def _directions(population: int, objectives: int) -> np.ndarray:
-    return get_reference_directions("uniform", objectives, n_points=population)
+    """Only NSGA-II, which merely counts them, runs at a size that no lattice has."""
+    steps = get_partition_closest_to_points(population, objectives)
+    lattice = get_reference_directions("uniform", objectives, n_partitions=steps)
+    return np.resize(lattice, (population, objectives))
 
 
 def timer(form: Form, problem: Problem, population: int) -> Timer:

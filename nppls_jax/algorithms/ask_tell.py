@@ -82,6 +82,11 @@ class AskTell:
     Attributes:
         population: How many positions the first `ask` gives.
         evaluations: How many each later one gives.
+
+    Examples:
+        >>> search = nj.ask_tell("mogwod", lower=[0, 0], upper=[1, 1], population=20)
+        >>> search.population, search.evaluations
+        (20, 120)
     """
 
     def __init__(self, algorithm: Algorithm, lower: np.ndarray, upper: np.ndarray, n_objectives: int) -> None:
@@ -152,7 +157,8 @@ class AskTell:
         key = jax.random.wrap_key_data(words, impl=jax.random.key_impl(key))
 
         def run(function: Callable[..., Any]) -> tuple[Array, Any]:
-            caller = _Caller(*map(jnp.asarray, self._bounds), self._n_objectives, told[0], comparable(*told[1:]))
+            lower, upper = map(jnp.asarray, self._bounds)
+            caller = _Caller(lower, upper, self._n_objectives, told[0], comparable(*told[1:]))
             inner = jax.tree.map(lambda x: jnp.asarray(x, jnp.result_type(x)), function(caller))
             return _the_one(caller.asked)[: self._count(state)], inner
 

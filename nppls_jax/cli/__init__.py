@@ -7,7 +7,7 @@ import signal
 import sys
 import warnings
 from importlib import import_module
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -66,9 +66,9 @@ def main(arguments: list[str] | None = None) -> None:
                 _leave_now()
 
 
-def _show(warning: Warning | str, *_: object, **__: object) -> None:
-    if not mends(str(warning)):
-        print(f"note: {warning}", file=sys.stderr)
+def _show(message: Warning | str, *_: Any, **__: Any) -> None:
+    if not mends(str(message)):
+        print(f"note: {message}", file=sys.stderr)
 
 
 def _leave_now() -> None:

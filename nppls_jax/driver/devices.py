@@ -22,7 +22,17 @@ _opted_in = False
 def use_cpu_cores(count: int | None = None) -> int:
     """Make one CPU device for each core, or `count` of them, and spread populations over them.
 
-    JAX fixes its devices when it first computes, so call this before that. Returns the number of devices.
+    JAX fixes its devices when it first computes, so call this before that.
+
+    Args:
+        count: By default the cores that this process may use, within any quota of its container.
+
+    Returns:
+        The number of devices.
+
+    Examples:
+        >>> nj.use_cpu_cores() == len(jax.devices("cpu"))
+        True
     """
     global _opted_in
     count = require_count("devices", min(cores(), MOST_CPU_DEVICES) if count is None else count, most=MOST_CPU_DEVICES)

@@ -35,10 +35,22 @@ def solve_exact(
 ) -> Result:
     """The front of all schedules, including those with idle time and overtaking, on the grid of ticks.
 
-    `objectives` are one to three of makespan, penalty, tardiness, changeover and flowtime: the front's columns.
-    `time_limit` is in seconds of wall clock. When it passes, or on Ctrl-C, the best front so far is returned.
-    `result.run["proven"]` says whether the front is complete and optimal, and `result.run["stopped"]` why the
-    search ended: `"done"`, `"time limit"` or `"interrupt"`.
+    It needs the `exact` extra. When the time is up, or on Ctrl-C, the best front so far is returned.
+
+    Args:
+        instance: A shop of about ten jobs, without a calendar or kept work.
+        time_limit: In seconds of wall clock.
+        objectives: One to three of `makespan`, `penalty`, `tardiness`, `changeover` and `flowtime`.
+
+    Returns:
+        A `Result`. Its `run["proven"]` says whether the front is complete and optimal, and `run["stopped"]` is
+        `done`, `time limit` or `interrupt`.
+
+    Examples:
+        >>> model = nj.Model(["Turn", "Mill"]).add_line("A", {"shaft": [4, 6], "hub": [3, 2]})
+        >>> result = nj.solve_exact(model.add_order("1", "shaft").add_order("2", "hub").instance())
+        >>> result.front.tolist(), result.run["proven"]
+        ([[12.0, 0.0]], True)
     """
     began = time.monotonic()
     instance, objectives = checked(instance), as_objectives(objectives)

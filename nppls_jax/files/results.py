@@ -50,7 +50,18 @@ def claim_folder(folder: str | Path, overwrite: bool) -> None:
 
 
 def write_result(result: Result, folder: str | Path, overwrite: bool = False) -> None:
-    """Write a shop's result. With `overwrite` it replaces an older one, report included, but no other file."""
+    """Write a shop's result as a folder, without its report. `nppls report` adds that.
+
+    Args:
+        result: From `solve` or `solve_exact`.
+        folder: It is made if need be.
+        overwrite: Replace an older result and its report. No other file is touched.
+
+    Examples:
+        >>> nj.write_result(nj.solve(nj.paper_instance("1_2_10"), generations=5), "results/first")
+        >>> open("results/first/front.csv").readline()
+        'point,makespan,penalty\\n'
+    """
     require_kind("result", result, Result, "a Result")
     require_path("folder", folder)
     if result.instance is None:
@@ -77,7 +88,16 @@ def _files(result: Result, instance: Instance) -> Iterator[tuple[str, str]]:
 
 
 def read_result(folder: str | Path) -> Result:
-    """Read a result folder, checking each schedule against the instance and the front."""
+    """Read a result folder, checking each schedule against the instance and the front.
+
+    Args:
+        folder: One that `nppls solve`, `nppls exact` or `write_result` wrote.
+
+    Examples:
+        >>> nj.write_result(nj.solve(nj.paper_instance("1_2_10"), generations=5), "results/first")
+        >>> nj.read_result("results/first").instance.n_jobs
+        20
+    """
     require_path("folder", folder)
     folder = Path(folder)
     path = folder / layout.RUN

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable
 from contextlib import suppress
 from decimal import Decimal
 from functools import cache, lru_cache, partial
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,7 @@ from nppls_jax.files.dates import Timeline
 from nppls_jax.files.header import Columns
 from nppls_jax.files.table import Table, csv_text, read_table
 from nppls_jax.files.text import MEGABYTE, number
+from nppls_jax.files.values import checked_name
 from nppls_jax.files.workbook import Cell
 from nppls_jax.shop.calendar import date_of, in_unit
 from nppls_jax.shop.instance import Instance
@@ -56,6 +58,12 @@ def read_kept(path: str | Path, instance: Instance) -> tuple[dict[Operation, str
     """Each row with its place in the file, and the pieces of each job if the file has them."""
     table, operations = _read(path, instance, (*_DATES.values(), "pieces"))
     pairs = list(zip(operations, table.rows, strict=True))
+    checked = cache(checked_name)  # the rows of an order that is gone bring their own names into the result
+    for (operation, row), column in product(pairs, ("order", "type")):
+        try:
+            checked(getattr(operation, column))
+        except ValueError as fault:
+            raise InputError(f"{table.place(row, column)}: {fault}") from None
     pieces = {operation.job: cell_number(row.cells.get("pieces", ""), ".") for operation, row in pairs}
     return {operation: table.place(row) for operation, row in pairs}, {job: int(n) for job, n in pieces.items() if n}
 

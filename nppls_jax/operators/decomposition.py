@@ -42,9 +42,9 @@ class Subproblems(NamedTuple):
 
     @staticmethod
     def of(incumbents: Population, neighbourhood: int) -> "Subproblems":
-        sizes = incumbents.objectives.shape
-        weights, ideal = jnp.maximum(weight_vectors(*sizes), _FLOOR), incumbents.objectives.min(axis=0)
-        return Subproblems(weights, neighbourhoods(*sizes, neighbourhood), incumbents, ideal)
+        count, objectives = incumbents.objectives.shape
+        weights, ideal = jnp.maximum(weight_vectors(count, objectives), _FLOOR), incumbents.objectives.min(axis=0)
+        return Subproblems(weights, neighbourhoods(count, objectives, neighbourhood), incumbents, ideal)
 
     def measure(self, scalarising: Scalarising = tchebycheff, normalise: bool = True) -> Scalarising:
         """The value of objectives for some weights. To `normalise`, each counts as a share of the incumbents' range."""

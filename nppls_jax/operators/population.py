@@ -38,7 +38,7 @@ def try_each(problem: Searchable, function: Callable[..., Any], key: Array, *mem
     """`for_each` for the step in which members make new positions and score them.
 
     An algorithm that scores in this way, once in `init` and once in each `step`, keeps a problem's constraints and
-    also works by [ask and tell][nppls_jax.ask_tell].
+    also works by `ask_tell`.
 
     Args:
         problem: As the algorithm was given it.

@@ -139,7 +139,7 @@ def tnk_constraints(x: Array) -> Array:
 
 
 def osy(x: Array) -> Array:
-    misses = (x[:5] - np.float32([2, 2, 1, 4, 1])) ** 2
+    misses = (x[:5] - np.array([2, 2, 1, 4, 1], np.float32)) ** 2
     return jnp.stack([-(25 * misses[0] + misses[1:].sum()), (x**2).sum()])
 
 

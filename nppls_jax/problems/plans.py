@@ -31,11 +31,19 @@ class Plans(_Sequences):
     Args:
         orders: (..., jobs): the order of the job in each slot. Each order appears as often as its quantity.
         options: (..., jobs): which of its type's options that job takes. One beyond the last counts as the last.
-        holds: (..., orders): the tick before which each order does not start. Only with idle time.
+        holds: (..., orders): the tick before which each order does not start, up to the latest `d2`. Only with idle
+            time.
         lots: (..., jobs, 7): whether the job joins the lot before it, which it can if their order and option are
             the same. Then, read from a lot's first job: `keeps_setup`, `stage`, `lag`, `hold`, `finish` and
-            `looks_ahead`.
-        overtaking: (...): whether each stage takes the lots as they arrive.
+            `looks_ahead`. `stage` counts from 0, and times are ticks. A lag needs `overtaking`, and `hold` and
+            `finish` need idle time.
+        overtaking: (...): 1 if each stage takes the lots as they arrive.
+
+    Examples:
+        >>> problem = nj.Problem(nj.paper_instance("1_2_10"))
+        >>> plan = nj.Plans(problem.job_orders, options=jnp.zeros(20, int))  # order by order, all on one route
+        >>> float(problem.evaluate_plans(plan)[0]) == problem.schedule(plan).makespan
+        True
     """
 
     lots: Array | None = None

@@ -56,7 +56,8 @@ class Problem:
     """An instance, ready to be scored in batch. It is a pytree: pass it through `jit`, `vmap` and `scan`.
 
     A position has two values for each job, and with `idle` one more for each order. With batch sizes or kept
-    work, only the jobs that are left count, and those of an order that differ count as several orders.
+    work, only the jobs that are left count. Those of an order that differ, in their pieces or in how far they have
+    come, count as several orders. The arguments are attributes too, though `instance` is not under `jit`.
 
     Args:
         instance: The shop and its orders.
@@ -65,6 +66,21 @@ class Problem:
         objectives: One to three of `makespan`, `penalty`, `tardiness`, `changeover` and `flowtime`.
         backend: `"auto"` for the fused kernel on a CPU or an NVIDIA GPU, or `"jax"` for plain `vmap` and `scan`.
             Both give the same results.
+
+    Attributes:
+        lower: (variables,): the least value of each.
+        upper: The greatest.
+        n_objectives: How many there are.
+        n_jobs: How many are to be planned.
+        job_orders: (jobs,): each job's order. Every permutation of it is a valid `Plans.orders`.
+        option_counts: (orders,): how many routes each order's jobs may choose from.
+
+    Examples:
+        >>> problem = nj.Problem(nj.paper_instance("1_2_10"))
+        >>> positions = problem.sample(jax.random.key(0), 1000)
+        >>> makespans = problem.evaluate(positions)[:, 0]
+        >>> problem.schedule(positions[makespans.argmin()]).makespan == float(makespans.min())
+        True
     """
 
     def __init__(
@@ -132,12 +148,10 @@ class Problem:
 
     @property
     def job_orders(self) -> Array:
-        """(jobs,): each job's order. Every permutation of it is a valid `Plans.orders`."""
         return self._tables.job_orders
 
     @property
     def option_counts(self) -> Array:
-        """(orders,): how many routes each order's jobs may choose from."""
         return self._tables.option_counts
 
     @property
@@ -153,21 +167,41 @@ class Problem:
         return 2 * self.n_jobs + self.idle * self._tables.releases.shape[-1]
 
     def sample(self, key: Array, count: int) -> Array:
-        """(count, variables), uniform within the bounds."""
+        """Positions (count, variables), uniform within the bounds.
+
+        Args:
+            key: One JAX key.
+            count: How many.
+        """
         return sample(self, key, count, _WORTH_SPREADING)
 
     def evaluate(self, positions: ArrayLike) -> Array:
-        """(..., variables) to (..., objectives). A position containing NaN scores `inf` in each."""
+        """The objectives (..., objectives), as float32. A position containing NaN scores `inf` in each.
+
+        Args:
+            positions: (..., variables).
+        """
         positions = as_positions(positions, self._variables)
         return _evaluate(self._beside(positions), positions)
 
     def evaluate_plans(self, plans: Plans) -> Array:
-        """As `evaluate`, without the cost of decoding."""
+        """As `evaluate`, without the cost of decoding.
+
+        Args:
+            plans: With `lots` or `overtaking`, they are scored in plain JAX.
+        """
         plans = as_plans(self, plans)
         return _evaluate_plans(self._beside(plans.orders), plans)
 
     def schedule(self, solution: ArrayLike | Plans) -> Schedule:
-        """The timed operations of one position or of `Plans` with one row, worked out exactly on the host."""
+        """The timed operations, worked out exactly on the host.
+
+        It needs the problem that you made, or a copy. One that was sliced out of a stack of problems, or returned by a
+        `jit` that had seen another, no longer knows its instance, and says so.
+
+        Args:
+            solution: One position, or one plan.
+        """
         if isinstance(solution, Plan):
             raise InputError("expected a position or Plans, not the plan of a schedule")
         if isinstance(solution, Plans):

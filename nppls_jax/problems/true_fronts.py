@@ -1,6 +1,7 @@
 """The Pareto fronts of the standard test problems."""
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
 from nppls_jax.errors import InputError, require_count
@@ -66,8 +67,8 @@ def _curve(name: str) -> np.ndarray:
         return edge[((edge - 0.5) ** 2).sum(axis=1) <= 0.5]
     t = t[::10]
     if name == "bnh":
-        return np.asarray(jax.vmap(formulas.bnh)(np.column_stack([5 * t, np.minimum(5 * t, 3)])), float)
-    stretches = [  # OSY's five (Deb 2001), each as its first, second, third and fifth variable
+        return np.asarray(jax.vmap(formulas.bnh)(jnp.column_stack([5 * t, np.minimum(5 * t, 3)])), float)
+    stretches: list[tuple] = [  # OSY's five (Deb 2001), each as its first, second, third and fifth variable
         (5, 1, 1 + 4 * t, 5),
         (5, 1, 1 + 4 * t, 1),
         (4 + t, (2 + t) / 3, 1, 1),
@@ -75,7 +76,7 @@ def _curve(name: str) -> np.ndarray:
         (t, 2 - t, 1, 1),
     ]
     positions = np.vstack([np.column_stack(np.broadcast_arrays(a, b, c, 0 * t, e, 0)) for a, b, c, e in stretches])
-    return np.asarray(jax.vmap(formulas.osy)(positions), float)
+    return np.asarray(jax.vmap(formulas.osy)(jnp.asarray(positions)), float)
 
 
 def _undominated(points: np.ndarray) -> np.ndarray:

@@ -112,7 +112,10 @@ def _sound(progress: Progress, identity: dict[str, Any]) -> Progress:
     counts = [count for snapshot in progress.history for count in (*snapshot[:2], snapshot.points)]
     if not all(type(count) is int and 0 <= count < 2**62 for count in counts):
         raise ValueError("a count in its history is out of range")
-    if len({len(snapshot.best) for snapshot in progress.history}) > 1 or np.isnan([s.best for s in progress.history]).any():
+    if (
+        len({len(snapshot.best) for snapshot in progress.history}) > 1
+        or np.isnan([s.best for s in progress.history]).any()
+    ):
         raise ValueError("its history is not all numbers")
     for name, value in vars(progress).items():
         if name != "history" and not 0 <= value <= (1 if name == "time_share" else 1e12):

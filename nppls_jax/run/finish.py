@@ -30,7 +30,7 @@ def finish(setup: Setup, front: Front, progress: Progress, stopped: str, earlier
     if not len(order):
         _note(f"seed {setup.settings.seed}: {_why_empty(front)}, so the front is empty")
     elif (violations := violations_of(problem, solutions)) is not None:
-        allowed = (np.asarray(violations) <= 0).all(axis=1)[order]
+        allowed = np.asarray(violations)[order].max(axis=1, initial=0) <= 0
         if not allowed.all():
             advice = "an algorithm keeps them if it scores by nj.operators.try_each"
             _note(f"{(~allowed).sum()} of {len(order)} points break the constraints, and are left out; {advice}")
@@ -39,7 +39,7 @@ def finish(setup: Setup, front: Front, progress: Progress, stopped: str, earlier
 
 
 def _why_empty(front: Front) -> str:
-    if (least := least_violation(front.objectives)) is None:
+    if (least := least_violation(np.asarray(front.objectives))) is None:
         return "no position had finite objectives"
     return f"no position was feasible (the least sum of violations was {least:.3g})"
 

@@ -57,6 +57,7 @@ def _batch(
         alone = replace(setup, settings=setup.settings.model_copy(update={"seed": seed}))
         results.append(result := finish(alone, front, progress, stopped))
         if setup.settings.time_limit:
-            seconds = np.interp([snapshot.generation for snapshot in result.history], *zip(*marks, strict=True))
+            generations, times = np.array(marks).T
+            seconds = np.interp([snapshot.generation for snapshot in result.history], generations, times)
             result.run.update(search_seconds=round(marks[-1][1], 3), seconds=seconds.round(4).tolist())
     return results

@@ -125,7 +125,7 @@ def _problem(target: Instance | Searchable, settings: Settings) -> Searchable:
     if not isinstance(target, Problem | FunctionProblem):
         require_count("n_objectives", target.n_objectives, most=MOST_OBJECTIVES)
         as_bounds(target.lower, target.upper)
-        if jax.tree.structure(target).num_nodes == 1 == len(jax.tree.leaves(target)):
+        if any(leaf is target for leaf in jax.tree.leaves(target)):
             raise InputError(f"a problem must be a pytree, such as a NamedTuple, and {type(target).__name__} is none")
     for name in sorted({"decoder", "idle", "objectives", "backend"} & settings.model_fields_set):
         if getattr(settings, name) != getattr(target, name, Settings.model_fields[name].default):

@@ -115,9 +115,25 @@ class Past:
 
 @dataclass(frozen=True)
 class Instance:
-    """A workshop and its orders. `read_instance` and `parse_instance` make one and validate it.
+    """A workshop and its orders. `read_instance`, `parse_instance` and `Model` make one and validate it.
 
-    Lines, stages, orders, jobs and routes are indexed from 0 here; files number them from 1.
+    Attributes:
+        name: Its title in reports.
+        stages: Their names, in order.
+        lines: Each with its `name`, its `machines` at each stage, and each type's `times`.
+        orders: Each with its `name`, `type`, `quantity`, `due`, `earliness`, `tardiness` and `release`.
+        jumps: Each with its `source`, its `target` and the stage that it comes `after`.
+        changeovers: Each with its `time`, and any `line`, `stage`, `source` and `target`.
+        start: The date and time that is time 0, if any.
+        unit: Of all times.
+        batch_sizes: The pieces in a job, for each type that has more than one.
+        n_jobs: How many jobs the orders make.
+        options: For each ordered type, the routes that can make it. Routes count the lines, and then the jumps.
+
+    Examples:
+        >>> instance = nj.paper_instance("2_4_10")
+        >>> instance.n_jobs, instance.options[instance.orders[0].type]
+        (40, (1, 2))
     """
 
     name: str
@@ -131,7 +147,6 @@ class Instance:
     shifts: tuple[Shift, ...] = ()
     downtime: tuple[Downtime, ...] = ()
     batch_sizes: dict[str, int] = field(default_factory=dict)
-    """The pieces in a job, for each type that has more than one."""
     past: Past | None = None
 
     def __repr__(self) -> str:

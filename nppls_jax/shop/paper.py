@@ -29,10 +29,17 @@ _TIMES: dict[str, tuple[tuple[int | Literal["-"], ...], ...]] = {  # Table 3: li
 
 
 def paper_instance(name: str, due_dates: str = "tight", seed: int = 0) -> Instance:
-    """One of `PAPER_INSTANCES`, with due dates drawn from `seed`.
+    """One of the 36 instances of Xu et al. 2021.
 
-    `"paper"` due dates follow section 5.2, and mostly fall after all work is done. `"tight"` ones lie
-    within the time that the work takes, so that the two objectives conflict.
+    Args:
+        name: `x_y_z`: scenario `x` (1 to 3), with `y` orders (2, 4, 6 or 8) of `z` jobs each (10, 20 or 30).
+        due_dates: `tight` ones lie within the time that the work takes, so that the two objectives conflict. `paper`
+            ones follow its section 5.2, and mostly fall after all work is done.
+        seed: Draws the due dates.
+
+    Examples:
+        >>> nj.paper_instance("3_8_30").n_jobs
+        240
     """
     if not isinstance(name, str) or name not in PAPER_INSTANCES:
         raise InputError(

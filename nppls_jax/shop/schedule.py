@@ -27,7 +27,28 @@ class Delivery(NamedTuple):
 
 @dataclass(frozen=True)
 class Schedule:
-    """Timed operations and their objectives. `plan` is `None` where no plan gave rise to them."""
+    """Timed operations and their objectives.
+
+    Attributes:
+        operations: The rows of a schedule file: `job`, `order`, `type`, `stage`, `line`, `machine`, `start` and `end`.
+            Times are `Decimal`, and jobs and machines count from 1.
+        deliveries: For each order: `order`, `completion`, `early`, `late` and `penalty`.
+        makespan: The latest end.
+        penalty: For all orders' earliness and lateness, by their due windows.
+        tardiness: The sum of each order's delay times its weight.
+        changeover: The time of all changeovers.
+        flowtime: The sum of each order's time from release to completion.
+        plan: The tuple `(jobs, routes, holds)`, which also has `lots` and `overtaking`, as in `plans.json`. `None`
+            if no plan gave rise to the schedule.
+
+    Examples:
+        >>> shop = nj.Model(["Turn", "Mill"]).add_line("A", {"hub": [3, 2]}).add_order("1", "hub", 2, due=7).instance()
+        >>> schedule = nj.Problem(shop).schedule([0, 1, 0, 0])
+        >>> [(row.job, row.stage, int(row.end)) for row in schedule.operations]
+        [(1, 'Turn', 3), (1, 'Mill', 5), (2, 'Turn', 6), (2, 'Mill', 8)]
+        >>> int(schedule.deliveries[0].late)
+        1
+    """
 
     operations: tuple[Operation, ...]
     deliveries: tuple[Delivery, ...]

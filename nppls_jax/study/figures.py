@@ -134,6 +134,9 @@ def _convergence(comparisons: list[Comparison], styles: Styles) -> Figure:
             axes.set(xscale="log", ylabel=f"Best {name.lower()}")
             axes.xaxis.set_major_formatter("{x:g}" if timed else "{x:,.0f}")
             axes.xaxis.set_minor_formatter(NullFormatter())
+            if np.ptp(np.log10(axes.get_xlim())) < 1.3:  # too short to be sure of two powers of ten
+                axes.xaxis.set_major_locator(MaxNLocator(4))
+                axes.minorticks_off()
             axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
             if objective == 0:
                 axes.set_title(f"({chr(ord('a') + row)}) {comparison.subject.label}", loc="left")

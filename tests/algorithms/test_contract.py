@@ -99,9 +99,12 @@ def test_it_lowers_for_cuda_without_callbacks_float64_or_racing_scatters(name, d
         )
 
 
-@pytest.mark.parametrize("name", ALGORITHMS)
-def test_no_array_is_quadratic_in_the_population(name):
-    population, problem = 100_000, nj.Problem(nj.paper_instance("1_2_10"))
+@pytest.mark.parametrize(
+    ("name", "objectives"), [*((name, 2) for name in ALGORITHMS), *((name, 5) for name in GENERAL)]
+)
+def test_no_array_is_quadratic_in_the_population(name, objectives):
+    shop = nj.paper_instance("1_2_10")
+    population, problem = 100_000, nj.Problem(shop) if objectives == 2 else nj.standard_problem("dtlz2", 40, objectives)
     algorithm = nj.make_algorithm(name, population)
     program = jax.jit(lambda key: algorithm.step(key, algorithm.init(key, problem), problem, 0.5))
     shapes = re.findall(r"tensor<((?:\d+x)+)", program.lower(jax.random.key(0)).as_text())

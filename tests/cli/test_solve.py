@@ -119,7 +119,10 @@ def test_devices_and_hosts_write_the_same_bytes(tmp_path):
 
 
 def test_hosts_with_different_runs_are_refused(tmp_path):
-    assert "host 1 has another run than host 0 (seed: was 0, is now 1)" in solve(tmp_path, "--seed", "{}", command=on_two_hosts(), status=2).stderr
+    assert (
+        "host 1 has another run than host 0 (seed: was 0, is now 1)"
+        in solve(tmp_path, "--seed", "{}", command=on_two_hosts(), status=2).stderr
+    )
 
 
 def test_two_hosts_share_a_study(tmp_path):
@@ -132,13 +135,17 @@ def test_two_hosts_share_a_study(tmp_path):
 
 
 def test_sigterm_to_one_host_stops_the_study_on_both(tmp_path):
-    (config := tmp_path / "study.toml").write_text('instances = ["zdt1", "zdt2"]\nalgorithms = ["random"]\ngenerations = 1000000000\n')
+    (config := tmp_path / "study.toml").write_text(
+        'instances = ["zdt1", "zdt2"]\nalgorithms = ["random"]\ngenerations = 1000000000\n'
+    )
     command = [*on_two_hosts(), "study", config, "--out", tmp_path / "out", "--devices", "1"]
     done = subprocess.run(command, env=os.environ | {"STOP_AT": "/2] Random"}, capture_output=True, text=True)
     assert (done.returncode, "the same command goes on" in done.stderr) == (130, True), done.stderr
 
 
-@pytest.mark.parametrize("command", [[*kills.SOLVE, "--algorithm", "random", "--generations", "500"], kills.COMMANDS["study"]])
+@pytest.mark.parametrize(
+    "command", [[*kills.SOLVE, "--algorithm", "random", "--generations", "500"], kills.COMMANDS["study"]]
+)
 def test_kills_at_random_moments_change_no_byte(command, tmp_path):
     (tmp_path / "study.toml").write_text('instances = ["zdt1"]\nalgorithms = ["random"]\nseeds = 1\ngenerations = 9\n')
     assert [files for _, files in kills.trials([*command, "--devices", "1"], tmp_path, 2, seed=1) if files] == []

@@ -236,7 +236,7 @@ def checkpoints(folder, rng, names=("mogwo", "nsga2", "anneal", "format2/mogwod"
 
 
 def studies(folder, rng):
-    stored = Path(shutil.copytree(SAMPLES / rng.choice(["study", "study_format2"]), folder / "stored"))
+    stored = Path(shutil.copytree(SAMPLES / rng.choice(["study", "study_format2", "study_format3"]), folder / "stored"))
     damage_file(rng.choice([stored / "study.json", stored / "config.toml", *sorted(stored.glob("cells/*"))]), rng)
     open_folder(stored, design := read_design(stored / "config.toml"))
     tables = [table for group in groups(compare(design, stored)) for table in all_tables(group)]

@@ -33,7 +33,9 @@ def model():
     model.add_line("B", {"hub": [0.1, 2]}, machines=[1, 3]).add_jump("A", "B", after="Turn")
     model.add_changeover(9, target="hub", stage="Turn").add_shift("06:00", "22:00", "Mon-Fri", line="A")
     model.add_downtime(date(2027, 1, 6), "2027-01-06", line="B", stage="Mill", machine=3)
-    return model.add_order("SO-1", "shaft", 5, date(2027, 1, 5), tardiness=2).add_order("SO-2", "hub", 3, range(1, 5), release=30)
+    return model.add_order("SO-1", "shaft", 5, date(2027, 1, 5), tardiness=2).add_order(
+        "SO-2", "hub", 3, range(1, 5), release=30
+    )
 
 
 def read(tmp_path, text):

@@ -56,9 +56,7 @@ def test_crossover_is_distributed_as_pymoos():
 @pytest.mark.parametrize("eta", [20, 0.5])
 def test_crossover_gives_the_same_bits_in_both_forms(eta, request):
     def children():
-        return nj.for_each(
-            lambda key, pair: real.crossover(key, pair, -np.ones(37), np.ones(37), eta), KEY, pairs
-        )
+        return nj.for_each(lambda key, pair: real.crossover(key, pair, -np.ones(37), np.ones(37), eta), KEY, pairs)
 
     pairs = np.random.default_rng(0).normal(size=(300, 2, 37)).clip(-1, 1).astype(np.float32)
     from_the_kernel = np.asarray(children())

@@ -15,7 +15,7 @@ from nppls_jax.lanes.listing import Form
 from nppls_jax.pareto.archive import Front, admit, first_archive, surviving
 from nppls_jax.pareto.grid import Grid, spin
 from nppls_jax.pareto.neighbours import Isolation
-from nppls_jax.pareto.weights import weights_and_neighbours
+from nppls_jax.pareto.weights import neighbourhoods, weight_vectors
 from tests.kernels.running import run
 
 
@@ -123,7 +123,10 @@ def test_without_a_pressure_the_fullest_cell_loses_first():
 @pytest.mark.parametrize(("count", "objectives"), [(25, 2), (3, 3), (5, 3), (25, 3), (91, 3)])
 def test_weights_are_distinct_with_their_corners_and_nearest_neighbours(count, objectives):
     size = min(count, 7)
-    weights, neighbours = map(np.asarray, weights_and_neighbours(count, objectives, size))
+    weights, neighbours = (
+        np.asarray(weight_vectors(count, objectives)),
+        np.asarray(neighbourhoods(count, objectives, size)),
+    )
     assert len(np.unique(weights, axis=0)) == count
     np.testing.assert_allclose(weights.sum(axis=1), 1, atol=1e-3)
     np.testing.assert_array_equal(weights.max(axis=0), 1)

@@ -34,7 +34,9 @@ def test_any_count_gives_distinct_vectors_with_the_corners_among_them(objectives
 @pytest.mark.parametrize("objectives", [1, 3, 15])
 def test_the_nearest_direction_is_scipys_in_both_forms(objectives):
     rng = np.random.default_rng(0)
-    (points, lengths), (directions, _) = (unit_vectors(1e25 * rng.random((n, objectives), np.float32)) for n in (99, 40))
+    (points, lengths), (directions, _) = (
+        unit_vectors(1e25 * rng.random((n, objectives), np.float32)) for n in (99, 40)
+    )
     assert np.isfinite(lengths).all()
     index, angles = nearest(points, directions)
     expected = np.arccos(1 - cdist(points, directions, "cosine"))

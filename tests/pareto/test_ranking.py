@@ -108,6 +108,9 @@ def test_a_front_overlooks_no_objective_and_no_digit(objectives, mask):
 
 
 def test_feasible_beats_infeasible_and_less_violation_beats_more():
-    objectives, violations = np.float32([[9, 9], [0, 0], [1, 1], [2, 2], [3, 3]]), np.float32([0, 1e30, 1.001, 1, 1e-30])
+    objectives, violations = (
+        np.float32([[9, 9], [0, 0], [1, 1], [2, 2], [3, 3]]),
+        np.float32([0, 1e30, 1.001, 1, 1e-30]),
+    )
     assert nj.operators.pareto_ranks(comparable(objectives, violations[:, None])).tolist() == [0, 4, 3, 2, 1]
     assert nj.Front.of(objectives, objectives, violations).mask.tolist() == [True, False, False, False, False]

@@ -16,21 +16,27 @@ pytestmark = pytest.mark.usefixtures("quick_compiles")
 
 def pymoos(name, objectives):
     problem = standard_problem(name, objectives=objectives)
-    return problem, get_problem(name, **({"n_obj": objectives, "n_var": len(problem.lower)} if name in SCALABLE else {}))
+    return problem, get_problem(
+        name, **({"n_obj": objectives, "n_var": len(problem.lower)} if name in SCALABLE else {})
+    )
 
 
 @pytest.mark.parametrize(("name", "objectives"), [*IN_PYMOO, *((name, m) for name in SCALABLE for m in (3, 15))])
 def test_problems_agree_with_pymoo(name, objectives):
     problem, peer = pymoos(name, objectives)
     np.testing.assert_allclose([problem.lower, problem.upper], [peer.xl, peer.xu], atol=1e-6)
-    shares = np.vstack([np.random.default_rng(0).random((50, peer.n_var)), np.full(peer.n_var, 0.99), np.ones(peer.n_var)])
+    shares = np.vstack(
+        [np.random.default_rng(0).random((50, peer.n_var)), np.full(peer.n_var, 0.99), np.ones(peer.n_var)]
+    )
     positions = np.float32(peer.xl + shares * (peer.xu - peer.xl))
     expected = peer.evaluate(positions.astype(float), return_values_of=["F", "G"])
     for found, values in zip((problem.evaluate(positions), problem.violations(positions)), expected, strict=True):
         np.testing.assert_allclose(found, values, rtol=2e-4, atol=2e-5)
 
 
-@pytest.mark.parametrize(("name", "objectives"), [*IN_PYMOO, *((name, 3) for name in SCALABLE), ("dtlz1", 5), ("dtlz7", 5)])
+@pytest.mark.parametrize(
+    ("name", "objectives"), [*IN_PYMOO, *((name, 3) for name in SCALABLE), ("dtlz1", 5), ("dtlz7", 5)]
+)
 def test_true_fronts_are_what_pymoo_gives_for_the_best_positions(name, objectives):
     """The positions are drawn from where the literature puts each Pareto set, or from the whole of a small box."""
     peer, rng = pymoos(name, objectives)[1], np.random.default_rng(0)

@@ -30,7 +30,10 @@ def searches(monkeypatch):
         between_chunks()
         calls.append(settings)
         handicap = HANDICAPS.get(settings.algorithm, 2)
-        return [made_up(handicap + seed / 10, seed, getattr(target, "n_objectives", len(settings.objectives))) for seed in seeds]
+        return [
+            made_up(handicap + seed / 10, seed, getattr(target, "n_objectives", len(settings.objectives)))
+            for seed in seeds
+        ]
 
     monkeypatch.setattr(runner, "solve_seeds", solve_seeds)
     return calls

@@ -1,4 +1,5 @@
 import json
+import math
 import shutil
 from concurrent.futures import ThreadPoolExecutor
 from importlib.metadata import version
@@ -133,7 +134,7 @@ def test_a_bad_config_runs_and_writes_nothing(config, searches, tmp_path):
     assert not (tmp_path / "out").exists()
 
 
-@pytest.mark.parametrize("sample", ["study", "study_format2"])
+@pytest.mark.parametrize("sample", ["study", "study_format2", "study_format3"])
 def test_a_committed_sample_opens_and_gives_its_tables(sample, searches, tmp_path):
     folder = Path(shutil.copytree(TESTS / "samples" / sample, tmp_path / "study"))
     expected = (folder / "tables.md").read_text(encoding="utf-8")
@@ -193,6 +194,16 @@ def test_a_study_at_equal_time_leaves_compilation_out_and_can_start_from_the_han
     assert min(plain["generations"], constructed["generations"]) > 0
     assert constructed["best_2"] < plain["best_2"]
     assert "within its time limit" in (tmp_path / "out" / "tables.md").read_text(encoding="utf-8")
+
+
+def test_a_run_that_found_nothing_feasible_ranks_last_and_says_so(searches, tmp_path):
+    folder = Path(shutil.copytree(TESTS / "samples" / "study_format3", tmp_path / "study"))
+    rows = run_study(folder / "config.toml", folder)
+    empty = [row for row in rows if not row["points"]]
+    assert 0 < len(empty) < len(rows)
+    assert {(row["hypervolume"], row["igd_plus"], row["best_1"]) for row in empty} == {(0, math.inf, math.inf)}
+    assert all(math.isfinite(row["best_5"]) for row in rows if row["instance"] == "DTLZ2")
+    assert "found nothing feasible" in (folder / "tables.md").read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize(
