@@ -1,4 +1,4 @@
-"""A new algorithm: a hill climber for each weight vector. Name it `examples/climbers.py:climbers` in a run or a study."""
+"""A new algorithm: a hill climber for each weight vector. In a run or a study, name it `climbers.py:climbers`."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple

@@ -8,7 +8,6 @@ from nppls_jax.errors import InputError
 from nppls_jax.problems.standard import STANDARD_PROBLEMS, standard_problem
 from nppls_jax.problems.true_fronts import true_front
 
-
 SCALABLE = [name for name in STANDARD_PROBLEMS if "dtlz" in name]
 IN_PYMOO = [(name, 2) for name in ("zdt1", "zdt2", "zdt3", "bnh", "tnk", "osy", "dtlz2", "c2dtlz2")]
 pytestmark = pytest.mark.usefixtures("quick_compiles")
