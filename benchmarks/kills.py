@@ -23,7 +23,7 @@ COMMANDS = {
     "study": ["study", "study.toml"],
 }
 STUDY = 'instances = ["1_4_10", "zdt1"]\nalgorithms = ["nsga2", "random"]\nseeds = 3\ngenerations = 1000\n'
-_TIMINGS = re.compile(rb'(?<=_seconds":) ?[\d.e-]+|,[\d.]+,[\d.]+(?=\r?$)', re.M)
+_TIMINGS = re.compile(rb'(?<=_seconds":) ?[\d.e-]+|(?<= seconds",")[\d.]+|,[\d.]+,[\d.]+(?=\r?$)', re.M)
 
 
 def contents(folder: Path) -> dict[str, bytes]:

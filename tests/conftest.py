@@ -1,3 +1,4 @@
+import gc
 import os
 import signal
 import tempfile
@@ -11,6 +12,7 @@ from nppls_jax.lanes import launch
 from tests.kernels.running import faults
 
 jax.config.update("jax_num_cpu_devices", 4)
+gc.set_threshold(100_000)  # as in the command: tracing makes many objects, and little garbage
 
 signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job starts with it ignored
 

@@ -48,6 +48,7 @@ def test_its_parameters_are_described(name):
 @pytest.mark.parametrize("name", PUBLIC)
 def test_its_example_runs(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    (tmp_path / "configs").symlink_to(ROOT / "configs")
     monkeypatch.setattr("nppls_jax.driver.devices._opted_in", False)  # so that it is put back
     monkeypatch.setattr("nppls_jax.driver.devices.cores", jax.device_count)
     names = {"nj": nj, "jax": jax, "jnp": jnp, "np": np}

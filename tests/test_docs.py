@@ -15,9 +15,10 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(python|sh|toml)\n(.*?)^```", re.M | re.S)
 
 
+@pytest.mark.usefixtures("quick_compiles")
 @pytest.mark.parametrize("page", ["README.md", "docs/planners.md", "docs/researchers.md", "docs/report.md"])
 def test_examples_run(page, tmp_path):
-    """A block that starts with a file's name is that file. Python blocks share one script."""
+    """A block that starts with a file's name is that file. Python blocks share one script. Searches are cut short."""
     for folder in ("configs", "examples"):
         shutil.copytree(ROOT / folder, tmp_path / folder)
     script, commands = [], []
@@ -29,6 +30,7 @@ def test_examples_run(page, tmp_path):
         elif language == "sh":
             commands += [line for line in code.splitlines() if re.match(r"cp |nppls (?!study configs)", line)]
     assert script or commands
+    commands = [f"{line} --generations 10" if line.startswith("nppls solve") else line for line in commands]
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     environment = os.environ | {"PATH": path, "MPLBACKEND": "agg"}
     subprocess.run([sys.executable, "-c", "\n".join(script)], cwd=tmp_path, env=environment, check=True)

@@ -64,8 +64,8 @@ def map_in_tiles(function: Callable[..., Any], rows: tuple[Any, ...], axes: int 
     types = [jax.typeof(x) for x in leaves]
     if (mesh := mesh_of(types)).explicit_axes:  # a row must be whole on its device
         rows = jax.reshard(rows, NamedSharding(mesh, PartitionSpec(*batch_spec(types, axes))))
-    if mesh.explicit_axes or any(x.manual_axis_type.varying for x in types):  # the caller has placed the rows
-        return reduce(lambda mapped, _: jax.vmap(mapped), range(axes), function)(*rows)
+    if (mesh.explicit_axes and not cpu_tile) or any(x.manual_axis_type.varying for x in types):
+        return reduce(lambda mapped, _: jax.vmap(mapped), range(axes), function)(*rows)  # the caller has placed them
 
     # Tracing the function once brings out the arrays that it closes over, and the size of its intermediates.
     one_row = jax.tree.map(lambda x: jax.ShapeDtypeStruct(x.shape[axes:], x.dtype), rows)

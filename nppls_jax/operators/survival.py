@@ -4,6 +4,7 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from nppls_jax.errors import InputError, require_count
@@ -46,8 +47,8 @@ def crowding_distances(objectives: Array, ranks: Array) -> Array:
         [inf, 0.5, 0.75, inf]
     """
     points = comparable(jnp.asarray(as_points(objectives), jnp.float32))
-    if jnp.shape(ranks) != points.shape[:1]:
-        raise InputError(f"ranks: expected the shape {points.shape[:1]}, not {jnp.shape(ranks)}")
+    if np.shape(ranks) != points.shape[:1]:
+        raise InputError(f"ranks: expected the shape {points.shape[:1]}, not {np.shape(ranks)}")
     return ranking.crowding(points, jnp.asarray(ranks, jnp.int32))
 
 

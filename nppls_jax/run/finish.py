@@ -29,8 +29,8 @@ def finish(setup: Setup, front: Front, progress: Progress, stopped: str, earlier
     order = np.lexsort(objectives.T[::-1])
     if not len(order):
         _note(f"seed {setup.settings.seed}: {_why_empty(front)}, so the front is empty")
-    elif (violations := violations_of(problem, solutions)) is not None:
-        allowed = np.asarray(violations)[order].max(axis=1, initial=0) <= 0
+    elif (violations := violations_of(problem, front.solutions)) is not None:
+        allowed = np.asarray(violations)[front.mask][order].max(axis=1, initial=0) <= 0
         if not allowed.all():
             advice = "an algorithm keeps them if it scores by nj.operators.try_each"
             _note(f"{(~allowed).sum()} of {len(order)} points break the constraints, and are left out; {advice}")

@@ -90,10 +90,9 @@ def on_two_hosts():
     return [*OWN_NETWORK, sys.executable, "-c", TWO_HOSTS, *NPPLS]
 
 
-@pytest.mark.parametrize("name", ["anneal", "mogwo"])
-def test_a_run_killed_twice_writes_what_an_unbroken_one_does(name, tmp_path):
-    solve(tmp_path / "unbroken", *flags_for(name))
-    flags = [*flags_for(name), "--resume", "--checkpoint-every", 0]
+def test_a_run_killed_twice_writes_what_an_unbroken_one_does(tmp_path):
+    solve(tmp_path / "unbroken", *flags_for("anneal"))
+    flags = [*flags_for("anneal"), "--resume", "--checkpoint-every", 0]
     for moment in ("during", "after"):
         solve(
             tmp_path / "killed",

@@ -12,7 +12,7 @@ pytestmark = pytest.mark.usefixtures("quick_compiles")
 
 def mapped(mapper, table, values):
     def work(key, row):
-        return {"looked up": table[row["index"]], "drawn": jax.random.bits(key, (3000,))[::500]}
+        return {"looked up": table[row["index"]], "drawn": jax.random.bits(key, (3000,))[::100]}
 
     return mapper(work, jax.random.key(5), {"index": values})
 

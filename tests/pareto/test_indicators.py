@@ -98,7 +98,7 @@ def test_runs_that_all_end_on_one_point_are_perfect():
     assert not np.any(list(values.values()))
 
 
-@pytest.mark.parametrize("front", [np.empty((0, 2)), [1, 2], [[1, np.nan]], [[np.inf, 1]]])
+@pytest.mark.parametrize("front", [np.empty((2, 0)), [1, 2], [[1, np.nan]], [[np.inf, 1]]])
 def test_what_is_no_front_is_refused(front):
-    with pytest.raises(InputError, match="a front"):
+    with pytest.raises(InputError, match=r"fronts\[0\] (needs|has)"):
         measure_fronts([front])

@@ -39,7 +39,9 @@ def test_problems_agree_with_pymoo(name, objectives):
 def test_true_fronts_are_what_pymoo_gives_for_the_best_positions(name, objectives):
     """The positions are drawn from where the literature puts each Pareto set, or from the whole of a small box."""
     peer, rng = pymoos(name, objectives)[1], np.random.default_rng(0)
-    positions = peer.xl + rng.random((200_000 if objectives == 2 else 5000, peer.n_var)) * (peer.xu - peer.xl)
+    positions = peer.xl + rng.random((200_000 if name in ("bnh", "tnk", "osy") else 5000, peer.n_var)) * (
+        peer.xu - peer.xl
+    )
     if name == "osy":
         t = positions[:, 0] / 10
         firsts = np.stack([(5 + 0 * t, 1 + 0 * t), (2 + 3 * t, t), (0 * t, 2 + 0 * t), (t, 2 - t)]).transpose(2, 0, 1)

@@ -129,12 +129,15 @@ def test_chinese_names_find_a_font():
     assert legend(ax)[0] == "桥壳"
 
 
+def test_more_than_three_objectives_get_an_axis_each():
+    assert len(plot_front(Result(np.eye(5))).get_xticklabels()) == 5
+
+
 @pytest.mark.parametrize(
     ("draw", "message"),
     [
         (lambda: plot_gantt(small_result(), 3), "from 0 to 2, not 3"),
         (lambda: plot_gantt(Result(np.eye(2))), "needs a shop's schedules"),
-        (lambda: plot_front(Result(np.eye(4))), "two or three objectives, not 4"),
         (lambda: plot_convergence(small_result()), "no history"),
         (lambda: plot_convergence(small_result(history=HISTORY), 2), "from 0 to 1, not 2"),
     ],

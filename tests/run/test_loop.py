@@ -35,6 +35,7 @@ def drive(monkeypatch):
             engine,
             [world.progress],
             0.0,
+            None,
             lambda *_: None,
             lambda: world.saves.append(world.now),
             2.0,

@@ -93,7 +93,7 @@ def test_every_kind_of_instance(config, tmp_path):
         ({"instances": ["1_2_10", {"name": "1_2_10", "seed": 1}]}, "instances #2: '1_2_10' appears twice"),
         ({"instances": [{"name": "zdt1", "seed": 1}]}, "seed does not apply"),
         ({"instances": ["zdt1"], "algorithms": ["anneal"]}, "none of the algorithms can run on ZDT1"),
-        ({"algorithms": ["mogwod", "nsga"]}, "algorithms #2: .*did you mean 'nsga2'"),
+        ({"algorithms": ["mogwod", "nsag2"]}, "algorithms #2: .*did you mean 'nsga2'"),
         ({"algorithms": ["gone.py:search"]}, "algorithms #1: .*gone.py"),
         ({"algorithms": [{"name": "mopso", "label": "a\nb"}]}, "one line"),
         ({"algorithms": [{"name": "anneal", "decoders": ["rov"]}]}, "takes no decoders"),
