@@ -33,6 +33,7 @@ _DTLZ = {(3, 91): (400, 250, 1000, 600), (5, 126): (600, 350, 1000, 1000)}
 """For objectives and population, the generations that Deb and Jain (2014) give DTLZ1 to 4."""
 CASES = [
     *(Case("nsga2", name, 2, 100, 250) for name in ("zdt1", "zdt2", "zdt3", "bnh", "tnk", "osy")),
+    Case("nsga2", "c2dtlz2", 3, 100, 250),
     *(
         Case(algorithm, f"dtlz{number}", *sizes, generations)
         for algorithm in ("nsga3", "rvea", "moead")

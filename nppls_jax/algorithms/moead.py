@@ -54,7 +54,8 @@ def moead(
         uses_pbi = decomposition == "pbi" if decomposition else problem.n_objectives > 2
         scalarising = partial(boundary_intersection, penalty=penalty) if uses_pbi else tchebycheff
         children = try_each(problem, breed, key, state.neighbours)
-        return state.offer(children, scalarising, normalise is not False)
+        # With PBI, ranges that come from the incumbents shrink with them, and the front can collapse into a corner.
+        return state.offer(children, scalarising, not uses_pbi if normalise is None else normalise)
 
     return Algorithm(init, step, lambda state: Front.of(*state.incumbents), population, population)
 

@@ -11,7 +11,7 @@ from nppls_jax.algorithms.interface import Algorithm, declares
 from nppls_jax.operators.mating import Mating, draw_indices, first_parents
 from nppls_jax.pareto.archive import Front
 from nppls_jax.pareto.feasibility import is_feasible
-from nppls_jax.pareto.ranking import Ranking, rank_and_crowd
+from nppls_jax.pareto.ranking import Ranking, first_of_equals, rank_and_crowd
 from nppls_jax.pareto.selection import stable_order, take, take_from_both
 from nppls_jax.problems.space import Searchable
 
@@ -46,10 +46,8 @@ def nsga2(
         return State(positions, *take((objectives, ranking), survivors))
 
     def front(state: State) -> Front:
-        members, labels = jnp.arange(population), state.ranking.labels
-        first_of_equals = jax.ops.segment_min(members, labels, 2 * population)[labels] == members
-        best = (state.ranking.ranks == 0) & first_of_equals & is_feasible(state.objectives)
-        return Front(state.positions, state.objectives, best)
+        best = (state.ranking.ranks == 0) & first_of_equals(state.ranking.labels, 2 * population)
+        return Front(state.positions, state.objectives, best & is_feasible(state.objectives))
 
     return Algorithm(init, step, front, population, population)
 

@@ -49,9 +49,16 @@ class Ranking(NamedTuple):
 
 
 def rank_and_crowd(objectives: Array, needed: int | None = None) -> Ranking:
-    """Points beyond the `needed` have no crowding distance."""
+    """Repeats have no crowding distance, so they leave a front first. Nor have points beyond the `needed`."""
     ranks, labels, last = rank(objectives, needed or len(objectives))
-    return Ranking(ranks, jnp.where(ranks <= last, crowding(objectives, ranks), 0), labels)
+    counts = first_of_equals(labels, len(labels)) & (ranks <= last)
+    return Ranking(ranks, jnp.where(counts, crowding(objectives, jnp.where(counts, ranks, last + 1)), 0), labels)
+
+
+def first_of_equals(labels: Array, limit: int) -> Array:
+    """Which points are the first with their label. Labels are below `limit`."""
+    points = jnp.arange(len(labels))
+    return jax.ops.segment_min(points, labels, limit)[labels] == points
 
 
 def rank(objectives: Array, needed: int) -> tuple[Array, Array, Array]:

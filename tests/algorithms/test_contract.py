@@ -228,3 +228,8 @@ def test_positions_agree_to_the_last_bit(name):
     problem, settings = nj.standard_problem("c2dtlz2", 20), {"algorithm": name, "population": 40, "generations": 30}
     alone = nj.solve(problem, **settings, devices=1)
     assert_same(nj.solve(problem, **settings, devices=4), alone)
+
+
+def test_moead_covers_a_front_of_five_objectives_as_well_as_pymoos():
+    front = nj.solve(nj.standard_problem("dtlz1", objectives=5), "moead", population=126, generations=600).front
+    assert moocore.igd(front, ref=nj.true_front("dtlz1", 10_626, 5)) < 1.1 * 0.0643  # pymoo 0.6.2's median

@@ -28,6 +28,13 @@ def point_sets(count, objectives):
     return {name: points.astype(np.float32) for name, points in sets.items()}
 
 
+def pymoos_crowding(front):
+    """With none for a repeat."""
+    firsts, distances = np.sort(np.unique(front, axis=0, return_index=True)[1]), np.zeros(len(front))
+    distances[firsts] = calc_crowding_distance(front[firsts].astype(float)) if len(firsts) > 2 else np.inf
+    return distances
+
+
 def assert_agrees_with_peers(count, objectives):
     both = jax.jit(lambda points: (rank_and_crowd(points), first_front(points)))
     for name, points in point_sets(count, objectives).items():
@@ -35,8 +42,7 @@ def assert_agrees_with_peers(count, objectives):
         fronts, expected = NonDominatedSorting().do(points.astype(float), return_rank=True)
         np.testing.assert_array_equal(ranks, expected, name)
         for front in map(np.sort, fronts):
-            distances = calc_crowding_distance(points[front].astype(float)) if len(front) > 2 else np.inf
-            np.testing.assert_allclose(crowding[front], distances, rtol=1e-4, atol=1e-7, err_msg=name)
+            np.testing.assert_allclose(crowding[front], pymoos_crowding(points[front]), 1e-4, 1e-7, err_msg=name)
         np.testing.assert_array_equal(labels, np.unique(points, axis=0, return_inverse=True)[1].ravel(), name)
         undominated = np.unique(points[moocore.is_nondominated(points.astype(float))], axis=0)
         np.testing.assert_array_equal(points[order[best]], undominated, name)
@@ -68,7 +74,7 @@ def test_ranks_of_very_many_points():
     expected = moocore.pareto_rank(points.astype(float))
     np.testing.assert_array_equal(ranks, expected - expected.min())
     front = ranks == 200
-    np.testing.assert_allclose(crowding[front], calc_crowding_distance(points[front].astype(float)), rtol=1e-4)
+    np.testing.assert_allclose(crowding[front], pymoos_crowding(points[front]), rtol=1e-4)
 
 
 def test_infinite_objectives_rank_last_and_give_no_nan():
