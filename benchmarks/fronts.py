@@ -12,15 +12,33 @@ import numpy as np
 import nppls_jax as nj
 from benchmarks.common import ROOT, hardware, header, row
 from benchmarks.turns import FIRST_RELEASE, own_process
+from nppls_jax.algorithms.names import ALGORITHMS
+from nppls_jax.shop.checker import check_schedule
+from nppls_jax.shop.construction import drafts
+from nppls_jax.shop.reference import build_schedule
+from nppls_jax.shop.ticks import to_ticks
 
 CASES = ROOT / "tests" / "cases" / "fronts"
-ALGORITHMS = ["anneal", "mogwod", "nsga2", "mogwo", "mopso"]
+CONTENDERS = [*ALGORITHMS, "rule", "pyjobshop"]
 
 
-def front_of(case: str, algorithm: str, decoder: str, seed: int) -> Callable[[float], list[list[float]]]:
+def front_of(case: str, algorithm: str, seed: int, settings: dict) -> Callable[[float], list[list[float]]]:
     """The front that so many seconds give. It uses public names alone, so that an earlier commit can run it too."""
-    instance, decoder = nj.read_instance(CASES / f"{case}.toml"), "keys" if algorithm == "anneal" else decoder
-    return lambda seconds: nj.solve(instance, algorithm, decoder=decoder, seed=seed, time_limit=seconds).front.tolist()
+    instance = nj.read_instance(CASES / f"{case}.toml")
+    return lambda seconds: nj.solve(instance, algorithm, seed=seed, time_limit=seconds, **settings).front.tolist()
+
+
+def peers_front(case: str, peer: str, seed: int, seconds: float) -> list[list[float]]:
+    """The hand rule's plans, which are all that the algorithms start from, or PyJobShop's shortest schedule."""
+    shop = nj.read_instance(CASES / f"{case}.toml")
+    if peer == "rule":
+        schedules = [build_schedule(shop, draft.plan(shop)) for draft in drafts(shop, to_ticks(shop))]
+    else:
+        from benchmarks.peers.pyjobshop_model import solve_makespan
+
+        schedules = [solve_makespan(shop, seconds, seed)]
+    assert not any(check_schedule(shop, schedule.operations) for schedule in schedules)
+    return [[schedule.makespan, schedule.penalty] for schedule in schedules]
 
 
 def raise_reference(case: str, found: list[list[float]]) -> None:
@@ -35,8 +53,9 @@ def main() -> None:
     names = sorted(path.stem for path in CASES.glob("*.toml"))
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--cases", nargs="+", choices=names, default=names)
-    parser.add_argument("--algorithms", nargs="+", choices=ALGORITHMS, default=ALGORITHMS)
-    parser.add_argument("--decoder", choices=["keys", "rov"], default="keys", help="of the paper's algorithms")
+    parser.add_argument("--algorithms", nargs="+", choices=CONTENDERS, default=CONTENDERS)
+    parser.add_argument("--decoder", choices=["keys", "rov"], default="keys", help="of all but anneal")
+    parser.add_argument("--random-start", action="store_true", help="of all but anneal, in place of the rule's plans")
     parser.add_argument("--seconds", type=float, default=10)
     parser.add_argument("--seeds", type=int, default=3, help="how many")
     parser.add_argument("--first-seed", type=int, default=0)
@@ -46,20 +65,26 @@ def main() -> None:
 
     nj.use_cpu_cores()
     print(f"{hardware()}; {args.seconds:g} s a run, {args.seeds} seed(s)")
-    header("Case", "Algorithm", "Mean share of hypervolume", "Range", "Best makespan", "Best penalty")
+    header("Case", "Algorithm", "Mean share of hypervolume", "Range", "Mean least makespan", "Mean least penalty")
     with ExitStack() as stack:
         there = stack.enter_context(own_process(commit=args.earlier)) if args.earlier else lambda f, *given: f(*given)
+
+        def run(name: str, algorithm: str, seed: int) -> list[list[float]]:
+            if algorithm not in ALGORITHMS:
+                return peers_front(name, algorithm, seed, args.seconds)
+            settings = {"decoder": args.decoder} | ({} if args.random_start else {"constructed_start": True})
+            return there(front_of, name, algorithm, seed, {} if algorithm == "anneal" else settings)(args.seconds)
+
         for name in args.cases:
             case = json.loads((CASES / f"{name}.json").read_text())
             volume = moocore.Hypervolume(ref=case["reference_point"])
             row(name, "reference", "1", "", f"{case['front'][0][0]:g}", f"{case['front'][-1][1]:.2f}")
             for algorithm in args.algorithms:
-                seeds = range(args.first_seed, args.first_seed + args.seeds)
-                fronts = [there(front_of, name, algorithm, args.decoder, seed)(args.seconds) for seed in seeds]
+                fronts = [run(name, algorithm, args.first_seed + seed) for seed in range(args.seeds)]
                 shares = [volume(front) / volume(case["front"]) for front in fronts]
-                makespan, penalty = np.vstack(fronts).min(axis=0)
+                makespan, penalty = np.mean([np.min(front, axis=0) for front in fronts], axis=0)
                 spread = f"{min(shares):.3f} to {max(shares):.3f}"
-                row(name, algorithm, f"{mean(shares):.3f}", spread, f"{makespan:g}", f"{penalty:.2f}")
+                row(name, algorithm, f"{mean(shares):.3f}", spread, f"{makespan:.1f}", f"{penalty:.2f}")
                 if args.raise_references:
                     raise_reference(name, np.vstack(fronts).tolist())
 

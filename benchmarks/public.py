@@ -16,11 +16,12 @@ from typing import NamedTuple
 import nppls_jax as nj
 from benchmarks.common import hardware, header, row
 from benchmarks.peers.iterated_greedy import applies_to, iterated_greedy
+from benchmarks.peers.pyjobshop_model import solve_makespan
 from benchmarks.permutation_model import solve_permutation
 from nppls_jax.files.layouts import read_layout
 from nppls_jax.shop.checker import check_schedule
 
-SOLVERS = ("ours", "far d4", "greedy", "cpsat")
+SOLVERS = ("ours", "far d4", "greedy", "pyjobshop", "cpsat")
 FAR = 100_000
 """With `far d4`, tardiness is stated as the default penalty: `d4` lies so far out, and the weight is as large."""
 _LAYOUTS = {"large/taillard": "pairs", "large/vrf": "pairs", "large/dpfsp_due": "dpfsp"}
@@ -72,6 +73,8 @@ def solve(solver: str, known: Known, shop: nj.Instance, seconds: float, seed: in
         return replace(schedule, tardiness=schedule.tardiness / FAR)
     if solver == "greedy" and applies_to(shop):
         return iterated_greedy(shop, seconds, seed)
+    if solver == "pyjobshop" and known.objective == "makespan" and not shop.changeovers:
+        return solve_makespan(shop, seconds, seed)
     if solver == "cpsat" and shop.changeovers:
         return solve_permutation(shop, seconds)
     return nj.solve_exact(shop, seconds, objectives=[known.objective]).schedules[0] if solver == "cpsat" else None

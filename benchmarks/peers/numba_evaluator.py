@@ -1,7 +1,8 @@
 """The evaluator as a scalar loop for each position, compiled by Numba and spread over its threads.
 
 It allocates nothing for a position, works in integers, sorts packed words without a comparison function, and
-is compiled apart for each decoder and for shops with and without changeovers.
+is compiled apart for each decoder and for shops with and without changeovers. Besides `keys` and `rov` it has two more
+readings of the paper's decoder, which docs/retest.md describes.
 """
 
 from collections.abc import Callable
@@ -13,10 +14,12 @@ import numpy as np
 from benchmarks.peers.arrays import Shop, shop_arrays
 from nppls_jax.shop.instance import Instance
 
+DECODERS = ("rov", "literal", "sorted", "keys")
+
 
 def numba_evaluator(instance: Instance, decoder: str) -> Callable[[np.ndarray], np.ndarray]:
     shop = shop_arrays(instance)
-    evaluate = _compile(decoder == "rov", shop.changeovers.size > 0)
+    evaluate = _on_threads(block_scorer(decoder, shop.changeovers.size > 0))
     return lambda x: evaluate(np.ascontiguousarray(x, np.float32), numba.get_num_threads(), *shop)
 
 
@@ -58,7 +61,10 @@ def _penalty(completions: np.ndarray, dues: np.ndarray, weights: np.ndarray) -> 
 
 
 @cache
-def _compile(rov: bool, with_changeovers: bool) -> Callable[..., np.ndarray]:
+def block_scorer(decoder: str, with_changeovers: bool) -> Callable[[np.ndarray, np.ndarray, Shop], None]:
+    """On one thread, and callable from other compiled code."""
+    rov, literal, by_job = (decoder == name for name in DECODERS[:3])
+
     @numba.njit(error_model="numpy")
     def score_block(positions: np.ndarray, out: np.ndarray, shop: Shop) -> None:
         n, stages = len(shop.job_orders), shop.machines.shape[1]
@@ -69,11 +75,11 @@ def _compile(rov: bool, with_changeovers: bool) -> Callable[..., np.ndarray]:
         all_bits = positions.view(np.int32)
         for p in range(len(positions)):
             for rank, index in enumerate(_argsort(all_bits[p, :n], words, spare)):
-                if rov:
+                if rov or literal:
                     jobs[index] = rank
                 else:
                     jobs[rank] = index
-            if rov:
+            if rov or by_job:
                 for rank, index in enumerate(_argsort(all_bits[p, n:], words, spare)):
                     ranks[index] = rank + 1
             free[:], last[:], completions[:] = 0, -1, 0
@@ -83,6 +89,10 @@ def _compile(rov: bool, with_changeovers: bool) -> Callable[..., np.ndarray]:
                 count = shop.option_counts[kind]
                 if rov:
                     option = np.uint32(ranks[slot] % np.uint32(count))
+                elif literal:
+                    option = np.uint32((jobs[slot] + 1) % count)
+                elif by_job:
+                    option = np.uint32(ranks[jobs[slot]] % np.uint32(count))
                 else:
                     share = (positions[p, n + jobs[slot]] + 6.0) * count * (1 / 12)
                     option = np.uint32(min(max(int(share), 0), count - 1))
@@ -105,6 +115,11 @@ def _compile(rov: bool, with_changeovers: bool) -> Callable[..., np.ndarray]:
             out[p, 0] = completions.max() / shop.ticks_per_unit
             out[p, 1] = _penalty(completions, shop.dues, shop.weights)
 
+    return score_block
+
+
+@cache
+def _on_threads(score_block: Callable[[np.ndarray, np.ndarray, Shop], None]) -> Callable[..., np.ndarray]:
     @numba.njit(parallel=True)
     def evaluate(positions: np.ndarray, threads: int, *fields: np.ndarray) -> np.ndarray:
         out = np.empty((len(positions), 2), np.float32)

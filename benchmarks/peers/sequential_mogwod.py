@@ -1,84 +1,88 @@
-"""MOGWO/D as Algorithm 1 of Xu et al. 2021 reads: one subproblem after another.
+"""MOGWO/D as Xu et al. 2021 print it: one subproblem after another, for two objectives. Numba compiles it.
 
-It shares no code with the batched form, but makes the same choices where the paper is silent: signed
-differences in Eq. 25, a floor under zero weights, and an external population as large as the population.
+It shares no code with the batched form. As that does, it puts a floor under zero weights. Its external population has
+no limit, which can only favour it.
 """
 
-import math
 from collections.abc import Callable
 
+import numba
 import numpy as np
 
-BOUND = 6.0
-WEIGHT_FLOOR = 1e-4
+from benchmarks.peers.arrays import Shop
+
+BOUND, WEIGHT_FLOOR = 6.0, 1e-4
+NEIGHBOURHOOD, MOVED = 20, 6
 
 
+@numba.njit
 def sequential_mogwod(
-    evaluate: Callable[[np.ndarray], np.ndarray],
-    variables: int,
-    population: int,
-    generations: int,
-    seed: int,
-    neighbourhood: int = 20,
-    moved: int = 6,
+    score: Callable, shop: Shop, population: int, generations: int, seed: int, keeps_leaders: bool, absolute: bool
 ) -> np.ndarray:
-    """The objectives of the external population, for a problem with two of them."""
-    rng = np.random.default_rng(seed)
+    """The objectives of every alpha, of which the undominated are the external population.
 
-    # Steps 1.1 to 1.4
-    external = np.empty((0, 2))
+    Algorithm 1 `keeps_leaders` until better wolves come, and Algorithm 2 does not. Eq. 25 is printed as `absolute`.
+    """
+    np.random.seed(seed)
+
+    # Steps 1.2 to 1.4
     shares = np.linspace(0, 1, population)
-    neighbours = np.argsort(abs(shares[:, None] - shares), axis=1, kind="stable")[:, :neighbourhood]
-    weights = np.maximum(np.column_stack([shares, 1 - shares]), WEIGHT_FLOOR)
-    positions = rng.uniform(-BOUND, BOUND, (population, variables))
-    scores = evaluate(positions)
-    ideal = scores.min(axis=0)
+    weights = np.maximum(np.column_stack((shares, 1 - shares)), WEIGHT_FLOOR)
+    neighbours = [np.argsort(np.abs(shares - share), kind="mergesort")[:NEIGHBOURHOOD] for share in shares]
+    positions = np.random.uniform(-BOUND, BOUND, (population, 2 * len(shop.job_orders))).astype(np.float32)
+    scores = np.empty((population, 2), np.float32)
+    score(positions, scores, shop)
+    ideal = np.array([scores[:, 0].min(), scores[:, 1].min()])
 
-    def tchebycheff(objectives: np.ndarray, weight: np.ndarray) -> np.ndarray:
-        span = scores.max(axis=0) - ideal
-        return (weight * (objectives - ideal) / np.where(span > 0, span, 1)).max(axis=-1)
+    def span() -> np.ndarray:
+        ranges = np.array([scores[:, 0].max(), scores[:, 1].max()]) - ideal
+        return np.where(ranges > 0, ranges, 1.0)
 
-    def best_three(i: int, wolves: np.ndarray, objectives: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        best = np.argsort(tchebycheff(objectives, weights[i]), kind="stable")[:3]
-        return wolves[best], objectives[best]
+    def tchebycheff(point: np.ndarray, i: int, ranges: np.ndarray) -> float:
+        first = weights[i, 0] * (point[0] - ideal[0]) / ranges[0]
+        second = weights[i, 1] * (point[1] - ideal[1]) / ranges[1]
+        return max(abs(first), abs(second)) if absolute else max(first, second)
+
+    def best_three(i: int, wolves: np.ndarray, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        ranges = span()
+        best = np.argsort(np.array([tchebycheff(point, i, ranges) for point in points]), kind="mergesort")[:3]
+        return wolves[best], points[best]
 
     # Step 1.5
     packs = [best_three(i, positions[near], scores[near]) for i, near in enumerate(neighbours)]
 
-    for a in np.linspace(2, 0, generations):
+    alphas, points = np.empty((generations, population, 2), np.float32), np.empty((MOVED, 2), np.float32)
+    for generation, a in enumerate(np.linspace(2, 0, generations)):
         for i, near in enumerate(neighbours):
             # Step 2.1
-            leaders, leader_scores = packs[i]
-            wolves = hunt(rng, positions[rng.choice(near, moved, replace=False)], leaders, a)
+            leaders, their_points = packs[i]
+            wolves = _hunt(positions[np.random.choice(near, MOVED, replace=False)], leaders, a)
+            score(wolves, points, shop)
             # Step 2.2
-            packs[i] = best_three(i, np.vstack([leaders, wolves]), np.vstack([leader_scores, evaluate(wolves)]))
-            alpha, alpha_score = packs[i][0][0], packs[i][1][0]
+            if keeps_leaders:
+                packs[i] = best_three(i, np.vstack((leaders, wolves)), np.vstack((their_points, points)))
+            else:
+                packs[i] = best_three(i, wolves, points)
+            alpha, point = packs[i][0][0], packs[i][1][0]
             # Step 2.3
-            ideal = np.minimum(ideal, alpha_score)
+            ideal[:] = np.minimum(ideal, point)
             # Step 2.4
-            beaten = near[tchebycheff(alpha_score, weights[near]) <= tchebycheff(scores[near], weights[near])]
-            positions[beaten], scores[beaten] = alpha, alpha_score
+            ranges = span()
+            for j in near:
+                if tchebycheff(point, j, ranges) <= tchebycheff(scores[j], j, ranges):
+                    positions[j], scores[j] = alpha, point
             # Step 2.5
-            external = admit(external, alpha_score, population)
-    return external
+            alphas[generation, i] = point
+    return alphas.reshape(-1, 2)
 
 
-def hunt(rng: np.random.Generator, wolves: np.ndarray, leaders: np.ndarray, a: float) -> np.ndarray:
+@numba.njit
+def _hunt(wolves: np.ndarray, leaders: np.ndarray, a: float) -> np.ndarray:
     """Eqs. 20-23, with `r1` and `r2` drawn for each leader, wolf and coordinate."""
-    r1, r2 = rng.random((2, len(leaders), *wolves.shape))
-    distances = abs(2 * r2 * leaders[:, None] - wolves)
-    return (leaders[:, None] - a * (2 * r1 - 1) * distances).mean(axis=0).clip(-BOUND, BOUND)
-
-
-def admit(external: np.ndarray, point: np.ndarray, population: int) -> np.ndarray:
-    """Section 4.6. Over capacity, the point closest to its k-th neighbour goes, but never an extreme one."""
-    if (external <= point).all(axis=1).any():
-        return external
-    external = np.vstack([external[~(point <= external).all(axis=1)], point])
-    if len(external) <= population:
-        return external
-    scaled = external / np.ptp(external, axis=0)
-    distances = np.sort(np.linalg.norm(scaled[:, None] - scaled, axis=-1), axis=1)
-    kth = distances[:, math.isqrt(population + len(external))]
-    kth[external.argmin(axis=0)] = np.inf
-    return np.delete(external, kth.argmin(), axis=0)
+    for wolf, i in np.ndindex(wolves.shape):
+        total = 0.0
+        for leader in leaders[:, i]:
+            r1, r2 = divmod(np.random.randint(2**32), 2**16)
+            total += leader - a * (r1 / 2**15 - 1) * abs(r2 / 2**15 * leader - wolves[wolf, i])
+        wolves[wolf, i] = min(max(total / 3, -BOUND), BOUND)
+    return wolves
