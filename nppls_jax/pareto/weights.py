@@ -6,7 +6,7 @@ from itertools import chain, combinations, count
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
 from nppls_jax.errors import require_count
 
@@ -32,8 +32,8 @@ def weight_vectors(count: int, objectives: int) -> Array:
         [[0.0, 1.0], [0.5, 0.5], [1.0, 0.0]]
     """
     count, objectives = require_count("count", count), require_count("objectives", objectives, most=MOST_OBJECTIVES)
-    if objectives > 2:
-        return jnp.asarray(spread_weights(count, objectives), jnp.float32)
+    if objectives > 2:  # without the barrier, XLA spends seconds on working out what follows from a large constant
+        return lax.optimization_barrier(jnp.asarray(spread_weights(count, objectives), jnp.float32))
     first = jnp.arange(count, dtype=jnp.float32) / (count - 1) if count > 1 else jnp.full(1, 0.5, jnp.float32)
     return jnp.stack([first, 1 - first], axis=1) if objectives == 2 else jnp.ones((count, 1), jnp.float32)
 
