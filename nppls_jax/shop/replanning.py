@@ -110,7 +110,8 @@ def _naming_faults(instance: Instance, past: Past) -> Faults:
             yield row, unknown("stage", row.stage, stages)
         if row.line not in lines:
             yield row, unknown("line", row.line, lines)
-        if not 1 <= row.machine <= (count := lines[row.line].machines[stages[row.stage]]):
+        count = lines[row.line].machines[stages[row.stage]]
+        if not 1 <= row.machine <= count:
             yield row, f"there is no machine {row.machine}; line {row.line} has {count} at {row.stage}"
         if row.end < row.start:
             yield row, "it ends before it starts"
