@@ -42,7 +42,7 @@ def nppls(arguments: list[str], folder: Path, out: str, kill: tuple[float, int] 
         except subprocess.TimeoutExpired:
             process.send_signal(kill[1])
             errors = process.communicate()[1]
-            assert process.returncode in (0, 130, -kill[1]), errors
+            assert process.returncode in (0, 130, -kill[1]), (process.returncode, errors)
             return True
     assert process.returncode == 0, errors
     assert "note:" not in errors, errors
@@ -68,12 +68,14 @@ def trials(arguments: list[str], folder: Path, kills: int, seed: int) -> Iterato
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--kills", type=int, default=52)
+    parser.add_argument("--only", nargs="+", choices=COMMANDS, default=list(COMMANDS))
     parser.add_argument("--seed", type=int, default=0)
     options, failed = parser.parse_args(), False
     signal.signal(signal.SIGINT, signal.default_int_handler)  # in the background, children would ignore it
     print(hardware())
     header("Command", "Kills", "Runs", "Files that differ")
-    for name, arguments in COMMANDS.items():
+    for name in options.only:
+        arguments = COMMANDS[name]
         with tempfile.TemporaryDirectory() as folder:
             os.environ["JAX_COMPILATION_CACHE_DIR"] = f"{folder}/cache"
             Path(folder, "study.toml").write_text(STUDY)

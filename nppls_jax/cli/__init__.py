@@ -15,6 +15,7 @@ from nppls_jax.cli.cache import mends
 from nppls_jax.errors import InputError, InputWarning
 from nppls_jax.run.background import is_busy
 from nppls_jax.run.cluster import leave
+from nppls_jax.run.interrupts import raised, take_signals
 
 app = typer.Typer(
     help="Schedule parallel production lines for makespan and due dates.",
@@ -45,6 +46,7 @@ def main(arguments: list[str] | None = None) -> None:
     """Run the command and exit: 0 done, 1 a broken rule, 2 bad input or usage, 130 interrupted."""
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # a scheduler's stop counts as Ctrl-C
     if arguments is None:  # the process is ours
+        take_signals()
         gc.set_threshold(100_000)  # loading JAX and tracing make many objects, and little garbage
         atexit.register(gc.freeze)  # nor need Python take them all apart on leaving
     with warnings.catch_warnings():
@@ -61,6 +63,10 @@ def main(arguments: list[str] | None = None) -> None:
             sys.exit(2)
         except KeyboardInterrupt:
             sys.exit(130)
+        except Exception:
+            if raised.is_set():
+                sys.exit(130)
+            raise
         finally:
             if arguments is None and is_busy():
                 _leave_now()

@@ -2,12 +2,9 @@
 
 import math
 import operator
-import signal
-import threading
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import Future
-from contextlib import contextmanager
 from typing import Any
 
 from nppls_jax.problems.shop import Problem
@@ -16,6 +13,7 @@ from nppls_jax.run.chunks import LONGEST_CHUNK, Chunk
 from nppls_jax.run.deadline import seconds_to_write
 from nppls_jax.run.engine import Engine
 from nppls_jax.run.hosts import Hosts
+from nppls_jax.run.interrupts import noted_interrupts
 from nppls_jax.run.record import Progress
 from nppls_jax.run.settings import MOST_GENERATIONS
 from nppls_jax.run.setup import Setup
@@ -48,7 +46,7 @@ def drive(
     next_save = time.monotonic() + save_every
     seconds_each, count = _first_guess(setup, progress), 0
 
-    with _interrupts() as interrupted:
+    with noted_interrupts() as interrupted:
         is_called_off = bool(callback and not progress.generation and callback(progress.history[-1]))
         while True:
             now = time.monotonic()
@@ -124,24 +122,3 @@ def chunk_length(seconds_each: float, last: int, generations_left: int, seconds_
         return 0
     fitting = int(min(CHUNK_SECONDS, seconds_left / 2) / seconds_each) if seconds_each else 1
     return min(max(fitting, 1), 8 * last + 1, LONGEST_CHUNK, generations_left)
-
-
-@contextmanager
-def _interrupts() -> Iterator[threading.Event]:
-    """While this lasts, the first signal that would raise `KeyboardInterrupt` sets a flag instead."""
-    flag = threading.Event()
-
-    def note(*_: object) -> None:
-        if flag.is_set():
-            raise KeyboardInterrupt
-        flag.set()
-
-    numbers = (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
-    taken = [number for number in numbers if signal.getsignal(number) is signal.default_int_handler]
-    for number in taken:
-        signal.signal(number, note)
-    try:
-        yield flag
-    finally:
-        for number in taken:
-            signal.signal(number, signal.default_int_handler)

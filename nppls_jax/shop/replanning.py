@@ -9,10 +9,13 @@ from itertools import pairwise
 
 from nppls_jax.errors import InputError, InputWarning, unknown
 from nppls_jax.shop.backlog import routes_through, visits_of
+from nppls_jax.shop.calendar import calendar_of
 from nppls_jax.shop.instance import Instance, Order, Past, machine_counts
 from nppls_jax.shop.operation import Operation, queues
 
 Faults = Iterator[tuple[Operation | None, str]]
+_LATEST = Decimal("1e25")
+"""No schedule of an instance within the limits ends later."""
 
 
 def keeping(
@@ -105,6 +108,7 @@ def past_faults(instance: Instance) -> Faults:
 
 def _naming_faults(instance: Instance, past: Past) -> Faults:
     lines, stages = {line.name: line for line in instance.lines}, {s: n for n, s in enumerate(instance.stages)}
+    latest = calendar_of(instance).limit if instance.shifts or instance.downtime else _LATEST
     for row in past.rows:
         if row.stage not in stages:
             yield row, unknown("stage", row.stage, stages)
@@ -115,6 +119,8 @@ def _naming_faults(instance: Instance, past: Past) -> Faults:
             yield row, f"there is no machine {row.machine}; line {row.line} has {count} at {row.stage}"
         if row.end < row.start:
             yield row, "it ends before it starts"
+        if row.end > latest:
+            yield row, f"it ends at {row.end}, beyond the latest time that can be planned, {float(latest):g}"
         if not 0 <= row.job <= instance.n_jobs:
             yield row, f"there is no job {row.job}"
         if row.job and (row.order, row.type) != ((order := _order_of(instance, row.job - 1)).name, order.type):

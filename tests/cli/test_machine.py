@@ -72,3 +72,10 @@ def test_a_gpu_plugin_that_cannot_start_gives_a_note_and_no_traceback(monkeypatc
     with pytest.warns(nj.InputWarning, match=r"runs on the CPU \(Unable to load cuPTI.\). Is NVIDIA's driver"):
         assert not _without_traceback(record)
     assert _without_traceback(logging.makeLogRecord({"msg": "anything else", "exc_info": failure}))
+
+
+def test_a_stop_during_an_import_waits_for_its_end(tmp_path):
+    (tmp_path / "fragile.py").write_text("import signal; signal.raise_signal(signal.SIGTERM); print('loaded')")
+    script = "from nppls_jax.run.interrupts import take_signals; take_signals(); import fragile, time; time.sleep(60)"
+    ended = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, capture_output=True, text=True)
+    assert (ended.stdout, ended.stderr.split()[-1:]) == ("loaded\n", ["KeyboardInterrupt"])

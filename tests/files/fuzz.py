@@ -87,6 +87,8 @@ def with_other_values(data, rng):
             yield from places(node[key])
 
     for _ in range(rng.choice([1, 1, 1, 2, 4])):
+        if not data:
+            break
         by_name = {}  # or long lists would get all the damage
         for node, key in (everywhere := list(places(data))):
             by_name.setdefault(key, []).append((node, key))

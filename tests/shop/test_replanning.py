@@ -122,6 +122,7 @@ def test_frozen_rows_stay_and_the_checker_catches_a_moved_past(again):
         ({"a": 1, "b": 1}, 15, EARLIER, "row 4: more is done than ordered: 2 jobs of 'a' have begun"),
         ({"a": 2, "b": 1}, 15, EARLIER.replace("Cut,A,1,0", "Cut,A,2,0"), "row 2: there is no machine 2"),
         ({"a": 2, "b": 1}, 15, EARLIER.replace("Cut,A,1,0", "Cut,A,0,0"), "row 2: there is no machine 0"),
+        ({"a": 2, "b": 1}, 15, EARLIER.replace("10,30", "10,1e30"), "row 3: it ends at .*beyond the latest time"),
         ({"a": 2, "b": 1}, 15, EARLIER.replace("1,a,X,Cut,A,1,0,10\n", ""), "row 2: the job has no row for Cut"),
         ({"a": 2}, 70, EARLIER.replace("b,Y", "b" * 201 + ",Y"), "row 6.*order.*200"),
         ({"a": 2, "b": 1}, 30, EARLIER.replace("b,Y", "b,X"), "row 6: it has begun as type 'X'"),
