@@ -5,7 +5,7 @@ import warnings
 from collections import defaultdict
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import BaseModel, Field, FiniteFloat, model_validator
@@ -21,6 +21,9 @@ from nppls_jax.study.design import Cell, Design
 _SNAPSHOTS = 64
 _OUTPUTS = re.compile(r"cells|(runs|tests)\.csv|tables\.(md|tex)|(fronts|convergence)(-\d+)?\.(png|pdf)", re.I)
 
+_Objective = Annotated[float, Field(gt=-1e60, lt=1e60)]
+"""No run gives more, and the indicators can square it."""
+
 
 class Record(BaseModel):
     """What a study keeps of a result."""
@@ -31,7 +34,7 @@ class Record(BaseModel):
     evaluations: int
     compile_seconds: float
     search_seconds: float
-    front: list[list[FiniteFloat]]
+    front: list[list[_Objective]]
     """Empty if the run found nothing feasible."""
     history: list[list[FiniteFloat | None]] = Field(min_length=1)
     """Rows of the evaluations so far, then the best of each objective, or `None` while nothing was feasible."""
