@@ -122,7 +122,7 @@ def test_other_files_are_never_overwritten(config, searches, tmp_path):
 def test_a_damaged_or_misplaced_cell_is_refused_by_name(config, searches, tmp_path):
     run_study(config(), tmp_path / "out")
     first, second = sorted((tmp_path / "out/cells").iterdir())
-    vast = re.sub(rb'(?<="front": \[\[)[\d.]+', b"1e308", first.read_bytes())
+    vast = re.sub(rb'("front":[\s[]+)[\d.]+', rb"\g<1>1e308", first.read_bytes())
     for content in (first.read_bytes()[:-20], second.read_bytes(), vast):
         first.write_bytes(content)
         with pytest.raises(InputError, match=f"{first.name}: .*delete it"):
