@@ -2,7 +2,6 @@
 
 import argparse
 import json
-from collections.abc import Callable
 from contextlib import ExitStack
 from statistics import mean
 
@@ -11,6 +10,8 @@ import numpy as np
 
 import nppls_jax as nj
 from benchmarks.common import ROOT, hardware, header, row
+from benchmarks.peers.pyjobshop_model import solve_makespan
+from benchmarks.timers import front_of
 from benchmarks.turns import FIRST_RELEASE, own_process
 from nppls_jax.algorithms.names import ALGORITHMS
 from nppls_jax.shop.checker import check_schedule
@@ -22,20 +23,12 @@ CASES = ROOT / "tests" / "cases" / "fronts"
 CONTENDERS = [*ALGORITHMS, "rule", "pyjobshop"]
 
 
-def front_of(case: str, algorithm: str, seed: int, settings: dict) -> Callable[[float], list[list[float]]]:
-    """The front that so many seconds give. It uses public names alone, so that an earlier commit can run it too."""
-    instance = nj.read_instance(CASES / f"{case}.toml")
-    return lambda seconds: nj.solve(instance, algorithm, seed=seed, time_limit=seconds, **settings).front.tolist()
-
-
 def peers_front(case: str, peer: str, seed: int, seconds: float) -> list[list[float]]:
     """The hand rule's plans, which are all that the algorithms start from, or PyJobShop's shortest schedule."""
     shop = nj.read_instance(CASES / f"{case}.toml")
     if peer == "rule":
         schedules = [build_schedule(shop, draft.plan(shop)) for draft in drafts(shop, to_ticks(shop))]
     else:
-        from benchmarks.peers.pyjobshop_model import solve_makespan
-
         schedules = [solve_makespan(shop, seconds, seed)]
     assert not any(check_schedule(shop, schedule.operations) for schedule in schedules)
     return [[schedule.makespan, schedule.penalty] for schedule in schedules]
@@ -72,8 +65,8 @@ def main() -> None:
         def run(name: str, algorithm: str, seed: int) -> list[list[float]]:
             if algorithm not in ALGORITHMS:
                 return peers_front(name, algorithm, seed, args.seconds)
-            settings = {"decoder": args.decoder} | ({} if args.random_start else {"constructed_start": True})
-            return there(front_of, name, algorithm, seed, {} if algorithm == "anneal" else settings)(args.seconds)
+            shop = str(CASES / f"{name}.toml")
+            return there(front_of, shop, algorithm, seed, args.decoder, not args.random_start)(args.seconds)
 
         for name in args.cases:
             case = json.loads((CASES / f"{name}.json").read_text())

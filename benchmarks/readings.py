@@ -1,4 +1,4 @@
-"""The paper's comparison under every reading that might favour MOGWO/D: the tables of docs/retest.md.
+"""The paper's comparison under every reading that might favour MOGWO/D.
 
 Nothing is timed. Each reading of the decoder is a Numba loop, and our algorithms meet it by ask and tell.
 """

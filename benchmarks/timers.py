@@ -1,5 +1,6 @@
 """Timers of the package's work. They use its public names alone, so that they can time an earlier commit too."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -58,3 +59,11 @@ class Solver:
         run = self._solve(generations=generations).run
         self._seconds_each = max(run["search_seconds"], 0.001) / generations
         return run["search_seconds"] / run["evaluations"]
+
+
+def front_of(shop: str, algorithm: str, seed: int, decoder: str, constructed: bool) -> Callable[[float], list]:
+    """The front that so many seconds give, for an instance file."""
+    instance = nj.read_instance(shop)
+    start = {"constructed_start": True} if constructed else {}  # earlier commits lack the setting
+    settings = {} if algorithm == "anneal" else {"decoder": decoder, **start}
+    return lambda seconds: nj.solve(instance, algorithm, seed=seed, time_limit=seconds, **settings).front.tolist()

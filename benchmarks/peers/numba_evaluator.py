@@ -2,7 +2,8 @@
 
 It allocates nothing for a position, works in integers, sorts packed words without a comparison function, and
 is compiled apart for each decoder and for shops with and without changeovers. Besides `keys` and `rov` it has two more
-readings of the paper's decoder, which docs/retest.md describes.
+readings of the paper's decoder. `literal` sequences as `rov` does, and takes the route from the job's number. `sorted`
+sequences as `keys` does, and takes the route from the rank of the job's own second value.
 """
 
 from collections.abc import Callable
