@@ -1,6 +1,7 @@
 """PyJobShop on CP-SAT, for the least makespan of a shop without changeovers or a calendar.
 
-It starts from our first plan, jobs may overtake, and stating the model does not count towards its time.
+It starts from our first plan, jobs may overtake, and stating the model does not count towards its time. Each of its
+two forms gets the whole time, and the shorter schedule counts.
 """
 
 from collections import defaultdict
@@ -18,8 +19,9 @@ from nppls_jax.shop.ticks import Ticks, to_ticks
 Whereabouts = tuple[int, bool]
 """A job's line at a stage, and whether it has jumped. Each is a mode of that task."""
 
-TUNED = {"num_workers": max(cores(), 8), "linearization_level": 0, "cp_model_probing_level": 0}
-"""The best of seven settings tried. With its defaults it seldom improves on the start, and with none it does worse."""
+LIGHT = {"linearization_level": 0, "cp_model_probing_level": 0}
+FORMS = ({"num_workers": max(cores(), 8), **LIGHT}, {"num_workers": max(cores(), 2), "use_lns_only": True, **LIGHT})
+"""The best two of eight settings tried, of which neither always wins. With its defaults it seldom beats the start."""
 
 
 def solve_makespan(shop: Instance, seconds: float, seed: int) -> Schedule:
@@ -33,9 +35,11 @@ def solve_makespan(shop: Instance, seconds: float, seed: int) -> Schedule:
         tasks.append(pyjobshop.ScheduledTask(mode, data.modes[mode].resources, *times))
     hint = pyjobshop.Solution(data, tasks)
 
-    result = pyjobshop.solve(data, time_limit=seconds, initial_solution=hint, random_seed=seed, **TUNED)
-    found = _timetable(shop, result.best.tasks, modes) if result.best.tasks else first
-    return to_schedule(shop, ticks, found, idle=False)
+    def run(form: dict[str, int]) -> Schedule:
+        best = pyjobshop.solve(data, time_limit=seconds, initial_solution=hint, random_seed=seed, **form).best
+        return to_schedule(shop, ticks, _timetable(shop, best.tasks, modes) if best.tasks else first, idle=False)
+
+    return min(map(run, FORMS), key=lambda schedule: schedule.makespan)
 
 
 def _path(shop: Instance, route: int) -> list[Whereabouts]:
