@@ -1,10 +1,12 @@
 """The paper's comparison under every reading that might favour MOGWO/D.
 
-Nothing is timed. Each reading of the decoder is a Numba loop, and our algorithms meet it by ask and tell.
+Nothing is timed. Each reading of the decoder is a Numba loop, and our algorithms meet it by ask and tell. Fronts are
+kept in `--out` as they come, so the same command goes on after a break.
 """
 
 import argparse
 import csv
+import json
 import multiprocessing
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
@@ -23,7 +25,8 @@ from benchmarks.peers.arrays import shop_arrays
 from benchmarks.peers.numba_evaluator import DECODERS, block_scorer
 from benchmarks.peers.sequential_mogwod import BOUND, MOVED, sequential_mogwod
 from nppls_jax.algorithms.interface import paper_sizes
-from nppls_jax.driver.limits import cores
+from nppls_jax.files.text import write_atomic
+from nppls_jax.limits import cores
 from nppls_jax.study.significance import ALPHA
 
 IN_TURN = {
@@ -59,7 +62,7 @@ def asked_and_told(search: nj.AskTell, score: Callable, generations: int, seed: 
     return front.objectives[front.mask]
 
 
-def fronts_under(decoder: str, name: str, seeds: int) -> Fronts:
+def fronts_under(decoder: str, name: str, seeds: int, folder: Path) -> Fronts:
     instance, score_block = nj.paper_instance(name), block_scorer(decoder, False)
     shop, (size, generations) = shop_arrays(instance), paper_sizes(instance.n_jobs)
 
@@ -75,12 +78,14 @@ def fronts_under(decoder: str, name: str, seeds: int) -> Fronts:
         algorithm, times = BATCHED[contender]
         return asked_and_told(searches(algorithm, size, instance.n_jobs), score, times * generations, seed)
 
+    def kept(contender: str, seed: int) -> np.ndarray:
+        if not (path := folder / f"{name} {decoder} {contender.replace('/', '')} {seed}.json").exists():
+            points = run(contender, seed).astype(float).round(3)  # so that exact and float32 scores tie
+            write_atomic(path, json.dumps(moocore.filter_dominated(points).tolist()))
+        return np.array(json.loads(path.read_text()))
+
     contenders = [*IN_TURN, *BATCHED, *[ON_PERMUTATIONS] * (decoder == "rov")]
-    # Some scores are exact and some float32. Rounding keeps equal ones tied.
-    return {
-        (decoder, contender): [moocore.filter_dominated(run(contender, s).astype(float).round(3)) for s in range(seeds)]
-        for contender in contenders
-    }
+    return {(decoder, contender): [kept(contender, seed) for seed in range(seeds)] for contender in contenders}
 
 
 def measured(fronts: Fronts) -> dict[tuple[str, str], dict[str, np.ndarray]]:
@@ -107,23 +112,20 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--shops", nargs="+", default=["1_4_10", "2_8_10", "3_6_10"], help="of the paper's")
     parser.add_argument("--seeds", type=int, default=10)
-    parser.add_argument("--csv", type=Path, default=Path("results/readings.csv"), help="for every run's figures")
+    parser.add_argument("--out", type=Path, default=Path("results/readings"), help="for the fronts and readings.csv")
     options = parser.parse_args()
 
     print(f"{hardware()}. {options.seeds} seeds on {', '.join(options.shops)}.")
     cases, fronts = list(product(DECODERS, options.shops)), {shop: {} for shop in options.shops}
     with ProcessPoolExecutor(cores(), multiprocessing.get_context("spawn")) as pool:
-        results = pool.map(fronts_under, *zip(*cases, strict=True), repeat(options.seeds))
+        results = pool.map(fronts_under, *zip(*cases, strict=True), repeat(options.seeds), repeat(options.out))
         for (_, shop), found in zip(cases, results, strict=True):
             fronts[shop] |= found
     scores = {shop: measured(found) for shop, found in fronts.items()}
 
-    options.csv.parent.mkdir(parents=True, exist_ok=True)
-    with options.csv.open("w", newline="") as file:
-        writer, columns = (
-            csv.writer(file, lineterminator="\n"),
-            ("makespan", "penalty", "gd", "igd", "spread", "igd_plus"),
-        )
+    columns = ("makespan", "penalty", "gd", "igd", "spread", "igd_plus")
+    with (options.out / "readings.csv").open("w", newline="") as file:
+        writer = csv.writer(file, lineterminator="\n")
         writer.writerow(["instance", "decoder", "contender", "seed", *columns])
         for shop, cells in scores.items():
             for (key, values), seed in product(cells.items(), range(options.seeds)):

@@ -4,6 +4,7 @@ import argparse
 import csv
 import io
 from collections import Counter, defaultdict
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -72,16 +73,14 @@ def last_row_of_table_6(study: Study) -> None:
         row(name, *(f"{means} / {deviations}" for means, deviations in pairs))
 
 
-def table_6(study: Study) -> None:
-    header("Instance", *(f"{title}: {name}" for title in PAPERS_THREE.values() for name in study.contenders))
-    for instance, *indicators in zip(study.instances, *(study[column] for column in PAPERS_THREE), strict=True):
-        cells = []
-        for values in indicators:
-            means = values.mean(axis=1)
-            for mean, deviation in zip(means, values.std(axis=1, ddof=1), strict=True):
-                bold = "**" * bool(mean == means.min())
-                cells.append(f"{bold}{mean:.3g}{bold} ({deviation:.{3 if deviation >= 99.5 else 2}g})")
-        row(instance, *cells)
+def write_table_6(study: Study, path: Path) -> None:
+    """Each indicator's mean and standard deviation."""
+    statistics = [values for c in PAPERS_THREE for values in (study[c].mean(axis=2), study[c].std(axis=2, ddof=1))]
+    with path.open("w", newline="") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(["instance", "algorithm", *(f"{c}_{part}" for c in PAPERS_THREE for part in ("mean", "sd"))])
+        for (i, instance), (c, name) in product(enumerate(study.instances), enumerate(study.contenders)):
+            writer.writerow([instance, name, *(f"{values[i, c]:.4g}" for values in statistics)])
 
 
 def due_dates(studies: dict[str, Study], instances: list[str]) -> None:
@@ -111,7 +110,7 @@ def draw(config: str, folder: Path, seeds: int, path: Path) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("results", type=Path, help="the folder that holds paper, fair and loose")
-    parser.add_argument("--images", type=Path, help="the folder to draw the two figures in, such as docs/images")
+    parser.add_argument("--docs", type=Path, help="the manual's folder, which gets Table 6 and the figure")
     options = parser.parse_args()
     results = options.results
     paper, fair, loose = (Study(results / name) for name in ("paper", "fair", "loose"))
@@ -119,10 +118,9 @@ def main() -> None:
     standings(paper, ["MOGWO/D"])
     standings(fair, ["MOGWO/D (keys)", "Random (rov)"])
     due_dates({"tight": paper, "paper": loose}, loose.instances)
-    table_6(paper)
-    if options.images:
-        for name, study in {"paper": paper, "fair": fair}.items():
-            draw(f"study_{name}.toml", results / name, study["seed"].shape[2], options.images / f"retest-{name}.png")
+    if options.docs:
+        write_table_6(paper, options.docs / "retest-table-6.csv")
+        draw("study_paper.toml", results / "paper", paper["seed"].shape[2], options.docs / "images" / "retest.png")
 
 
 if __name__ == "__main__":

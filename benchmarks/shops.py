@@ -35,7 +35,7 @@ def random_shop(lines: int, machines: int, stages: int, orders: int, quantity: i
 
 
 def _with_changeovers(shop: nj.Instance) -> nj.Instance:
-    pairs = product(enumerate(shop.types), repeat=2)
+    pairs = permutations(enumerate(shop.types), 2)
     rules = (Changeover(Decimal(3 + (5 * i + 3 * j) % 11), source=old, target=new) for (i, old), (j, new) in pairs)
     return replace(shop, changeovers=tuple(rules))
 

@@ -6,7 +6,7 @@ import numpy as np
 
 import nppls_jax as nj
 from benchmarks.peers.compiled import for_c, library
-from nppls_jax.driver.limits import cores
+from nppls_jax.limits import cores
 from nppls_jax.shop.plan import Plan
 from nppls_jax.shop.reference import build_schedule
 from nppls_jax.shop.ticks import to_ticks

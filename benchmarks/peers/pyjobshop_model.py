@@ -10,8 +10,8 @@ from itertools import pairwise
 import numpy as np
 import pyjobshop
 
-from nppls_jax.driver.limits import cores
 from nppls_jax.exact.timetable import Timetable, plain_timetables, to_schedule
+from nppls_jax.limits import cores
 from nppls_jax.shop.instance import Instance
 from nppls_jax.shop.schedule import Schedule
 from nppls_jax.shop.ticks import Ticks, to_ticks
