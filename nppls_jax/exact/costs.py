@@ -57,7 +57,7 @@ def penalty_costs(instance: Instance, ticks: Ticks) -> Costs:
     slopes = []
     for index, edge, direction, width, weight in sides:
         rate = math.ceil(weight * scale / max(width, 1))  # upwards, so that a miss is never free
-        width = min(width, ticks.horizon)  # no order misses by more
+        width = min(width, ticks.horizon - min(edge, 0))  # no order misses by more
         slopes.append(Slope(index, edge, direction, width, rate, most=rate * max(width, 1)))
     return Costs(slopes, on_grid and fits)
 
@@ -71,7 +71,8 @@ def tardiness_costs(instance: Instance, ticks: Ticks) -> Costs:
     fits = most * denominator <= LARGEST_COST
     scale = denominator if fits else LARGEST_COST / most
     rates = {index: math.ceil(weight * scale) for index, weight in weights.items() if weight}
-    slopes = [_without_ceiling(index, round(dues[index]), rate, ticks) for index, rate in rates.items()]
+    # What an order is overdue by at time 0 is the same in every schedule.
+    slopes = [_without_ceiling(index, max(round(dues[index]), 0), rate, ticks) for index, rate in rates.items()]
     return Costs(slopes, fits and all(dues[index] == round(dues[index]) for index in rates))
 
 

@@ -52,6 +52,15 @@ def assert_as_brute_force(seed, objectives):
         assert schedule.values(in_turn) == min(equals)
 
 
+@pytest.mark.parametrize(("objective", "least"), [("tardiness", 102012), ("penalty", 102012 / 5000)])
+def test_orders_that_are_long_overdue_are_still_told_apart(objective, least):
+    """The hand rule takes the light order first, since it is due sooner. The best is 1 x 1012 + 100 x 1010."""
+    orders = [{"due": [d, d, d, d + 5000], "tardiness": weight} for d, weight in ((-1001, 1), (-1000, 100))]
+    result = solve_exact(one_line([[1], [10]], orders), Decimal(60), objectives=[objective])
+    assert result.run["proven"]
+    assert result.front.tolist() == [[pytest.approx(least)]]
+
+
 @pytest.mark.parametrize("seed", range(40))
 def test_the_front_is_that_of_brute_force(seed):
     assert_as_brute_force(seed, ("makespan", "penalty"))
