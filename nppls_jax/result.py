@@ -1,7 +1,9 @@
 """What a search or an exact solve hands back."""
 
+import platform
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,9 +14,9 @@ from nppls_jax.shop.objectives import DEFAULT
 from nppls_jax.shop.schedule import Schedule, undominated
 
 _WORTH_TRADING = 0.1
-"""The compromise takes a range that is below this share of an objective's value for no larger than it is."""
+"""For the compromise, an objective's range has a floor of at least this share of its best value."""
 _TRIFLE = 0.2
-"""A range that is below this share of that has bought the others cheaply."""
+"""If all ranges but one are below this share of their floors, the remaining one shrinks in proportion."""
 
 
 class Snapshot(NamedTuple):
@@ -78,9 +80,9 @@ class Result:
         low, span = self.front.min(axis=0), np.ptp(self.front, axis=0)
         if self.instance and self.schedules and len(span) > 1:
             named = _ranges_that_matter(self.instance, min(schedule.makespan for schedule in self.schedules))
-            least = np.maximum(_WORTH_TRADING * low, [named.get(name, 0) for name in self.objectives])
-            shares = np.divide(span, least, out=np.sign(span, dtype=float), where=least > 0)
-            span = np.maximum(span * min(np.sort(shares)[-2] / _TRIFLE, 1), least)
+            floors = np.maximum(_WORTH_TRADING * low, [named.get(name, 0) for name in self.objectives])
+            shares = np.divide(span, floors, out=np.sign(span, dtype=float), where=floors > 0)
+            span = np.maximum(span * min(np.sort(shares)[-2] / _TRIFLE, 1), floors)
         return int(np.linalg.norm((self.front - low) / np.where(span > 0, span, 1), axis=1).argmin())
 
 
@@ -92,6 +94,18 @@ def shop_result(
     best = undominated(instance, schedules, objectives)
     front = np.array([schedule.values(objectives) for schedule in best]).reshape(-1, len(objectives))
     return Result(front, best, None, instance, history, run)
+
+
+def versions(*names: str) -> dict[str, str]:
+    """Of packages, or of `python`."""
+    return {name: platform.python_version() if name == "python" else _installed(name) for name in names}
+
+
+@cache
+def _installed(package: str) -> str:
+    from importlib.metadata import version
+
+    return version(package)
 
 
 def _objectives_of(run: dict[str, Any]) -> tuple[str, ...]:

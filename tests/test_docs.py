@@ -16,8 +16,11 @@ BLOCK = re.compile(r"^```(python|sh|toml)\n(.*?)^```", re.M | re.S)
 
 
 @pytest.mark.usefixtures("quick_compiles")
-@pytest.mark.parametrize("page", ["README.md", "docs/planners.md", "docs/researchers.md", "docs/report.md"])
-def test_examples_run(page, tmp_path):
+@pytest.mark.parametrize(
+    ("page", "has_script", "has_commands"),
+    [("README.md", 1, 1), ("docs/planners.md", 0, 1), ("docs/researchers.md", 1, 1), ("docs/report.md", 1, 0)],
+)
+def test_examples_run(page, has_script, has_commands, tmp_path):
     """A block that starts with a file's name is that file. Python blocks share one script. Searches are cut short."""
     for folder in ("configs", "examples"):
         shutil.copytree(ROOT / folder, tmp_path / folder)
@@ -29,8 +32,9 @@ def test_examples_run(page, tmp_path):
             script.append(code)
         elif language == "sh":
             commands += [line for line in code.splitlines() if re.match(r"cp |nppls (?!study configs)", line)]
-    assert script or commands
-    commands = [f"{line} --generations 10" if line.startswith("nppls solve") else line for line in commands]
+    assert (bool(script), bool(commands)) == (has_script, has_commands)
+    shorter = {"solve": " --generations 10", "study": " --seeds 1"}
+    commands = [line + shorter.get(line.split()[1], "") for line in commands]
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     environment = os.environ | {"PATH": path, "MPLBACKEND": "agg"}
     subprocess.run([sys.executable, "-c", "\n".join(script)], cwd=tmp_path, env=environment, check=True)

@@ -14,7 +14,7 @@ import numpy as np
 from jax import Array
 
 from nppls_jax.algorithms.interface import Algorithm, Tailor, declares
-from nppls_jax.algorithms.options import Schedule, as_schedule
+from nppls_jax.algorithms.options import ByProgress, as_schedule
 from nppls_jax.driver.streams import member_key
 from nppls_jax.errors import InputError, require_count
 from nppls_jax.evaluator.lots import LotPlan
@@ -70,7 +70,7 @@ def anneal(
     population: int,
     proposals: int = effort.PROPOSALS,
     sweeps: int = effort.LEAST_SWEEPS,
-    temperature: Schedule = cooling,
+    temperature: ByProgress = cooling,
     capacity: int = effort.CAPACITY,
     same_sequence: bool = False,
 ) -> Algorithm:
@@ -153,7 +153,10 @@ class _Moment(NamedTuple):
 
 
 def _leanings(moment: _Moment, draws: Array) -> Array:
-    """(chains, objectives): spread evenly and anew for each round, and at random while polishing."""
+    """(chains, objectives): spread evenly and anew for each round, and at random while polishing.
+
+    Two leanings differ by up to 1. Three are drawn apart from each other and so are seldom extreme, and go up to 1.5.
+    """
     (chains, objectives), rounds_left = draws.shape, len(ROUND_ENDS) - 1 - moment.round
     numbers = jnp.arange(chains, dtype=np.float32)[:, None]
     if objectives == 3:

@@ -102,7 +102,7 @@ class AskTell:
         Args:
             key: Draws the first population.
         """
-        state = State(None, jnp.bool_(False), jax.random.key_data(as_key(key)), jnp.bool_(True), jnp.float32(0))
+        state = _unbegun(as_key(key))
         return state._replace(inner=self._blank_inner()) if self.population == self.evaluations else state
 
     def ask(self, key: Array, state: State, progress: ArrayLike) -> tuple[Array, State]:
@@ -129,16 +129,18 @@ class AskTell:
             key: That of `ask`, whose draws hold in any case.
             state: From `ask`.
             positions: Those that were scored, in the order of `ask`. You may have repaired or replaced any.
-            objectives: (count, n_objectives). A row with a NaN counts as worse than any other.
+            objectives: (count, n_objectives). A feasible row with a NaN counts as worse than any other.
             violations: (count, constraints) or (count,). A position is feasible if none is above 0.
         """
         count = self._count(_checked(state))
         positions = as_float32("positions", positions, (count, len(self._bounds[0])))
-        shape = (count,) if np.ndim(objectives) == self._n_objectives == 1 else (count, self._n_objectives)
-        scores = as_float32("objectives", objectives, shape).reshape(count, -1)
+        scores = as_float32("objectives", objectives)
+        shape = (count,) if scores.ndim == self._n_objectives == 1 else (count, self._n_objectives)
+        scores = as_float32("objectives", scores, shape).reshape(count, -1)
         note_rounding(objectives)
         if violations is not None:
-            violations = as_float32("violations", violations, (count, *np.shape(violations)[1:2])).reshape(count, -1)
+            misses = as_float32("violations", violations)
+            violations = as_float32("violations", misses, (count, *misses.shape[1:2])).reshape(count, -1)
         inner = self._tell(as_key(key), state, (positions, scores, violations))
         return state._replace(inner=inner, has_begun=jnp.bool_(True), is_asked=jnp.bool_(False))
 
@@ -180,8 +182,7 @@ class AskTell:
         return tuple(jnp.zeros((self._count(state), width), jnp.float32) for width in widths)
 
     def _blank_inner(self) -> Any:
-        key = jax.random.key(0)
-        state = State(None, jnp.bool_(False), jax.random.key_data(key), jnp.bool_(True), jnp.float32(0))
+        state = _unbegun(key := jax.random.key(0))
         shapes = jax.eval_shape(self._tell, key, state, self._blank(state))
         return jax.tree.map(lambda x: np.zeros(x.shape, x.dtype), shapes)
 
@@ -216,6 +217,10 @@ class _Caller:
         results, positions = for_each(trial, key, jnp.arange(len(jax.tree.leaves(members)[0])), members)
         self.asked.append(positions.reshape(-1, len(self.lower)))
         return results
+
+
+def _unbegun(key: Array) -> State:
+    return State(None, jnp.bool_(False), jax.random.key_data(key), jnp.bool_(True), jnp.float32(0))
 
 
 def _the_one(asked: list[Array]) -> Array:

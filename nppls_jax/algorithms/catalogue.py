@@ -39,7 +39,8 @@ def make_algorithm(name: str, population: int, **options: Any) -> Algorithm:
         known = [parameter.name for parameter in parameters]
         if stray := sorted(options.keys() - known):
             raise InputError(f"{name}: {unknown('option', stray[0], known)}")
-    return (_build if is_unchanging(name, options) else _build.__wrapped__)(name, factory, population, **options)
+    is_kept = is_unchanging(name, options) and isinstance(population, numbers.Integral)
+    return (_build if is_kept else _build.__wrapped__)(name, factory, population, **options)
 
 
 def is_unchanging(name: str, options: Mapping[str, Any]) -> bool:

@@ -7,9 +7,10 @@ import jax.numpy as jnp
 from jax import Array
 
 from nppls_jax.algorithms.interface import Algorithm, declares
+from nppls_jax.driver.streams import draw_indices
 from nppls_jax.errors import InputError, require_count, require_kind, unknown
 from nppls_jax.operators.decomposition import Subproblems, boundary_intersection, tchebycheff
-from nppls_jax.operators.mating import Mating, draw_indices, first_parents
+from nppls_jax.operators.mating import Mating, first_parents
 from nppls_jax.operators.population import Population, Score, try_each
 from nppls_jax.pareto.archive import Front
 from nppls_jax.pareto.selection import take

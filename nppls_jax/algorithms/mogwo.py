@@ -6,7 +6,7 @@ import jax
 from jax import Array
 
 from nppls_jax.algorithms.interface import Algorithm, declares
-from nppls_jax.algorithms.options import Schedule, archive_capacity, as_schedule
+from nppls_jax.algorithms.options import ByProgress, archive_capacity, as_schedule
 from nppls_jax.errors import require_count
 from nppls_jax.operators.population import Population, Score, random_population, try_each
 from nppls_jax.operators.wolves import falling_a, hunt
@@ -28,7 +28,7 @@ def mogwo(
     inflation: float = 0.1,
     leader_pressure: float = 4,
     deletion_pressure: float = 2,
-    a: Schedule = falling_a,
+    a: ByProgress = falling_a,
     capacity: int | None = None,
     vectors: int = 1,
 ) -> Algorithm:

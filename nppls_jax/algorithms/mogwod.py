@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from nppls_jax.algorithms.interface import Algorithm, declares
-from nppls_jax.algorithms.options import Schedule, archive_capacity, as_schedule
+from nppls_jax.algorithms.options import ByProgress, archive_capacity, as_schedule
 from nppls_jax.driver.tiles import for_each
 from nppls_jax.errors import require_count
 from nppls_jax.operators.decomposition import Subproblems
@@ -30,7 +30,7 @@ def mogwod(
     population: int,
     neighbourhood: int = 20,
     moved: int = 6,
-    a: Schedule = falling_a,
+    a: ByProgress = falling_a,
     capacity: int | None = None,
 ) -> Algorithm:
     """Each of `population` subproblems moves `moved` (T') of its `neighbourhood` (T) in a generation."""

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from nppls_jax.algorithms.interface import Algorithm, declares
-from nppls_jax.algorithms.options import Schedule, archive_capacity, as_schedule
+from nppls_jax.algorithms.options import ByProgress, archive_capacity, as_schedule
 from nppls_jax.driver.streams import halves
 from nppls_jax.errors import require_count
 from nppls_jax.operators.population import Score, random_population, try_each
@@ -33,7 +33,7 @@ class State(NamedTuple):
 @declares(title="MOPSO", gpu_population=16_384, traced=("inertia", "c1", "c2", "mutation_rate"))
 def mopso(
     population: int,
-    inertia: Schedule = 0.4,
+    inertia: ByProgress = 0.4,
     c1: float = 2.0,
     c2: float = 2.0,
     divisions: int = 30,

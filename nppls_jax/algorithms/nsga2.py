@@ -7,7 +7,8 @@ import jax.numpy as jnp
 from jax import Array
 
 from nppls_jax.algorithms.interface import Algorithm, declares
-from nppls_jax.operators.mating import Mating, draw_indices, first_parents
+from nppls_jax.driver.streams import draw_indices
+from nppls_jax.operators.mating import Mating, first_parents
 from nppls_jax.pareto.archive import Front
 from nppls_jax.pareto.feasibility import is_feasible
 from nppls_jax.pareto.ranking import Ranking, first_of_equals, rank_and_crowd

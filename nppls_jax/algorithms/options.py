@@ -9,7 +9,7 @@ from jax import Array
 from nppls_jax.errors import InputError, require_count
 from nppls_jax.problems.space import as_parameter
 
-Schedule = float | Callable[[Array], Any]
+ByProgress = float | Callable[[Array], Any]
 """A number, or a function of the run's progress from 0 to 1, such as an optax schedule with one transition step."""
 
 DEFAULT_CAPACITY = 1000
@@ -20,7 +20,7 @@ def archive_capacity(capacity: int | None, population: int) -> int:
     return min(population, DEFAULT_CAPACITY) if capacity is None else require_count("capacity", capacity)
 
 
-def as_schedule(name: str, value: Schedule) -> Callable[[Array], Array]:
+def as_schedule(name: str, value: ByProgress) -> Callable[[Array], Array]:
     constant = None if callable(value) else as_parameter(name, value)
 
     def schedule(progress: Array) -> Array:

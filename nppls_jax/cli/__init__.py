@@ -44,11 +44,12 @@ def _options(
 
 def main(arguments: list[str] | None = None) -> None:
     """Run the command and exit: 0 done, 1 a broken rule, 2 bad input or usage, 130 interrupted."""
-    signal.signal(signal.SIGTERM, signal.default_int_handler)  # a scheduler's stop counts as Ctrl-C
     if arguments is None:  # the process is ours
         take_signals()
         gc.set_threshold(100_000)  # loading JAX and tracing make many objects, and little garbage
         atexit.register(gc.freeze)  # nor need Python take them all apart on leaving
+    else:
+        signal.signal(signal.SIGTERM, signal.default_int_handler)  # a scheduler's stop counts as Ctrl-C
     with warnings.catch_warnings():
         warnings.simplefilter("default", InputWarning)
         warnings.showwarning = _show

@@ -5,8 +5,7 @@ from typing import Annotated
 
 import typer
 
-from nppls_jax.cli.inputs import Columns, Orders
-from nppls_jax.cli.objectives import OBJECTIVES_HELP
+from nppls_jax.cli.inputs import OBJECTIVES_HELP, Columns, Orders
 
 _WHY_UNPROVEN = {
     "time limit": "the time limit passed first",

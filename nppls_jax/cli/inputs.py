@@ -1,10 +1,13 @@
-"""The flags with which several commands are told of a shop's orders and of its past."""
+"""The flags with which several commands are told of a shop's orders, its past and its objectives."""
 
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from nppls_jax.shop.objectives import DEFAULT, TITLES
+
+OBJECTIVES_HELP = f"One to three of {', '.join(TITLES)}; {','.join(DEFAULT)} by default."
 _ORDERS, _AGAIN = "Orders", "Planning again"
 
 

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from nppls_jax.cli.inputs import Columns, Counts, FrozenUntil, Keep, Now, Orders, option
+from nppls_jax.algorithms.names import ALGORITHMS, DEFAULT_FOR_SHOPS
+from nppls_jax.cli.inputs import OBJECTIVES_HELP, Columns, Counts, FrozenUntil, Keep, Now, Orders, option
 from nppls_jax.cli.machine import Coordinator, Devices, Host, Hosts, prepare
-from nppls_jax.cli.objectives import OBJECTIVES_HELP
 
 if TYPE_CHECKING:
     from nppls_jax.run.record import Progress
@@ -46,7 +46,7 @@ def solve(
         str | None,
         option(
             "NAME",
-            "anneal (the default), mogwod, nsga2, mogwo, mopso, moead, nsga3, rvea, random, or FILE.py:FUNCTION.",
+            f"{', '.join(ALGORITHMS)}, or FILE.py:FUNCTION; {DEFAULT_FOR_SHOPS} by default.",
             _SEARCH,
         ),
     ] = None,
@@ -82,7 +82,6 @@ def solve(
     flags = locals() | {"idle": idle or None, "same_sequence": same_sequence or None}
     flags["constructed_start"] = constructed_start or None
     started = time.monotonic()
-    from nppls_jax.algorithms.names import ALGORITHMS
     from nppls_jax.cli import terminal
     from nppls_jax.errors import InputError
     from nppls_jax.files.folder import CHECKPOINT
@@ -100,7 +99,8 @@ def solve(
         raise InputError(f"--checkpoint-every: must not be negative, not {checkpoint_every}")
     settings = gather_settings({name: flags.get(name) for name in Settings.model_fields}, config)
     shop = with_past(read_instance(instance, orders, columns=columns), keep, now, frozen_until, progress)
-    claim_folder(out, overwrite or resume)
+    has_work = bool(backlog_of(shop).jobs)
+    claim_folder(out, overwrite or (resume and has_work))  # only a search checks that the earlier run is the same
 
     def load() -> "Run":
         prepare(settings.devices, coordinator, hosts, host)
@@ -114,7 +114,7 @@ def solve(
     if settings.time_limit and plain and is_alone(coordinator, hosts, host):
         deadline = started + settings.time_limit - seconds_to_write(shop, 1)
     too_late = deadline and deadline < time.monotonic() + _SECONDS_TO_LOAD
-    run = None if too_late or not backlog_of(shop).jobs else by_deadline(deadline, load)
+    run = None if too_late or not has_work else by_deadline(deadline, load)
     if run is None:
         result = unsearched_result(shop, settings)
         write_result(result, out, overwrite=True)

@@ -19,6 +19,7 @@ from nppls_jax.shop.backlog import backlog_of
 from nppls_jax.shop.calendar import SECONDS
 from nppls_jax.shop.changes import changes
 from nppls_jax.shop.objectives import DEFAULT, TITLES
+from nppls_jax.shop.schedule import exact_value
 
 if TYPE_CHECKING:
     from nppls_jax.result import Result
@@ -124,15 +125,13 @@ def lateness_warning(instance: "Instance", schedule: "Schedule") -> str | None:
     )
 
 
-def rounded(penalty: float) -> str:
+def rounded(penalty: Decimal | float) -> str:
     """A penalty to six decimals, or to six digits if it is small. front.csv has it in full."""
     return number(Decimal(f"{penalty:.6f}" if penalty >= 1 else f"{penalty:.6g}"))
 
 
 def _figure(schedule: "Schedule", objective: str) -> str:
-    if objective == "makespan":  # in full, unlike the float
-        return number(max(delivery.completion for delivery in schedule.deliveries))
-    return (rounded if objective == "penalty" else number)(getattr(schedule, objective))
+    return (rounded if objective == "penalty" else number)(exact_value(schedule, objective))
 
 
 def _print_front(result: "Result", instance: "Instance") -> None:

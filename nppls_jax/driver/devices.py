@@ -7,8 +7,8 @@ import jax
 import numpy as np
 from jax.sharding import Mesh
 
-from nppls_jax.driver.limits import cores
 from nppls_jax.errors import InputError, require_count
+from nppls_jax.limits import cores
 
 AXIS = "population"
 """Of a run's mesh."""
@@ -57,4 +57,4 @@ def opted_in_mesh() -> Mesh | None:
 
 def is_bulky(array: Any) -> bool:
     """Whether it holds vectors longer than a point's objectives, and so is worth dividing among devices."""
-    return len(array.shape) > 1 and array.shape[-1] > 15
+    return len(array.shape) > 1 and array.shape[-1] > 15  # the most objectives

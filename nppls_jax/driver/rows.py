@@ -18,8 +18,8 @@ from jax.extend.core import Primitive
 from jax.interpreters import ad, batching, mlir
 from jax.sharding import AbstractMesh, ManualAxisType, NamedSharding, PartitionSpec
 
-from nppls_jax.driver.limits import cores
 from nppls_jax.driver.sharing import across_devices, batch_spec, mesh_of
+from nppls_jax.limits import cores
 
 
 class Target(NamedTuple):

@@ -49,6 +49,11 @@ def member_key(key: Array, index: Array | int) -> Array:
     return jax.random.wrap_key_data(_fold_in(jax.random.key_data(key), index), impl=_SPLITMIX)
 
 
+def draw_indices(key: Array, count: int | Array, shape: tuple[int, ...]) -> Array:
+    """Whole numbers from 0 to below `count`."""
+    return (jax.random.bits(key, shape, jnp.uint32) % jnp.asarray(count, jnp.uint32)).astype(jnp.int32)
+
+
 def word_at(stream: Any, place: Any) -> Any:
     start, stride = stream
     return mix(start + stride * place.astype(np.uint32))

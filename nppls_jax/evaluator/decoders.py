@@ -7,6 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from nppls_jax.driver.floats import ordered_bits
 from nppls_jax.evaluator.tables import Tables
 from nppls_jax.shop.reference import BOUND
 
@@ -54,9 +55,3 @@ def option_for(xp: Any, value: Any, count: Any) -> Any:
     fine = ((scaled - coarse.astype(np.float32)) * 2**10).astype(np.int32)
     product = (coarse + (BOUND << 19)) * count + (fine * count >> 10)
     return xp.minimum((product >> 19) // (2 * BOUND), count - 1)
-
-
-def ordered_bits(xp: Any, value: Any) -> Any:
-    """A float32 as an int32 in the same order, with -0.0 equal to 0.0. Unlike tiny floats, these are never flushed."""
-    bits = value.view(np.int32)
-    return xp.where(bits < 0, -(bits & (2**31 - 1)), bits)

@@ -91,7 +91,7 @@ def measure_lots(names: Sequence[str], tables: Tables, plan: LotPlan, target: An
     earliest, slots = jnp.maximum(tables.releases[lots.order], lots.hold), jnp.arange(len(plan.rows), dtype=jnp.int32)
     clocks = None if tables.stops is None else jnp.repeat(earliest, lots.size, total_repeat_length=len(slots))
     floor = _Floor(slots, slots < 0, earliest, earliest, jnp.int32(kept_changeover(tables)), clocks)
-    stages = jnp.arange(len(tables.free), dtype=jnp.int32)
+    stages = jnp.arange(tables.n_stages, dtype=jnp.int32)
     floor, free = lax.scan(lambda floor, stage: _run_stage(tables, plan, floor, stage), floor, stages)
 
     ends = jnp.zeros_like(tables.releases).at[lots.order].max(jnp.where(lots.size > 0, floor.last, 0))
@@ -182,5 +182,5 @@ def _by_arrival(lots: Lots, floor: _Floor, times: Array, finishes: Array, lags: 
 
 
 def _in_turn(terms: Array) -> Array:
-    """Their sum, taken from first to last so that every form rounds alike."""
+    """Their sum, taken from first to last so that every form rounds alike. Unlike `totals`, it carries no error."""
     return lax.scan(lambda total, term: (total + term, None), jnp.float32(0), terms)[0]

@@ -11,6 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from nppls_jax.driver.floats import rounded
 from nppls_jax.evaluator.calendar import elapsed
 from nppls_jax.evaluator.tables import EARLY, LATE, Tables
 
@@ -47,7 +48,7 @@ def _tardiness(xp: Any, tables: Tables, order: Any, completion: Any) -> Any:
 
 
 def _flow_time(xp: Any, tables: Tables, order: Any, completion: Any) -> Any:
-    return xp.maximum(completion - tables.released[order], 0).astype(np.float32)
+    return xp.maximum(completion - tables.order_releases[order], 0).astype(np.float32)
 
 
 def _change(xp: Any, tables: Tables, order: Any, completion: Any) -> Any:
@@ -74,11 +75,6 @@ def deliveries(tables: Tables, ends: Array) -> Array:
 
 def kept_changeover(tables: Any) -> Any:
     return np.int32(0) if tables.groups is None else tables.groups.changeover[()]
-
-
-def rounded(xp: Any, product: Any) -> Any:
-    """A product that is rounded before anything is added to it. Compilers would do both in one step, or not."""
-    return xp.minimum(product, np.finfo(np.float32).max)
 
 
 def accumulate(xp: Any, objective: Objective, total: Any, error: Any, term: Any) -> tuple[Any, Any]:

@@ -11,8 +11,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from nppls_jax.driver.floats import rounded
 from nppls_jax.evaluator.lots import Lots
-from nppls_jax.evaluator.objectives import rounded
 from nppls_jax.evaluator.tables import Tables
 
 _DELAY_WEIGHT = 0.02

@@ -21,7 +21,7 @@ def score_plan(names: Sequence[str], tables: Tables, orders: Array, options: Arr
 
 def score_position(names: Sequence[str], decoder: str, tables: Tables, position: Array, holds: Array | None) -> Array:
     """The same for a position and the holds of its idle values. With a NaN in it, all objectives are infinite."""
-    count = len(tables.job_orders)
+    count = tables.n_jobs
     jobs, options = DECODERS[decoder](tables, position[:count], position[count : 2 * count])
     return jnp.where(
         jnp.isnan(position).any(), jnp.inf, score_plan(names, tables, tables.job_orders[jobs], options, holds)

@@ -42,11 +42,11 @@ class Routes(NamedTuple):
     jumps: Array
     """(routes,): the first stage that is on the route's last line."""
     of_options: Array
-    """(orders, routes): the route that each option is..."""
+    """(groups, routes): the route that each option is..."""
     options: Array
     """...and the option that each route is, or -1."""
     last_stages: Array
-    """(orders, routes): the stage of each option's last operation."""
+    """(groups, routes): the stage of each option's last operation."""
 
 
 class Groups(NamedTuple):
@@ -79,16 +79,16 @@ class Tables(NamedTuple):
     drafts: Array
     """(2, lots, 5): each lot of the hand rule's plans, as its `DRAFTED` fields, and then zeros."""
     option_counts: Array
-    """(orders,)"""
+    """(groups,)"""
     operations: Array
-    """(orders, routes, stages) uint32: for `time_and_line`. Spare options repeat the last."""
+    """(groups, routes, stages) uint32: for `time_and_line`. Spare options repeat the last."""
     routes: Routes
     free: Array
     """(stages, lines, machines): when each machine is first free, or `MAX_TICKS` where there is no such machine."""
     releases: Array
-    """(orders,)"""
+    """(groups,)"""
     order_types: Array
-    """(orders,)"""
+    """(groups,)"""
     changeovers: Array | None
     """(stages, lines, type after, type before). A type before, beyond the last, stands for a machine not yet used."""
     set_up: Array | None
@@ -97,10 +97,10 @@ class Tables(NamedTuple):
     stops: Stops | None
     groups: Groups | None
     due: DueDates
-    released: Array
-    """With `due`, of the shop's own orders, and elapsed."""
+    order_releases: Array
+    """(orders,), elapsed."""
     openings: Array
-    """(orders,): from when it is no longer early, or 0 where that costs nothing."""
+    """(groups,): from when it is no longer early, or 0 where that costs nothing."""
     longest_hold: Array
     """(): the latest `d2`, elapsed, or 0 without idle time."""
     last_hold: Array
@@ -117,13 +117,25 @@ class Tables(NamedTuple):
     """...and the time from its `d3` to its `d4`."""
 
     @property
+    def n_jobs(self) -> int:
+        return len(self.job_orders)
+
+    @property
+    def n_groups(self) -> int:
+        return len(self.releases)
+
+    @property
+    def n_stages(self) -> int:
+        return len(self.free)
+
+    @property
     def features(self) -> Features:
         return Features(*(getattr(self, name) is not None for name in Features._fields))
 
     def time_and_line(self, operation: Any) -> tuple[Any, Any]:
         """Both share a word, so that one look-up fetches them. A skipped stage has the line after the last."""
-        bits = bits_for(self.free.shape[1] + 1)
-        return (operation >> bits).astype(np.int32), (operation & (2**bits - 1)).astype(np.int32)
+        word, bits = operation.astype(np.uint32), bits_for(self.free.shape[1] + 1)  # a long time fills the top bit
+        return (word >> bits).astype(np.int32), (word & (2**bits - 1)).astype(np.int32)
 
 
 def bits_for(count: int) -> int:
@@ -165,7 +177,7 @@ def build_tables(instance: Instance, ticks: Ticks, idle: bool) -> Tables:
         "stops": stop_tables(ticks, starts[0].makespan),
         "groups": None if backlog.is_plain else _groups(instance, ticks, owners),
         "due": due,
-        "released": _whole_ticks(ticks, [order.release for order in instance.orders]),
+        "order_releases": _whole_ticks(ticks, [order.release for order in instance.orders]),
         "openings": _first_end_from(ticks, np.minimum(openings, last_hold))[owners],
         "longest_hold": longest_hold,
         "last_hold": last_hold,

@@ -44,7 +44,7 @@ def completions(tables: Tables, orders: Array, options: Array, holds: Array | No
             # A skipped stage has no line, and JAX drops an update that is out of range.
             return (_Machines(free.at[machine].set(resume), last_type, changing), jnp.where(time > 0, end, clock)), None
 
-        return lax.scan(run_stage, (machines, earliest[order]), jnp.arange(len(tables.free)))[0]
+        return lax.scan(run_stage, (machines, earliest[order]), jnp.arange(tables.n_stages))[0]
 
     machines, ends = lax.scan(
         run_job, _Machines(tables.free, tables.set_up, kept_changeover(tables)), (orders, options)

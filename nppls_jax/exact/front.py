@@ -31,6 +31,11 @@ class Question(NamedTuple):
     gain: float
     """The volume that the answer could add to the front. Infinite at the front's ends."""
 
+    @property
+    def key(self) -> tuple[int, Values]:
+        """What stays the same when it is asked again."""
+        return self.axis, self.limits
+
     def up_to(self, answer: float) -> Values:
         """The box of the answers that are no larger."""
         return _with(self.limits, self.axis, answer)

@@ -1,7 +1,6 @@
 """Putting the front's open questions to CP-SAT, within the time that there is."""
 
 import math
-import os
 import time
 from collections import Counter
 from collections.abc import Callable, Sequence
@@ -13,6 +12,7 @@ from ortools.sat.python import cp_model
 from nppls_jax.exact.front import KnownFront, Point, Question, Values
 from nppls_jax.exact.model import ShopModel
 from nppls_jax.exact.timetable import Timetable
+from nppls_jax.limits import cores
 
 TIE_BREAKERS = ("tardiness", "changeover", "makespan")
 _POLISH_WORK = 1.0
@@ -24,8 +24,9 @@ _LARGEST_POLISHED = 2000
 def search(shop: ShopModel, front: KnownFront, deadline: float) -> None:
     """Ask until the front is proven or the deadline passes.
 
-    A question gets a slice of time, which doubles whenever it is asked again. The front's ends come first, and
-    from then on share the time equally with the gaps between points, of which the largest goes first.
+    A question gets a slice of time, which doubles whenever it is asked again. The front's ends come first, with a
+    try each within 12 slices, and count three slices a try. From then on they share the time equally with the gaps
+    between points, of which the largest goes first.
     """
     timed = deadline < math.inf
     unit = max((deadline - time.monotonic()) / 20, 0.5) if timed else 2
@@ -34,13 +35,13 @@ def search(shop: ShopModel, front: KnownFront, deadline: float) -> None:
     while time.monotonic() < deadline and (questions := list(front.questions())):
         ends = [question for question in questions if question.gain == math.inf]
         gaps = [question for question in questions if question.gain < math.inf]
-        opening = bool(ends) and spent["ends"] < 12 * unit and not all(tries[end[:2]] for end in ends)
+        opening = bool(ends) and spent["ends"] < 12 * unit and not all(tries[end.key] for end in ends)
         part = "ends" if opening or not gaps or (ends and spent["ends"] < spent["gaps"]) else "gaps"
-        question = min(ends if part == "ends" else gaps, key=lambda q: (tries[q[:2]], -q.gain))
-        seconds = unit * 2 ** tries[question[:2]] * (3 if part == "ends" else 1)
+        question = min(ends if part == "ends" else gaps, key=lambda q: (tries[q.key], -q.gain))
+        seconds = unit * 2 ** tries[question.key] * (3 if part == "ends" else 1)
         if len(front.objectives) == 1:  # there is no other question
             seconds = math.inf
-        tries[question[:2]] += 1
+        tries[question.key] += 1
 
         solver = new_solver()
         if timed:
@@ -78,11 +79,10 @@ def polish(shop: ShopModel, front: KnownFront, deadline: float) -> None:
 def new_solver() -> cp_model.CpSolver:
     """CP-SAT on every core, set up for scheduling."""
     solver = cp_model.CpSolver()
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    solver.parameters.num_workers = max(cores, 2)  # one worker alone does no neighbourhood search
+    solver.parameters.num_workers = max(cores(), 2)  # one worker alone does no neighbourhood search
     # Linear relaxations of these models are weak and slow, so the first workers go without them.
     solver.parameters.linearization_level = 0
-    solver.parameters.subsolvers.extend(["no_lp", "default_lp", "quick_restart_no_lp", "max_lp"][: cores // 2 or 1])
+    solver.parameters.subsolvers.extend(["no_lp", "default_lp", "quick_restart_no_lp", "max_lp"][: cores() // 2 or 1])
     solver.parameters.cp_model_probing_level = 0  # on large models it takes seconds, for each question anew
     return solver
 

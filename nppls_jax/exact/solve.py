@@ -1,13 +1,11 @@
 """From an instance to a front, with a word on whether it is proven."""
 
 import math
-import platform
 import time
 from collections import Counter
 from collections.abc import Iterable
 from contextlib import suppress
 from decimal import Decimal
-from importlib.metadata import version
 from importlib.util import find_spec
 from numbers import Real
 
@@ -18,7 +16,7 @@ from nppls_jax.exact.front import KnownFront, Point
 from nppls_jax.exact.measures import Measures
 from nppls_jax.exact.timetable import plain_timetables, to_schedule
 from nppls_jax.files.instance import checked
-from nppls_jax.result import Result, shop_result
+from nppls_jax.result import Result, shop_result, versions
 from nppls_jax.shop.bounds import makespan_bound
 from nppls_jax.shop.instance import Instance
 from nppls_jax.shop.objectives import DEFAULT, as_objectives
@@ -56,6 +54,7 @@ def solve_exact(
     instance, objectives = checked(instance), as_objectives(objectives)
     if time_limit is not None and not (isinstance(time_limit, Real | Decimal) and 0 < time_limit < math.inf):
         raise InputError(f"the time limit must be a positive number of seconds, not {time_limit!r}")
+    time_limit = None if time_limit is None else float(time_limit)
     if find_spec("ortools") is None:
         raise InputError("exact solving needs OR-Tools: install it with pip install 'nppls-jax[exact]'")
     _refuse_what_is_not_modelled(instance)
@@ -90,7 +89,7 @@ def solve_exact(
     run = {
         "settings": {"algorithm": "exact", "time_limit": time_limit, "objectives": list(objectives)},
         **dict.fromkeys(("seed", "devices", "evaluations", "compile_seconds")),  # a search's keys, with no values
-        "versions": {"python": platform.python_version()} | {p: version(p) for p in ("nppls-jax", "ortools")},
+        "versions": versions("python", "nppls-jax", "ortools"),
         "search_seconds": time.monotonic() - began,
         "stopped": stopped,
         "proven": stopped == "done" and exact_times and measures.are_exact(objectives),

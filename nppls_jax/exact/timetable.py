@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nppls_jax.shop.construction import first_plan
-from nppls_jax.shop.instance import Instance
+from nppls_jax.shop.instance import Instance, stage_indices
 from nppls_jax.shop.operation import EXACT
 from nppls_jax.shop.plan import Plan
 from nppls_jax.shop.reference import Workshop, build_schedule
@@ -66,7 +66,7 @@ def plain_timetables(instance: Instance, ticks: Ticks, idle: bool) -> Iterator[T
 
 
 def _to_timetable(instance: Instance, ticks: Ticks, plan: Plan, schedule: Schedule) -> Timetable:
-    stages = {name: index for index, name in enumerate(instance.stages)}
+    stages = stage_indices(instance)
     starts, ends, machines = np.zeros((3, instance.n_jobs, len(stages)), np.int64)
     for operation in schedule.operations:
         cell = (operation.job - 1, stages[operation.stage])

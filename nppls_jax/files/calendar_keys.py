@@ -21,7 +21,7 @@ _TIME_OF_DAY = re.compile(r"([01]?\d|2[0-3]):([0-5]\d)(?::([0-5]\d))?|24:00(?::0
 
 def moment(value: Any, timeline: Timeline, day_ends: bool = False, up: bool = False, signed: bool = False) -> Decimal:
     """A time, from a number or a date. Unless it is `signed`, a date before the start counts as the start."""
-    if isinstance(value, str) and not re.fullmatch(r"-?[0-9.]+", value):
+    if isinstance(value, str) and not re.fullmatch(r"-?[0-9]*\.?[0-9]*", value):
         value = parse_date(value, timeline.start, timeline.day_first) or value
     if isinstance(value, date):
         counted = timeline.time(value, day_ends, up)

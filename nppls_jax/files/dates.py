@@ -132,6 +132,10 @@ class Timeline:
     dates: str | None = None
     """`"day first"` or `"month first"`, if the instance says how its tables write dates."""
 
+    @classmethod
+    def of(cls, instance: Instance) -> "Timeline":
+        return cls(instance.start, instance.unit, instance.dates)
+
     @property
     def day_first(self) -> bool | None:
         return self.dates == "day first" if self.dates else None

@@ -13,7 +13,7 @@ from nppls_jax.errors import InputError, require_kind, require_path
 from nppls_jax.files.calendar_keys import TimelineKeys
 from nppls_jax.files.dates import Timeline
 from nppls_jax.files.digest import digest
-from nppls_jax.files.models import InstanceKeys, PastKeys
+from nppls_jax.files.instance_keys import InstanceKeys, PastKeys
 from nppls_jax.files.schema import check_format, validate
 from nppls_jax.files.text import (
     MAX_DOCUMENT_BYTES,
@@ -149,6 +149,7 @@ def _build(data: Mapping[str, Any], source: str) -> Instance:
         downtime=tuple(Downtime(**vars(rule)) for rule in keys.downtime),
         batch_sizes=keys.batch_sizes,
         past=_past(keys.past) if keys.past else None,
+        dates=timeline.dates,
     )
 
 

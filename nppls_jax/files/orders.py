@@ -14,7 +14,7 @@ from nppls_jax.errors import InputError, InputWarning
 from nppls_jax.files.cells import Names, cell_number, cell_text
 from nppls_jax.files.dated_column import DatedColumn
 from nppls_jax.files.dates import Timeline
-from nppls_jax.files.models import OrderKeys, by_then
+from nppls_jax.files.instance_keys import OrderKeys, by_then
 from nppls_jax.files.order_columns import COLUMNS, DATED, WINDOW
 from nppls_jax.files.priorities import priority_weights
 from nppls_jax.files.schema import shown, validate
@@ -30,7 +30,7 @@ _UNIT, _COUNTED = re.compile(rf"{_PIECES}|[(\[].*[)\]]", re.I), re.compile(rf"(?
 def read_orders(path: str | Path, shop: Instance, timeline: Timeline, mapped: Mapping[str, str]) -> dict[str, Order]:
     """The orders of a table, each under its place in the file. One message lists all its mistakes."""
     types = known_types(shop)
-    table = _without_idle_columns(read_table(path, COLUMNS._replace(mapped=mapped), expected=types))
+    table = _without_redundant_columns(read_table(path, COLUMNS._replace(mapped=mapped), expected=types))
     _note_columns(table)
     table = replace(table, rows=list(_order_rows(table)))
     if not table.rows:
@@ -47,7 +47,7 @@ def read_orders(path: str | Path, shop: Instance, timeline: Timeline, mapped: Ma
     return {table.place(row): replace(order, tardiness=weight or order.tardiness) for row, order, weight in rows}
 
 
-def _without_idle_columns(table: Table) -> Table:
+def _without_redundant_columns(table: Table) -> Table:
     """An export's delivery date and priority give way to the columns that say it all."""
     window = [column for column in WINDOW if column in table.headings]
     if 0 < len(window) < len(WINDOW):
@@ -57,8 +57,8 @@ def _without_idle_columns(table: Table) -> Table:
         )
     guessed = "due" not in table.columns.mapped and not table.headings.get("due", "due").casefold().startswith("due")
     one_line_each = len({row.cells["name"] for row in table.rows}) == len(table.rows)
-    idle = {"due": guessed and window, "priority": "tardiness" in table.headings, "position": one_line_each}
-    return table.without(*(column for column, is_idle in idle.items() if is_idle))
+    spare = {"due": guessed and window, "priority": "tardiness" in table.headings, "position": one_line_each}
+    return table.without(*(column for column, is_spare in spare.items() if is_spare))
 
 
 def _note_columns(table: Table) -> None:

@@ -73,7 +73,7 @@ def _with_past(instance: Instance, keep: Any, now: Any, frozen_until: Any, progr
 def _time(instance: Instance, given: Any, name: str) -> Decimal:
     number = cell_number(given, ".") if isinstance(given, str) else None
     try:
-        time = moment(given if number is None else number, Timeline(instance.start, instance.unit), up=True)
+        time = moment(given if number is None else number, Timeline.of(instance), up=True)
     except ValueError as fault:
         raise InputError(f"{name}: {str(fault).replace('must be a number,', 'must be a number or a date,')}") from None
     if (instance.shifts or instance.downtime) and time > calendar_of(instance).limit:

@@ -23,7 +23,7 @@ from nppls_jax.shop.checker import check_schedule
 from nppls_jax.shop.instance import Instance
 from nppls_jax.shop.objectives import DEFAULT, as_objectives
 from nppls_jax.shop.plan import Plan
-from nppls_jax.shop.schedule import Schedule, assess
+from nppls_jax.shop.schedule import Schedule, assess, exact_value
 
 FORMAT = 1
 _MAX_BYTES = 200 * MEGABYTE
@@ -74,9 +74,7 @@ def write_result(result: Result, folder: str | Path, overwrite: bool = False) ->
 def _files(result: Result, instance: Instance) -> Iterator[tuple[str, str]]:
     front = []
     for point, schedule in enumerate(result.schedules, 1):
-        makespan = max(delivery.completion for delivery in schedule.deliveries)  # in full, unlike the float
-        values = (makespan if name == "makespan" else getattr(schedule, name) for name in result.objectives)
-        front.append((point, *map(number, values)))
+        front.append((point, *(number(exact_value(schedule, name)) for name in result.objectives)))
         yield layout.schedule_name(point), schedule_text(instance, schedule.operations)
     yield layout.FRONT, csv_text(("point", *result.objectives), front)
     history = ((s.generation, s.evaluations, *map(number, s.best), s.points) for s in result.history)

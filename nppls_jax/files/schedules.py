@@ -77,7 +77,7 @@ def _read(path: str | Path, instance: Instance, optional: tuple[str, ...]) -> tu
     }
     expected = [name for column in names.values() for name in column]
     table = read_table(path, COLUMNS._replace(optional=optional), expected)
-    timeline = Timeline(instance.start, instance.unit)
+    timeline = Timeline.of(instance)
     dated = cache(partial(DatedColumn, table, timeline=timeline))
     operations = table.interpret(partial(_operations, table, names, dated))
     if instance.start:

@@ -9,7 +9,7 @@ from pydantic import BaseModel, ValidationError
 
 from nppls_jax.errors import InputError, unknown
 
-Model = TypeVar("Model", bound=BaseModel)
+Schema = TypeVar("Schema", bound=BaseModel)
 
 _EXPECTED = {
     "dict_type": "a table of keys and values",
@@ -20,7 +20,7 @@ _EXPECTED = {
 }
 
 
-def validate(model: type[Model], data: Any, source: str, context: Any = None) -> Model:
+def validate(model: type[Schema], data: Any, source: str, context: Any = None) -> Schema:
     """`data` as a `model`, or else an `InputError` that names `source`, the place and the cause."""
     try:
         return model.model_validate(data, context=context)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from nppls_jax import lanes
-from nppls_jax.evaluator.decoders import ordered_bits
+from nppls_jax.driver.floats import ordered_bits
 from nppls_jax.kernels.ranking import radix_order
 from nppls_jax.lanes import Array, Value, Variable, loop, maximum, minimum, scratch, size, when, where
 

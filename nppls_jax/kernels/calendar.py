@@ -47,7 +47,7 @@ def deliveries(tables: Any, ends: Array) -> Array:
     """Each order's completion in elapsed time, from its groups' `ends` on the shop's clock."""
     if tables.groups is None and tables.breaks is None:
         return ends
-    completions = scratch(len(tables.released))
+    completions = scratch(len(tables.order_releases))
     if tables.groups is not None:
         for order in loop(len(completions)):
             completions[order] = 0

@@ -62,7 +62,7 @@ def example_plans(features: Features) -> tuple[np.ndarray, np.ndarray, np.ndarra
     rng, tables = np.random.default_rng(0), example_tables(features)
     orders = rng.permuted(np.tile(tables.job_orders, (ROWS, 1)), axis=1)
     options = rng.integers(0, np.asarray(tables.option_counts)[orders], dtype=np.int32)
-    return orders, options, rng.integers(0, 60, (ROWS, len(tables.releases)), np.int32)
+    return orders, options, rng.integers(0, 60, (ROWS, tables.n_groups), np.int32)
 
 
 def example_positions(features: Features) -> tuple[np.ndarray, np.ndarray]:

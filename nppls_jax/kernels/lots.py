@@ -45,7 +45,7 @@ class Entries(NamedTuple):
 
 def along(tables: Any, route: Value, backwards: bool = False) -> Iterator[tuple[Value, Value]]:
     """A loop over a route's stages and their lines. Before its jump and after, nothing needs to be looked up."""
-    stages, line_count = size(len(tables.free)), tables.free.shape[1]
+    stages, line_count = size(tables.n_stages), tables.free.shape[1]
     jump = clip(tables.routes.jumps[route], 0, stages - 1).trusted() if line_count > 1 else as_value(0)
     for part in loop(2) if line_count > 1 else [as_value(1 - backwards)]:
         after_jump = part == 1 - backwards
@@ -60,8 +60,8 @@ class Floor:
 
     def __init__(self, tables: Any, idle: bool) -> None:
         self.tables, self.idle, (_, self.lines, self._machines) = tables, idle, tables.free.shape
-        self.single_jobs = len(tables.job_orders) == len(tables.releases)
-        self._free, self.completions = scratch(math.prod(tables.free.shape)), scratch(len(tables.releases))
+        self.single_jobs = tables.n_jobs == tables.n_groups
+        self._free, self.completions = scratch(math.prod(tables.free.shape)), scratch(tables.n_groups)
         self._last_types = scratch(0 if tables.changeovers is None else len(self._free))
         self._next_stops = scratch(0 if tables.stops is None else len(self._free))
         self._changing, self.clutter = Variable(0), Variable(0)
@@ -69,7 +69,7 @@ class Floor:
     def clear(self) -> None:
         tables = self.tables
         firsts = [tables.free, tables.set_up, None if tables.stops is None else tables.stops.firsts]
-        for stage in loop(len(tables.free)):
+        for stage in loop(tables.n_stages):
             for line in loop(self.lines):
                 for machine, place in enumerate(self._places(stage, line)):
                     for array, table in zip((self._free, self._last_types, self._next_stops), firsts, strict=True):

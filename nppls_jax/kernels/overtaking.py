@@ -67,7 +67,7 @@ def run_by_arrival(floor: Floor, entries: Entries) -> None:
     for table in (operations, lags, finishes, types, orders):
         table[none] = 0
 
-    for stage in loop(len(tables.free)):
+    for stage in loop(tables.n_stages):
         for entry in loop(entries.length):
             lot = entries.lot_at(entry)
             operations[entry] = operation = tables.operations[lot.order, lot.option, stage].astype(np.int32)

@@ -12,7 +12,7 @@ from nppls_jax.lanes import Array, Value, Variable, common, loop, maximum, minim
 
 
 def best_place(tables: Any, lot_at: Callable[[Value], Lots], source: Value, near: Value) -> tuple[Value, Value]:
-    jobs, (route_count, stages) = len(tables.job_orders), tables.routes.lines.shape
+    jobs, (route_count, stages) = tables.n_jobs, tables.routes.lines.shape
     line_count, places = tables.free.shape[1], jobs + route_count
     moving, routes = lot_at(source), common(places)
     options, own_times = _on_each_route(tables, moving.order)

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from nppls_jax import lanes
-from nppls_jax.evaluator.decoders import option_for, ordered_bits
+from nppls_jax.driver.floats import ordered_bits
+from nppls_jax.evaluator.decoders import option_for
 from nppls_jax.evaluator.tables import bits_for
-from nppls_jax.kernels.sorting import sort, sortable
+from nppls_jax.kernels.sorting import room_to_sort, sort
 from nppls_jax.kernels.timing import OPTION_BITS, pack, score, unpack
 from nppls_jax.lanes import (
     PAYLOAD_BITS,
@@ -45,7 +46,7 @@ def score_plan(
 def score_position(
     names: Sequence[str], decoder: str, tables: Any, position: Array, holds: Array | None, objectives: Array
 ) -> None:
-    jobs, nan = len(tables.job_orders), _NanWatch()
+    jobs, nan = tables.n_jobs, _NanWatch()
     slots = {"keys": _decode_keys, "rov": _decode_rov}[decoder](tables, position, nan)
     for idle_value in loop(len(position), size(2 * jobs)):
         nan.look_at(position[idle_value])
@@ -69,10 +70,10 @@ class _NanWatch:
 
 def _decode_keys(tables: Any, position: Array, nan: _NanWatch) -> Array:
     """A job's number breaks ties in the sort. Its option rides along below that, and its order too if there is room."""
-    jobs, order_bits = len(tables.job_orders), bits_for(len(tables.releases))
+    jobs, order_bits = tables.n_jobs, bits_for(tables.n_groups)
     order_rides = bits_for(jobs) + order_bits + OPTION_BITS <= PAYLOAD_BITS
     shift, order_mask = size(order_bits * order_rides), size((2**order_bits - 1) * order_rides)
-    words, slots = sortable(jobs), scratch(jobs)
+    words, slots = room_to_sort(jobs), scratch(jobs)
     for job, first, second in in_fours(jobs, (position, 0), (position, jobs)):
         order = tables.job_orders[job]
         option = option_for(lanes, nan.look_at(second), tables.option_counts[order])
@@ -87,8 +88,8 @@ def _decode_keys(tables: Any, position: Array, nan: _NanWatch) -> Array:
 
 
 def _decode_rov(tables: Any, position: Array, nan: _NanWatch) -> Array:
-    jobs = len(tables.job_orders)
-    words, ranks, slots = sortable(jobs), scratch(2, jobs), scratch(jobs)
+    jobs = tables.n_jobs
+    words, ranks, slots = room_to_sort(jobs), scratch(2, jobs), scratch(jobs)
     for half in loop(2):
         for slot, value in in_fours(jobs, (position, half * size(jobs))):
             words[slot] = pair(ordered_bits(lanes, nan.look_at(value)), slot)

@@ -25,13 +25,13 @@ _EIGHT += [(2, 4), (3, 5), (1, 4), (3, 6), (1, 2), (3, 4), (5, 6)]
 """The fewest exchanges that sort eight values (Knuth, The Art of Computer Programming, 5.3.4)."""
 
 
-def sortable(count: int) -> Array:
+def room_to_sort(count: int) -> Array:
     """Scratch memory for `count` pairs, with the room that `sort` needs."""
     return scratch(max(1 << (count - 1).bit_length(), 8), dtype="pair")
 
 
 def sort(words: Array, count: int) -> None:
-    """Sort the first `count` pairs of a `sortable`. Runs of eight are sorted, and then merged two by two."""
+    """Sort the first `count` pairs of a `room_to_sort`. Runs of eight are sorted, and then merged two by two."""
     for index in loop(len(words), size(count)):
         words[index] = pair(2**31 - 1, 2**PAYLOAD_BITS - 1)
     for start in loop(count, step=8):

@@ -17,8 +17,8 @@ class Trail:
     """For so many lots, when the machine of each stage was ready, and its list of stops if they can matter."""
 
     def __init__(self, tables: Any, lots: int) -> None:
-        self._tables, self._clocks = tables, scratch(len(tables.job_orders))
-        self._readies, self._lists = (scratch(lots, len(tables.free)) for _ in range(2))
+        self._tables, self._clocks = tables, scratch(tables.n_jobs)
+        self._readies, self._lists = (scratch(lots, tables.n_stages) for _ in range(2))
         self._row, self._stages_done, self.interrupted = 0, Variable(0, varies=False), Variable(False)
 
     def follow(self, row: Any, lot: Callable[[], Lots], interrupted: Any) -> None:

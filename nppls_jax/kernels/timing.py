@@ -11,7 +11,6 @@ import numpy as np
 
 from nppls_jax import lanes
 from nppls_jax.evaluator.objectives import OF_COMPLETIONS, accumulate, kept_changeover
-from nppls_jax.evaluator.tables import Tables
 from nppls_jax.kernels.calendar import deliveries
 from nppls_jax.kernels.stages import Distinct, Interchangeable, Stage, Stopping
 from nppls_jax.lanes import Array, ShortTable, SmallArray, Value, Variable, loop, maximum, minimum, scratch, size, when
@@ -44,20 +43,20 @@ def score(names: Sequence[str], tables: Any, slots: Array, holds: Array | None) 
         for first in loop(stages - last_group, step=group):
             _run_stages(tables, slots, clocks, changing, first, group)
     _run_stages(tables, slots, clocks, changing, size(stages - last_group), last_group)
-    totals = _totals(names, tables, deliveries(tables, _completions(len(tables.releases), slots, clocks)))
+    totals = _totals(names, tables, deliveries(tables, _completions(tables.n_groups, slots, clocks)))
     return [totals[name] if name in totals else changing.value.astype(np.float32) for name in names]
 
 
 def _earliest_starts(tables: Any, slots: Array, holds: Array | None) -> Array:
     """For each slot. Most shops have neither releases nor holds, and are spared the look-up."""
-    clocks, by_order, latest = scratch(len(slots)), scratch(len(tables.releases)), Variable(0, varies=False)
+    clocks, by_order, any_wait = scratch(len(slots)), scratch(tables.n_groups), Variable(0, varies=False)
     for order in loop(len(by_order)):
         held = 0 if holds is None else minimum(holds[order], tables.last_hold[()])
         by_order[order] = maximum(tables.releases[order], held)
-        latest.value |= tables.releases[order] if holds is None else 1
+        any_wait.value |= tables.releases[order] if holds is None else 1
     for slot in loop(len(slots)):
         clocks[slot] = 0
-        with when(latest.value != 0):
+        with when(any_wait.value != 0):
             clocks[slot] = by_order[unpack(slots[slot])[0]]
     return clocks
 
@@ -111,7 +110,7 @@ def _run_stages(tables: Any, slots: Array, clocks: Array, changing: Variable, fi
             clock = clocks[slot]
             job_type = None if tables.changeovers is None else tables.order_types[unpack(slots[slot])[0]]
             for number, stage in zip(numbers, stages, strict=True):
-                time, line = Tables.time_and_line(tables, operations[number, slot])
+                time, line = tables.time_and_line(operations[number, slot])
                 clock = stage.run(line, job_type, clock, time)
             clocks[slot] = clock
 

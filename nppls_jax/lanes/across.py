@@ -1,4 +1,4 @@
-"""Working across the lanes. Names are as in `jax.numpy`.
+"""Working across the lanes. Names are as in `jax.numpy`, but for `anywhere` and `total`.
 
 Where lanes are rows of their own, `amin` and `anywhere` can spare work that no row needs, but must not change a result.
 """

@@ -1,6 +1,7 @@
 """A kernel's arrays: its arguments and results, and its scratch memory.
 
-An index that comes from data is clamped to its axis, so no input can lead a kernel out of bounds.
+An index that comes from data is clamped to its axis, so no input can lead a kernel out of bounds. Only
+`Value.trusted` turns that off.
 """
 
 import math
@@ -139,11 +140,11 @@ def scratch(*shape: int, dtype: Any = np.int32) -> Array:
     return (_SideBySide if lanes > 1 else Array)(starts, shape, dtype, pitch)
 
 
-def common(*shape: int, dtype: Any = np.int32) -> Array:
-    """Working memory that the lanes of `one_row` share."""
+def common(*shape: int) -> Array:
+    """Working memory of int32 that the lanes of `one_row` share."""
     assert listing().form.one_row
-    start, pitch = _reserve(math.prod(shape), dtype, 1)
-    return Array([start], shape, dtype, pitch)
+    start, pitch = _reserve(math.prod(shape), np.int32, 1)
+    return Array([start], shape, np.int32, pitch)
 
 
 def _reserve(count: int, dtype: type, together: int) -> tuple[str, Any]:

@@ -33,7 +33,7 @@ def _operator(signed: str, unsigned: str = "", real: str = "", flip: bool = Fals
             b = maximum(b, 1)  # no data may crash the process
         if instruction in ("add", "sub", "mul") and a.dtype is np.int32 and not (a.from_data or b.from_data):
             instruction += " nsw"  # sizes and counters never overflow, and LLVM makes tighter loops if it knows
-        result = derived(f"{instruction} {a}, {b.name}", a, b)
+        result = result_of(f"{instruction} {a}, {b.name}", a, b)
         return replace(result, dtype=np.bool_) if "cmp" in instruction else result
 
     return apply
@@ -82,7 +82,7 @@ class Value:
         return self ^ -1
 
     def __neg__(self) -> "Value":
-        return derived(f"fneg {self}", self) if self.dtype in _FLOATS else 0 - self
+        return result_of(f"fneg {self}", self) if self.dtype in _FLOATS else 0 - self
 
     def __abs__(self) -> "Value":
         return (self.view(np.int32) & (2**31 - 1)).view(np.float32) if self.dtype in _FLOATS else maximum(self, -self)
@@ -94,7 +94,7 @@ class Value:
             return replace(self, dtype=dtype)
         if self.dtype in _FLOATS:
             whole = self._cast("fptosi", dtype)
-            return derived(f"freeze {whole}", whole)
+            return result_of(f"freeze {whole}", whole)
         signed = self.dtype in (np.int32, np.int64)
         if dtype in _FLOATS:
             return self._cast("sitofp" if signed else "uitofp", dtype)
@@ -113,7 +113,7 @@ class Value:
         return replace(result, name=listing().emit(f"{instruction} {self} to {result.type}"))
 
 
-def derived(instruction: str, first: Value, *others: Value) -> Value:
+def result_of(instruction: str, first: Value, *others: Value) -> Value:
     """The result of an instruction on these operands, in the type of the first."""
     from_data = first.from_data or any(other.from_data for other in others)
     return Value(listing().emit(instruction), first.dtype, first.varies, from_data)
@@ -142,7 +142,7 @@ def in_every_lane(value: Value) -> Value:
     if not value.name.startswith("%"):
         return replace(vector, name=f"splat ({value})")
     first = listing().emit(f"insertelement {vector.type} poison, {value}, i32 0")
-    return derived(
+    return result_of(
         f"shufflevector {vector.type} {first}, {vector.type} poison, <{lanes} x i32> zeroinitializer", vector
     )
 
@@ -168,7 +168,7 @@ def where(condition: Value, chosen: Any, otherwise: Any) -> Value:
     a, b = alike(chosen, otherwise)
     if condition.varies:
         a, b = in_every_lane(a), in_every_lane(b)
-    return derived(f"select {as_value(condition, np.bool_)}, {a}, {b}", a, b, condition)
+    return result_of(f"select {as_value(condition, np.bool_)}, {a}, {b}", a, b, condition)
 
 
 def minimum(first: Any, second: Any) -> Value:

@@ -18,7 +18,7 @@ from nppls_jax.local_search.steps import LOG_SHIFT, Aim
 from nppls_jax.shop.ticks import MAX_TICKS
 
 LOG_ODDS = 5.0
-"""The chains' weights for one objective against another run from `exp(-LOG_ODDS)` to `exp(LOG_ODDS)`."""
+"""An objective towards which a chain leans by 1 more than towards another gets `exp(LOG_ODDS)` times the weight."""
 BUSY, CHANGEOVER = 0.3, 0.02
 """Most moves leave the makespan as it is. These count a mean machine's last end, and changeovers, as shares of it."""
 OVERRUN, AHEAD = 0.5, 0.25
@@ -79,7 +79,7 @@ def scales(archive: Archive, rises: Rises) -> Array:
 
 
 def weightings(leanings: Array, archive: Archive, rises: Rises) -> Array:
-    """(chains, objectives), from leanings between 0 and 1. A typical rise in every objective comes to 1 in all."""
+    """(chains, objectives), from leanings of 0 and more. A typical rise in every objective comes to 1 in all."""
     weights = jnp.exp(LOG_ODDS * leanings) / scales(archive, rises)
     return weights / (weights * rises.typical).sum(axis=1, keepdims=True)
 
@@ -88,18 +88,18 @@ def aims(
     names: tuple[str, ...], tables: Tables, weights: Array, goals: Array, rises: Rises, warmth: Array, polishing: Array
 ) -> Aim:
     """`goals` are the points that the chains are to beat, and `warmth` is the temperature as a share of a rise."""
-    temperature = warmth * rises.weighted * (len(tables.releases) / len(tables.job_orders)) ** FINENESS
+    temperature = warmth * rises.weighted * (tables.n_groups / tables.n_jobs) ** FINENESS
     noise, tidiness = (
         jnp.where(polishing, POLISHING_NOISE, 1),
         temperature * jnp.where(polishing, POLISHING_TIDINESS, 1),
     )
     of, machines = dict(zip(names, weights.T, strict=True)), (tables.free < MAX_TICKS).sum()
     tie = TIE * tidiness / _operation(tables)
-    length = tables.stage_work * len(tables.free) / machines + len(tables.free) * _operation(tables)
+    length = tables.stage_work * tables.n_stages / machines + tables.n_stages * _operation(tables)
     guides = {
         "tardiness": TARDINESS * of.get("penalty", 0) / (length + 5 * tables.mean_slope)
-        + tie / _mean_weight(tables) / len(tables.releases),
-        "change": tie / len(tables.releases),
+        + tie / _mean_weight(tables) / tables.n_groups,
+        "change": tie / tables.n_groups,
         "changeover": CHANGEOVER * of.get("makespan", 0) + tie,
         "clutter": CLUTTER * tidiness,
         "busy": (BUSY * of.get("makespan", 0) + tie) / machines,
@@ -122,7 +122,7 @@ def aims(
 
 
 def _operation(tables: Tables) -> Array:
-    return tables.stage_work / len(tables.job_orders)
+    return tables.stage_work / tables.n_jobs
 
 
 def _mean_weight(tables: Tables) -> Array:

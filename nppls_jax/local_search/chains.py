@@ -27,7 +27,7 @@ def drafted(tables: Tables, numbers: Any) -> LotPlan:
     drafts = jnp.asarray(tables.drafts)[numbers % 2]
     columns = dict(zip(DRAFTED, jnp.unstack(drafts, axis=-1), strict=True))
     rows = jnp.stack([columns.get(field, 0 * columns["size"]) for field in Lots._fields], axis=-1)
-    rows = jnp.pad(rows, ((0, 0), (0, len(tables.job_orders) - drafts.shape[1]), (0, 0)))
+    rows = jnp.pad(rows, ((0, 0), (0, tables.n_jobs - drafts.shape[1]), (0, 0)))
     return LotPlan(rows, jnp.zeros(len(drafts), np.int32))
 
 

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from nppls_jax.driver.floats import rounded
 from nppls_jax.driver.streams import word_at
-from nppls_jax.evaluator.objectives import rounded
 
 _DRAWS_FOR_A_MOVE = 64
 BITS_OF_ONE = 0x3F800000

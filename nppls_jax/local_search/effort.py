@@ -37,11 +37,11 @@ def population(problem: Problem) -> int:
 def options(problem: Problem, chains: int, given: Mapping[str, Any], evaluations: int | None) -> dict[str, Any]:
     """Generations long enough to keep the cores busy, and no more points than can be written in a few seconds."""
     tables = jax.device_get(tables_of(problem))
-    capacity = min(max(_OPERATIONS_ON_A_FRONT // (problem.n_jobs * len(tables.free)), _LEAST_CAPACITY), CAPACITY)
+    capacity = min(max(_OPERATIONS_ON_A_FRONT // (problem.n_jobs * tables.n_stages), _LEAST_CAPACITY), CAPACITY)
     if given.keys() & {"sweeps", "proposals"}:
         return {"capacity": capacity}
     work = max(_WORK_OF_A_GENERATION, 6 * min(chains, CHAINS) * _work_between_walks(tables)) / chains
-    moves = work / float(work_of_a_move(tables, min(problem.n_jobs, len(tables.releases) + 40)))
+    moves = work / float(work_of_a_move(tables, min(problem.n_jobs, tables.n_groups + 40)))
     moves = min(moves, MOST_MOVES, (evaluations or math.inf) / chains / _FEWEST_GENERATIONS)
     return {"sweeps": max(2 ** round(math.log2(moves / PROPOSALS)), LEAST_SWEEPS), "capacity": capacity}
 
@@ -54,14 +54,14 @@ def work_of_a_move(tables: Tables, lots: Any) -> Any:
         nanoseconds *= 2.5 if tables.changeovers.shape[-1] <= 2 * LANES else 6
     step = 800 + (lots + 20) * (stages * nanoseconds + 12)
     if tables.stops is not None:  # the share of lots that meet a stop is timed job by job
-        step += 2.6 * len(tables.job_orders) * stages * tables.stops.spanned / (tables.stops.spanned + lots / 8)
+        step += 2.6 * tables.n_jobs * stages * tables.stops.spanned / (tables.stops.spanned + lots / 8)
     return 1e-9 * step / LANES
 
 
 def share_of_a_run(tables: Tables, chains: int, moves: int, mean_lots: Any) -> Any:
     """That a generation is, in which each chain weighs so many moves. Very many chains get more work in all."""
-    stages = len(tables.free)
-    size = min(len(tables.job_orders) * stages / _SMALL, math.sqrt(max(len(tables.releases) * stages / _LARGE, 1)))
+    stages = tables.n_stages
+    size = min(tables.n_jobs * stages / _SMALL, math.sqrt(max(tables.n_groups * stages / _LARGE, 1)))
     work = min(max(_WORK_OF_A_RUN * size, _LEAST_WORK), _MOST_WORK)
     walk = moves * work_of_a_move(tables, mean_lots) + _work_between_walks(tables)
     return min(chains, math.sqrt(CHAINS * chains)) * walk / work
@@ -69,4 +69,4 @@ def share_of_a_run(tables: Tables, chains: int, moves: int, mean_lots: Any) -> A
 
 def _work_between_walks(tables: Tables) -> float:
     """For each chain, whose plans are copied."""
-    return 1e-4 + 1e-7 * len(tables.job_orders)
+    return 1e-4 + 1e-7 * tables.n_jobs

@@ -89,7 +89,7 @@ class Pick:
         return self.xp.where(choice < 0.45, self.lot.option, changed)
 
     def some_of(self, size: Any) -> Any:
-        """From 1 to all but one, and as often a few as all but a few."""
+        """From 1 to all but one: most often a few, and otherwise all but a few."""
         few = self.draws.any_scale(size - 1)
         return self.xp.where(self.draws.chance(0.7), few, size - few)
 

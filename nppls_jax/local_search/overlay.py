@@ -56,11 +56,11 @@ class Overlay:
     """The plan, and from a `first` slot on the entries that it makes with the moves: see `kernels.lots`."""
 
     def __init__(self, rules: Rules, tables: Any) -> None:
-        self._tables, self._single_jobs, jobs = tables, rules.single_jobs, len(tables.job_orders)
+        self._tables, self._single_jobs, jobs = tables, rules.single_jobs, tables.n_jobs
         self.plan, self._spare = LotList(rules, jobs), LotList(rules, jobs)
         self._slots, self._sizes, self._turns = common(jobs + _NEW), scratch(jobs + _NEW), scratch(2)
         self._first, self._count = Variable(0, varies=False), Variable(0, varies=False)
-        self._siblings, self._next_of_order = common(jobs), common(len(tables.releases))
+        self._siblings, self._next_of_order = common(jobs), common(tables.n_groups)
 
     def site(self, window: Window) -> Site:
         sizes = size(len(self._tables.free)), self.plan.count.value

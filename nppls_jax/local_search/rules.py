@@ -24,8 +24,8 @@ class Rules(NamedTuple):
 
     @staticmethod
     def of(tables: Tables, objectives: tuple[str, ...], idle: bool, overtaking: bool) -> "Rules":
-        jobs, (stages, _, machines), features = len(tables.job_orders), tables.free.shape, tables.features
-        single_jobs = jobs == len(tables.releases)
+        jobs, (stages, _, machines), features = tables.n_jobs, tables.free.shape, tables.features
+        single_jobs = jobs == tables.n_groups
         flow_lines = single_jobs and machines == 1 and not features.changeovers and jobs * stages <= _MOST_PRICED
         return Rules(objectives, idle, overtaking, features, single_jobs, flow_lines and "makespan" in objectives)
 

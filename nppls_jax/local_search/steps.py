@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from nppls_jax.driver.floats import rounded
 from nppls_jax.evaluator.lots import TIES
-from nppls_jax.evaluator.objectives import rounded
 from nppls_jax.local_search.draws import Draws
 from nppls_jax.local_search.moves import Window
 from nppls_jax.local_search.rules import LANES

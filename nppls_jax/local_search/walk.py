@@ -54,7 +54,7 @@ def site_of(tables: Any, plan: LotPlan, window: Window) -> Site:
     return Site(
         jnp,
         tables,
-        jnp.int32(len(tables.free)),
+        jnp.int32(tables.n_stages),
         count,
         lambda slot: Lots(*(field[slot] for field in lots)),
         sibling_of,

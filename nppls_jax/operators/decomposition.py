@@ -8,7 +8,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from nppls_jax.evaluator.objectives import rounded
+from nppls_jax.driver.floats import rounded
 from nppls_jax.operators.population import Population
 from nppls_jax.pareto.directions import unit_vectors
 from nppls_jax.pareto.feasibility import feasible_or, infeasibility, is_feasible

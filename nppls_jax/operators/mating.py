@@ -8,6 +8,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from nppls_jax.driver.streams import draw_indices
 from nppls_jax.driver.tiles import for_each
 from nppls_jax.operators import permutations, real
 from nppls_jax.operators.population import Population, Score, random_population, try_each
@@ -67,10 +68,6 @@ def first_parents(key: Array, problem: Searchable, count: int, start: Array | No
 
     positions, objectives = random_population(key, problem, count, start)
     return Population(for_each(spaced, key, positions) if permutations_of(problem) else positions, objectives)
-
-
-def draw_indices(key: Array, count: int | Array, shape: tuple[int, ...]) -> Array:
-    return (jax.random.bits(key, shape, jnp.uint32) % jnp.asarray(count, jnp.uint32)).astype(jnp.int32)
 
 
 def by_feasibility(objectives: Array, count: int | Array) -> Callable[[Array], Array]:

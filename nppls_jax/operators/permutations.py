@@ -7,9 +7,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from nppls_jax.driver.streams import draw_indices
 from nppls_jax.kernels import crossover
 from nppls_jax.kernels.dispatch import Operation
-from nppls_jax.pareto.selection import stable_order
+from nppls_jax.pareto.selection import stable_order, unsorted
 
 
 def partially_mapped(keeper: Array, donor: Array, start: Array, stop: Array) -> Array:
@@ -39,12 +40,11 @@ def breed(key: Array, parents: Array, crossing: Array, insertion_rate: float) ->
     """Two children of two permutations: where `crossing`, PMX and then a swap; and now and then an insertion."""
     length = parents.shape[1]
     cutting, placing, inserting = jax.random.split(key, 3)
-    cuts = jax.random.bits(cutting, (2,), jnp.uint32) % (length + 1)
-    places = (jax.random.bits(placing, (2, 4), jnp.uint32) % length).astype(jnp.int32)
+    cuts, places = draw_indices(cutting, length + 1, (2,)), draw_indices(placing, length, (2, 4))
 
     def child(keeper: Array, donor: Array, places: Array, inserts: Array) -> Array:
         first, second, origin, target = places
-        sources = insertion_sources(jnp, jnp.arange(length), origin, jnp.where(inserts, target, origin))
+        sources = insertion_sources(jnp.arange(length), origin, jnp.where(inserts, target, origin))
         sources = swap_sources(sources, first, jnp.where(crossing, second, first))
         return jnp.take(partially_mapped(keeper, donor, cuts.min(), cuts.max() * crossing), sources, mode="clip")
 
@@ -58,10 +58,10 @@ def swap_sources(slots: Array, first: Array, second: Array) -> Array:
     return jnp.where(slots == first, second, jnp.where(slots == second, first, slots))
 
 
-def insertion_sources(xp: Any, slots: Any, origin: Any, target: Any) -> Any:
+def insertion_sources(slots: Array, origin: Array, target: Array) -> Array:
     """Likewise when the value at `origin` is taken out, and put back at `target`."""
-    remaining = xp.where(slots < target, slots, slots - 1)
-    return xp.where(slots == target, origin, xp.where(remaining < origin, remaining, remaining + 1))
+    remaining = jnp.where(slots < target, slots, slots - 1)
+    return jnp.where(slots == target, origin, jnp.where(remaining < origin, remaining, remaining + 1))
 
 
 def to_position(permutation: Array, lower: Array, upper: Array) -> Array:
@@ -76,4 +76,4 @@ def to_permutation(position: Array, lower: Array, upper: Array) -> Array:
 
 def evenly_spaced(position: Array, lower: Array, upper: Array) -> Array:
     """The values of `to_position` with the same ranks as these."""
-    return to_position(stable_order(stable_order(position)), lower, upper)
+    return to_position(unsorted(jnp.arange(len(position), dtype=jnp.int32), stable_order(position)), lower, upper)

@@ -19,7 +19,7 @@ class Population(NamedTuple):
     Attributes:
         positions: (..., variables).
         objectives: (..., objectives), ready to compare. Those of an infeasible position are all one number above
-            1e36, which rises with its violation, and those with a NaN among them are all infinite.
+            1e36, which rises with its violation, and otherwise those with a NaN among them are all infinite.
 
     Examples:
         >>> members = nj.operators.Population(jnp.zeros((2, 5)), jnp.array([[1.0, 2.0], [3.0, 4.0]]))

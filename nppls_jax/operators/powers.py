@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from nppls_jax.evaluator.objectives import rounded
+from nppls_jax.driver.floats import rounded
 
 _WHOLE_BITS = 5
 _FRACTION_BITS = 23

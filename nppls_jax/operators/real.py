@@ -9,8 +9,8 @@ import numpy as np
 from jax import Array
 
 from nppls_jax import lanes
+from nppls_jax.driver.floats import rounded
 from nppls_jax.driver.streams import as_key, substream, word_at
-from nppls_jax.evaluator.objectives import rounded
 from nppls_jax.kernels.dispatch import Operation
 from nppls_jax.operators.powers import any_power, exp2, is_whole, log2, power, whole_power
 from nppls_jax.problems.space import as_float32, as_parameter
@@ -85,7 +85,7 @@ BLENDING = Operation("blends", _in_jax, _in_a_kernel, lambda *arguments: argumen
 
 
 def mutate(key: Array, position: Array, lower: Array, upper: Array, eta: Any = 20) -> Array:
-    """Polynomial mutation (Deb and Goyal 1996), of each variable with the chance `1 / variables`.
+    """Polynomial mutation (Deb and Goyal 1996), of each variable with the chance `1 / variables`, up to a half.
 
     Args:
         key: One JAX key.

@@ -10,8 +10,8 @@ import numpy as np
 from jax import Array
 
 from nppls_jax import lanes
+from nppls_jax.driver.floats import rounded
 from nppls_jax.driver.streams import halves, substream, word_at
-from nppls_jax.evaluator.objectives import rounded
 from nppls_jax.kernels.dispatch import Operation
 from nppls_jax.problems.space import Searchable
 

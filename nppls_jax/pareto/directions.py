@@ -12,7 +12,7 @@ import numpy as np
 from jax import Array
 
 from nppls_jax import lanes
-from nppls_jax.evaluator.objectives import rounded
+from nppls_jax.driver.floats import rounded
 from nppls_jax.kernels.dispatch import Operation
 
 

@@ -18,7 +18,7 @@ _LOST_BITS = 5
 def comparable(objectives: Array, violations: Array | None = None) -> Array:
     """(..., objectives) as a search compares them. `violations` is (..., constraints), and each should be at most 0.
 
-    A point with NaN or minus infinity among its objectives is worse than any other.
+    A feasible point with NaN or minus infinity among its objectives is worse than any other.
     """
     objectives = jnp.where((objectives > -jnp.inf).all(axis=-1, keepdims=True), objectives, jnp.inf)
     if violations is None or not violations.shape[-1]:

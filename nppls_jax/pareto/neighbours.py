@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from nppls_jax.evaluator.objectives import rounded
+from nppls_jax.driver.floats import rounded
 from nppls_jax.kernels.archive import FAR
 from nppls_jax.pareto.selection import indices_of
 

@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from nppls_jax.evaluator.decoders import ordered_bits
+from nppls_jax.driver.floats import ordered_bits
 from nppls_jax.kernels.dispatch import Operation
 from nppls_jax.kernels.fronts import rank_by_pairs, rank_by_staircases
 from nppls_jax.kernels.ranking import rank_by_bisection

@@ -8,7 +8,7 @@ import numpy as np
 from jax import Array, lax
 
 from nppls_jax.driver.devices import is_bulky
-from nppls_jax.evaluator.decoders import ordered_bits
+from nppls_jax.driver.floats import ordered_bits
 from nppls_jax.kernels import copying
 from nppls_jax.kernels.dispatch import Operation
 from nppls_jax.kernels.ranking import radix_order

@@ -29,7 +29,7 @@ class Plans(_Sequences):
     """Plans as int32 arrays with any leading axes. As a tuple they are `(orders, options, holds)`.
 
     Args:
-        orders: (..., jobs): the order of the job in each slot. Each order appears as often as its quantity.
+        orders: (..., jobs): the order of the job in each slot. Each order appears once for each of its jobs.
         options: (..., jobs): which of its type's options that job takes. One beyond the last counts as the last.
         holds: (..., orders): the tick before which each order does not start, up to the latest `d2`. Only with idle
             time.
@@ -75,7 +75,7 @@ class Plans(_Sequences):
 
 def as_lots(xp: Any, tables: Tables, plans: Plans) -> LotPlan:
     """Whatever is out of range counts as the nearest that is not. `xp` is `numpy` or `jax.numpy`."""
-    jobs, orders = plans.orders.shape[-1], xp.clip(plans.orders, 0, len(tables.releases) - 1)
+    jobs, orders = plans.orders.shape[-1], xp.clip(plans.orders, 0, tables.n_groups - 1)
     options, slots = xp.clip(plans.options, 0, tables.option_counts[orders] - 1), xp.indices(orders.shape)[-1]
     columns = xp.zeros((*orders.shape, len(LOT_COLUMNS)), np.int32) if plans.lots is None else plans.lots
     joins, keeps_setup, stage, lag, hold, finish, looks_ahead = xp.moveaxis(columns, -1, 0)
@@ -83,7 +83,7 @@ def as_lots(xp: Any, tables: Tables, plans: Plans) -> LotPlan:
     firsts = xp.sort(xp.where(alike & (joins != 0), jobs, slots), axis=-1)  # of each lot, and then beyond the last
 
     overtaking = xp.zeros(orders.shape[:-1], bool) if plans.overtaking is None else plans.overtaking != 0
-    lag = xp.where(overtaking[..., None] & (stage >= 0) & (stage < len(tables.free)), lag.clip(-MOST_LAG, MOST_LAG), 0)
+    lag = xp.where(overtaking[..., None] & (stage >= 0) & (stage < tables.n_stages), lag.clip(-MOST_LAG, MOST_LAG), 0)
     if plans.holds is not None:
         holds = worked(xp, tables.breaks, xp.minimum(plans.holds, tables.last_hold))
         hold = xp.maximum(hold, xp.take_along_axis(holds, orders, -1))

@@ -277,7 +277,7 @@ def schedules(problem: Problem, solutions: np.ndarray | Plans) -> list[Schedule]
     instance, ticks, lot_plans = problem.instance, ticks_of(problem), None
     if isinstance(solutions, Plans):
         if (np.sort(solutions.orders) != np.asarray(problem.job_orders)).any():
-            raise InputError("plans: each order must appear as often as its quantity")
+            raise InputError("plans: each order must appear once for each of its jobs, as in Problem.job_orders")
         jobs, plans = np.argsort(np.argsort(solutions.orders, kind="stable")), solutions
         if plans.holds is not None:  # as `evaluate_plans` takes them
             plans = plans._replace(holds=plans.holds.clip(0, int(problem._tables.last_hold)))

@@ -1,1 +1,1 @@
-"""Results to look at: the interactive page, and matplotlib figures."""
+"""Results to look at: the page, the handouts and the figures."""

@@ -42,7 +42,6 @@ def write_report(result: Result, folder: str | Path) -> Path:
         style=asset("page.css"), data="\n".join(blocks), script="\n".join(map(asset, _SCRIPTS))
     )
     path = Path(folder) / REPORT
-    path.parent.mkdir(parents=True, exist_ok=True)
     write_atomic(path, page)
     return path
 

@@ -16,7 +16,7 @@ def in_background(work: Callable[[], Value]) -> Future[Value]:
     def run() -> None:
         try:
             future.set_result(work())
-        except Exception as error:
+        except BaseException as error:  # a user's code may call `sys.exit`
             future.set_exception(error)
 
     threading.Thread(target=run, name=_NAME).start()

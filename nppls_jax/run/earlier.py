@@ -72,7 +72,10 @@ def _plan_behind(shop: Instance, schedule: Schedule) -> Plan:
 
 
 def _adapt(problem: Problem, old: Instance, schedule: Schedule, plan: Plan) -> tuple[list[Any], ...]:
-    """Jobs that remain keep their sequence, their lot and, where they can, their route. New jobs go to the end."""
+    """Jobs that remain keep their sequence, their lot and, where they can, their route. New jobs go to the end.
+
+    It gives the orders, the options, the holds, and for each job a row of `LOT_COLUMNS`.
+    """
     instance, ticks, backlog = problem.instance, ticks_of(problem), backlog_of(problem.instance)
     today = dict(zip((order.name for order in instance.orders), instance.order_jobs, strict=True))
     matches = (

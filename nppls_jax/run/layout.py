@@ -29,7 +29,7 @@ def cpu_devices_fed(problem: Searchable, population: int, hosts: int) -> int:
     """How many of each host are worth having. The cores that this leaves share the work of those devices."""
     members = _FEWEST_MEMBERS
     if isinstance(problem, Problem) and problem.backend == "auto":
-        members = 128
+        members = 128  # a fused kernel scores fewer sooner than devices can agree
     elif isinstance(problem, FunctionProblem):  # choosing and varying a candidate are work too
         members = max(members, _WORK_FOR_A_CPU_DEVICE // (1000 + 6 * len(problem.lower) + work_of(problem)))
     fitting = max(COPIES_BYTES // bytes_for_a_device(problem, population), 2)

@@ -53,6 +53,7 @@ def drive(
             progress.wall_seconds = now - origin
             left = _seconds_left(setup, progress)
             count = chunk_length(seconds_each, 0 if callback else count, total - progress.generation, left)
+            # The share of the run that each generation is, so that the run is complete when the time is up.
             pace = (1 - progress.time_share) * seconds_each / left if left > 0 else 0.0
             stop = _reason_to_stop(setup, progress, count, bound)
             stop = stop or ("interrupt" if interrupted.is_set() else "callback" if is_called_off else None)
@@ -60,7 +61,7 @@ def drive(
             vote: list[Any] = [stop, count, pace, now >= next_save]
             votes = hosts.share(vote) if hosts else [vote]
             stop, count, pace, save_now = votes[0]
-            stop = stop or next((vote[0] for vote in votes if vote[0] in _UNFINISHED), None)
+            stop = stop or next((reason for reason, *_ in votes if reason in _UNFINISHED), None)
             if save and (stop in _UNFINISHED or (save_now and not stop)):
                 save()
                 next_save = time.monotonic() + save_every
@@ -113,7 +114,8 @@ def _seconds_left(setup: Setup, progress: Progress) -> float:
         return setup.settings.time_limit - progress.wall_seconds
     points = progress.history[-1].points
     writing = seconds_to_write(setup.problem.instance, points) if isinstance(setup.problem, Problem) else 0.15
-    return setup.settings.time_limit - progress.wall_seconds - writing - 1e-5 * len(progress.history)
+    writing += 1e-5 * len(progress.history)  # for the history's file
+    return setup.settings.time_limit - progress.wall_seconds - writing
 
 
 def chunk_length(seconds_each: float, last: int, generations_left: int, seconds_left: float = math.inf) -> int:

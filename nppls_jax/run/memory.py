@@ -9,8 +9,8 @@ import jax
 import numpy as np
 
 from nppls_jax.driver.devices import population_mesh
-from nppls_jax.driver.limits import free_memory
 from nppls_jax.errors import InputError
+from nppls_jax.limits import free_memory
 from nppls_jax.run.chunks import begin
 from nppls_jax.run.layout import bytes_for_a_device
 from nppls_jax.run.setup import Setup

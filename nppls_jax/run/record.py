@@ -1,17 +1,14 @@
 """What is recorded of a run. Nothing here waits for JAX."""
 
 import json
-import platform
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from functools import cache
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 from nppls_jax.errors import InputError
 from nppls_jax.files.digest import digest
-from nppls_jax.result import Snapshot
+from nppls_jax.result import Snapshot, versions
 from nppls_jax.run.fingerprint import described, name_of
 from nppls_jax.run.settings import Settings
 from nppls_jax.shop.objectives import DEFAULT
@@ -43,11 +40,11 @@ class Progress:
 
 
 def run_record(settings: Settings, devices: list[Any], progress: Progress, stopped: str) -> dict[str, Any]:
-    """`Result.run`, but for what only a shop has."""
+    """`Result.run`, without `inputs` and `lower_bound`."""
     return {
         "settings": recorded_settings(settings),
         "seed": settings.seed,
-        "versions": _versions(),
+        "versions": versions("nppls-jax", "jax", "jaxlib", "numpy", "optax", "python"),
         "devices": {"kind": devices[0].device_kind, "count": len(devices)} if devices else None,
         "generations": progress.generation,
         "evaluations": progress.history[-1].evaluations if progress.history else 0,
@@ -71,12 +68,6 @@ def _recorded(option: Any) -> Any:
     return f"{name} #{digest(contents)[:8]}"
 
 
-@cache
-def _versions() -> dict[str, str]:
-    packages = {name: version(name) for name in ("nppls-jax", "jax", "jaxlib", "numpy", "optax")}
-    return packages | {"python": platform.python_version()}
-
-
 def require_same_run(stored: dict[str, Any], identity: dict[str, Any], path: Path, options: Mapping[str, Any]) -> None:
     stored = _BEFORE_THEY_WERE_SETTINGS | stored
     if isinstance(then := stored.get("options"), dict):  # an older record has only a function's name
@@ -97,5 +88,5 @@ def differences(old: dict[str, Any], new: dict[str, Any], place: str = "") -> It
         elif isinstance(old[key], dict) and isinstance(new[key], dict):
             yield from differences(old[key], new[key], f"{place}{key}: ")
         elif old[key] != new[key]:
-            was, now = (json.dumps(side[key], ensure_ascii=False).replace("null", "unset") for side in (old, new))
+            was, now = ("unset" if x is None else json.dumps(x, ensure_ascii=False) for x in (old[key], new[key]))
             yield f"{place}{key}: " + ("changed" if key in ("content", *DIGESTS) else f"was {was}, is now {now}")

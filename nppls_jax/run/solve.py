@@ -1,4 +1,4 @@
-"""From an instance or a problem to a result, for one seed or for many."""
+"""One run, from an instance or a problem to a result."""
 
 import time
 import warnings

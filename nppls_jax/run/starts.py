@@ -53,6 +53,7 @@ def starting_points(setup: Setup, given: Any = None) -> tuple[Any, list[Schedule
 
 
 def _for_a_shop(setup: Setup, problem: Problem, given: Any) -> tuple[Any, list[Schedule]]:
+    """What the search starts from, and the given and kept schedules, which compete for the front as they are."""
     shop, traits = problem.instance, traits_of(str(setup.settings.algorithm))
     kept = [carried_on(shop, ticks_of(problem))] if backlog_of(shop).planned else []
     positions = None if given is None or isinstance(given, Result | Plans) else _positions(problem, given)
@@ -70,7 +71,7 @@ def _for_a_shop(setup: Setup, problem: Problem, given: Any) -> tuple[Any, list[S
         return positions, competing
     plans = earlier_plans(problem, [*sources, *((shop, schedule) for schedule in own)], setup.settings.same_sequence)
     if traits.searches_plans:
-        return plans if traits.searches_lots else Plans(*plans), competing
+        return plans if traits.searches_lots else Plans(*plans), competing  # which drops lots and overtaking
     nearest = nearest_positions(problem, plans)
     return nearest if positions is None else np.vstack([positions, nearest]), competing
 

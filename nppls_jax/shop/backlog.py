@@ -10,7 +10,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from nppls_jax.shop.calendar import calendar_of
-from nppls_jax.shop.instance import Instance, derived
+from nppls_jax.shop.instance import Instance, derived, line_indices, stage_indices
 from nppls_jax.shop.operation import EXACT, Operation, Place, queues
 
 _ZERO = Decimal(0)
@@ -128,7 +128,7 @@ class Backlog:
     def _machines_in_use(self) -> Iterator[tuple[Place, Machine]]:
         """A changeover has begun before `now` only where the earlier schedule needs it to."""
         instance, planned = self._instance, queues(self.planned)
-        lines = {line.name: index for index, line in enumerate(instance.lines)}
+        lines = line_indices(instance)
         for place, (*_, last) in queues(instance.past.begun if instance.past else ()).items():
             line, stage, free = lines[place[0]], instance.stages.index(place[1]), self.now
             if place in planned:
@@ -147,8 +147,8 @@ def visits_of(instance: Instance) -> dict[int, dict[int, int]]:
     visits: dict[int, dict[int, int]] = defaultdict(dict)
     if not instance.past:
         return visits
-    stages = {name: index for index, name in enumerate(instance.stages)}
-    lines = {line.name: index for index, line in enumerate(instance.lines)}
+    stages = stage_indices(instance)
+    lines = line_indices(instance)
     for row in instance.past.begun:
         if row.job:
             visits[row.job - 1][stages[row.stage]] = lines[row.line]

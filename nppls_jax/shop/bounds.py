@@ -37,7 +37,8 @@ def makespan_bound(instance: Instance, quickly: bool = False) -> float:
     A machine waits for its first job (a head), works and is changed over, and its last job still has to finish
     (a tail). The bound is the largest that this gives for an order, for a stage, and for the best split over the
     routes. `quickly` leaves the last out, which needs SciPy, and so gives a weaker bound.
-    All this is on the shop's clock, and the stops of single machines count as waits.
+    All this is on the shop's clock, and the stops of single machines count as waits. Half-made jobs that leave their
+    machines within the frozen time are taken to go on together.
     """
     kept = max(backlog_of(instance).done)
     if not backlog_of(instance).groups:

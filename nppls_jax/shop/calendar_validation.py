@@ -16,7 +16,7 @@ MAX_CLOSED_PERIODS = 10_000_000
 
 
 def calendar_faults(instance: Instance) -> Iterator[str]:
-    """Each step counts on those before it."""
+    """Take only the first fault: each check counts on those before it."""
     for step in (_rule_faults, _machine_faults) if instance.shifts or instance.downtime else ():
         yield from step(instance)
 

@@ -19,6 +19,7 @@ from nppls_jax.shop.calendar import MAX_DAYS, calendar_of
 from nppls_jax.shop.instance import Instance
 from nppls_jax.shop.plan import Lot, Plan
 from nppls_jax.shop.ticks import MAX_TICKS, Ticks
+from nppls_jax.shop.validation import known_types
 
 MOST_CUTS = 256
 """Cutting orders into smaller lots adds no more lots than this."""
@@ -101,8 +102,7 @@ def _by_rule(instance: Instance, ticks: Ticks, largest_lot: int) -> Draft:
 
 def _by_urgency(instance: Instance) -> list[int]:
     """The groups by the end of their due windows, but none before its release. Those without one come last."""
-    listed = dict.fromkeys(job_type for line in instance.lines for job_type in line.times)
-    ranks = {job_type: rank for rank, job_type in enumerate(listed)}
+    ranks = {job_type: rank for rank, job_type in enumerate(known_types(instance))}
     urgency = [
         (*((max(order.due[2], order.release), 0) if order.due else (Decimal("inf"), order.release)), ranks[order.type])
         for order in (instance.orders[group.order] for group in backlog_of(instance).groups)

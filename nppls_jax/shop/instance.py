@@ -130,6 +130,8 @@ class Instance:
         n_jobs: How many jobs the orders make.
         options: For each ordered type, the routes that can make it. Routes count the lines, and then the jumps.
 
+    Its other attributes are private.
+
     Examples:
         >>> instance = nj.paper_instance("2_4_10")
         >>> instance.n_jobs, instance.options[instance.orders[0].type]
@@ -148,6 +150,7 @@ class Instance:
     downtime: tuple[Downtime, ...] = ()
     batch_sizes: dict[str, int] = field(default_factory=dict)
     past: Past | None = None
+    dates: str | None = field(default=None, compare=False)
 
     def __repr__(self) -> str:
         return (
@@ -236,6 +239,14 @@ class Instance:
             pattern = (rule.line, rule.stage, rule.source, rule.target)
             rules.setdefault(tuple(part is not None for part in pattern), {})[pattern] = index
         return rules
+
+
+def stage_indices(instance: Instance) -> dict[str, int]:
+    return {name: index for index, name in enumerate(instance.stages)}
+
+
+def line_indices(instance: Instance) -> dict[str, int]:
+    return {line.name: index for index, line in enumerate(instance.lines)}
 
 
 def machine_counts(instance: Instance) -> dict[tuple[str, str], int]:

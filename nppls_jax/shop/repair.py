@@ -5,7 +5,7 @@ from decimal import Decimal, localcontext
 
 from nppls_jax.shop.backlog import backlog_of
 from nppls_jax.shop.construction import drafts
-from nppls_jax.shop.instance import Instance
+from nppls_jax.shop.instance import Instance, line_indices, stage_indices
 from nppls_jax.shop.operation import EXACT, Operation
 from nppls_jax.shop.plan import Lot
 from nppls_jax.shop.reference import Workshop
@@ -18,8 +18,8 @@ def carried_on(instance: Instance, ticks: Ticks) -> Schedule:
 
     Jobs that are new, or whose rows no longer fit, come last, as the hand rule has them.
     """
-    backlog, stages = backlog_of(instance), {name: index for index, name in enumerate(instance.stages)}
-    lines, rows = {line.name: index for index, line in enumerate(instance.lines)}, _still_planned(instance)
+    backlog, stages = backlog_of(instance), stage_indices(instance)
+    lines, rows = line_indices(instance), _still_planned(instance)
     ready = {job: group.release for group in backlog.groups for job in group.jobs}
     planned, fallback = {row.job - 1 for row in rows}, drafts(instance, ticks)[0].plan(instance)
     with localcontext(EXACT):

@@ -10,7 +10,7 @@ from itertools import pairwise
 from nppls_jax.errors import InputError, InputWarning, unknown
 from nppls_jax.shop.backlog import routes_through, visits_of
 from nppls_jax.shop.calendar import calendar_of
-from nppls_jax.shop.instance import Instance, Order, Past, machine_counts
+from nppls_jax.shop.instance import Instance, Order, Past, machine_counts, stage_indices
 from nppls_jax.shop.operation import Operation, queues
 
 Faults = Iterator[tuple[Operation | None, str]]
@@ -101,13 +101,13 @@ def _matched_jobs(
 
 
 def past_faults(instance: Instance) -> Faults:
-    """What makes a past impossible, each with the row that shows it. Each step counts on those before it."""
+    """What makes a past impossible, with the row that shows it. Take the first: each check counts on those before."""
     for step in (_naming_faults, _sequence_faults, _route_faults):
         yield from step(instance, instance.past) if instance.past else ()
 
 
 def _naming_faults(instance: Instance, past: Past) -> Faults:
-    lines, stages = {line.name: line for line in instance.lines}, {s: n for n, s in enumerate(instance.stages)}
+    lines, stages = {line.name: line for line in instance.lines}, stage_indices(instance)
     latest = calendar_of(instance).limit if instance.shifts or instance.downtime else _LATEST
     for row in past.rows:
         if row.stage not in stages:
@@ -142,7 +142,7 @@ def _sequence_faults(instance: Instance, past: Past) -> Faults:
             if row.start < before.end:
                 other = f"{before.order!r}, which runs until {before.end.normalize():f}"
                 yield row, f"kept rows overlap on line {line}, {stage}, machine {machine}: this one and one of {other}"
-    stages = {name: index for index, name in enumerate(instance.stages)}
+    stages = stage_indices(instance)
     for before, row in pairwise(sorted(past.rows, key=lambda row: (row.job, stages[row.stage], row.start))):
         if row.job and row.job == before.job and row.start < past.frozen_until:
             if row.stage == before.stage:
@@ -153,7 +153,7 @@ def _sequence_faults(instance: Instance, past: Past) -> Faults:
 
 def _route_faults(instance: Instance, past: Past) -> Faults:
     visits, firsts = visits_of(instance), {row.job - 1: row for row in sorted(past.rows, key=lambda row: -row.start)}
-    stages, seen = {name: index for index, name in enumerate(instance.stages)}, set()
+    stages, seen = stage_indices(instance), set()
     for job in sorted({*visits, *firsts} - {-1}):
         job_type, row = _order_of(instance, job).type, firsts.get(job)
         passed = visits.get(job, {})

@@ -10,7 +10,7 @@ from operator import le
 from typing import NamedTuple
 
 from nppls_jax.shop.backlog import backlog_of
-from nppls_jax.shop.instance import Instance, Order
+from nppls_jax.shop.instance import Instance, Order, line_indices
 from nppls_jax.shop.operation import EXACT, Operation, queues
 from nppls_jax.shop.plan import Plan
 
@@ -101,6 +101,11 @@ def assess(instance: Instance, operations: Iterable[Operation], plan: Plan | Non
     return Schedule(operations, tuple(deliveries), float(max(completions.values())), float(total), plan, *sums)
 
 
+def exact_value(schedule: Schedule, objective: str) -> Decimal | float:
+    """The makespan with all its digits, unlike the float, or another objective."""
+    return max(d.completion for d in schedule.deliveries) if objective == "makespan" else getattr(schedule, objective)
+
+
 def undominated(instance: Instance, schedules: Iterable[Schedule], objectives: Sequence[str]) -> tuple[Schedule, ...]:
     """Those that no other beats, by rising first objective.
 
@@ -137,7 +142,7 @@ def changeover_time(instance: Instance, operations: Sequence[Operation]) -> Deci
     """Work that was done for orders that are gone has left its setups too."""
     if not instance.changeovers:
         return Decimal(0)
-    lines = {line.name: index for index, line in enumerate(instance.lines)}
+    lines = line_indices(instance)
     changes = Counter(
         (lines[line], instance.stages.index(stage), before, after)
         for (line, stage, _), queue in queues([*operations, *backlog_of(instance).gone]).items()

@@ -128,17 +128,18 @@ def _decimal_places(times: Iterable[Decimal]) -> int:
     return max([0, *(-int(time.normalize(EXACT).as_tuple().exponent) for time in times)])
 
 
-def changeover_table(instance: Instance, rule_ticks: list[int]) -> np.ndarray | None:
-    if not any(rule_ticks):
+def changeover_table(instance: Instance, values: list[int]) -> np.ndarray | None:
+    """(lines, stages, type before, type after): the value of the last rule that matches, or `None` if all are 0."""
+    if not any(values):
         return None
     types = list(backlog_of(instance).types)
     axes = [[line.name for line in instance.lines], instance.stages, types, types]
     indices = [{None: slice(None)} | {name: i for i, name in enumerate(names)} for names in axes]
     table = np.zeros([len(names) for names in axes], np.int32)
-    for rule, ticks in zip(instance.changeovers, rule_ticks, strict=True):
+    for rule, value in zip(instance.changeovers, values, strict=True):
         fields = (rule.line, rule.stage, rule.source, rule.target)
         if all(field in index for field, index in zip(fields, indices, strict=True)):  # else: not ordered
-            table[tuple(index[field] for field, index in zip(fields, indices, strict=True))] = ticks
+            table[tuple(index[field] for field, index in zip(fields, indices, strict=True))] = value
     same = np.arange(len(types))
     table[:, :, same, same] = 0
     return table if table.any() else None

@@ -1,5 +1,6 @@
 """From a finished study's cells to its tables and figures."""
 
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -38,5 +39,7 @@ def write_outputs(comparisons: list[Comparison], folder: Path, note: str | None 
 
 
 def _csv(rows: list[dict[str, Any]]) -> str:
-    guarded = ([guard(value) if isinstance(value, str) else value for value in row.values()] for row in rows)
-    return csv_text(list(rows[0]), guarded)
+    """A problem with more objectives has more columns, which the others leave empty."""
+    widest = max(rows, key=len)
+    header = list(dict.fromkeys(chain(widest, *rows)))
+    return csv_text(header, ([guard(x) if isinstance(x, str) else x for x in map(row.get, header)] for row in rows))

@@ -1,11 +1,12 @@
 """A study's folder: `study.json` says which study it holds, and `cells/` has the finished cells."""
 
+import json
 import re
 import warnings
 from collections import defaultdict
-from importlib.metadata import version
+from contextlib import suppress
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Final, Literal, Self
 
 import numpy as np
 from pydantic import BaseModel, Field, FiniteFloat, model_validator
@@ -14,10 +15,11 @@ from nppls_jax.errors import InputError, InputWarning
 from nppls_jax.files.digest import digest
 from nppls_jax.files.schema import check_format, validate
 from nppls_jax.files.text import json_text, read_document, write_atomic
-from nppls_jax.result import Result
+from nppls_jax.result import Result, versions
 from nppls_jax.run.record import differences
 from nppls_jax.study.design import Cell, Design
 
+_CELL_FORMAT: Final = 3
 _SNAPSHOTS = 64
 _OUTPUTS = re.compile(r"cells|(runs|tests)\.csv|tables\.(md|tex)|(fronts|convergence)(-\d+)?\.(png|pdf)", re.I)
 
@@ -112,11 +114,13 @@ def versions_note(folder: Path, design: Design) -> str | None:
 
 
 def _versions() -> dict[str, str]:
-    return {package: version(package) for package in ("nppls-jax", "jax", "jaxlib")}
+    return versions("nppls-jax", "jax", "jaxlib")
 
 
 def save_cell(folder: Path, cell: Cell, runs: list[Record]) -> None:
-    stored = _CellFile(format=3, instance=cell.subject.label, contender=cell.contender, versions=_versions(), runs=runs)
+    stored = _CellFile(
+        format=_CELL_FORMAT, instance=cell.subject.label, contender=cell.contender, versions=_versions(), runs=runs
+    )
     write_atomic(_cell_path(folder, cell), stored.model_dump_json() + "\n")
 
 
@@ -137,7 +141,9 @@ def _read_cell(path: Path) -> _CellFile:
     try:
         return _CellFile.model_validate_json(path.read_bytes())
     except ValueError:
-        raise InputError(f"{path}: damaged, or of a later format; delete it to run this cell again") from None
+        with suppress(json.JSONDecodeError, UnicodeError, RecursionError):
+            check_format(json.loads(path.read_bytes()), _CELL_FORMAT, str(path))
+        raise InputError(f"{path}: damaged; delete it to run this cell again") from None
 
 
 def _cell_path(folder: Path, cell: Cell) -> Path:

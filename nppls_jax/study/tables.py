@@ -42,7 +42,7 @@ def ranks_table(group: list[Comparison]) -> Table:
     caption = f"Mean rank over {_count(len(group), 'instance')}; 1 is best."
     if len(group) > 1:
         caption += f" p-values of Friedman's test: {', '.join(p_values)}."
-    if (objectives := max(each.subject.objectives for each in group)) not in ((), DEFAULT):
+    if (objectives := max(each.subject.objectives for each in group)) not in ((), DEFAULT):  # only shops have any
         caption += f" Shops are scored on {', '.join(TITLES[name].lower() for name in objectives)}."
     rows = {name: entries for name, *entries in zip(group[0].contenders, *columns, strict=True)}
     return Table("Friedman ranks", caption, "Contender", tuple(group[0].indicators.values()), rows, {})

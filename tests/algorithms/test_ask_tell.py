@@ -44,6 +44,13 @@ def test_the_front_has_the_positions_that_were_told_and_none_that_are_infeasible
     assert search.ask(KEY, state, 0)[0].shape == (search.evaluations, 3)
 
 
+@pytest.mark.parametrize("ragged", ["objectives", "violations"])
+def test_ragged_rows_are_refused_by_name(ragged):
+    search, told = nj.ask_tell("random", [0], [1], population=2), {"objectives": np.zeros((2, 2))}
+    with pytest.raises(nj.InputError, match=f"{ragged}: expected an array of real numbers"):
+        search.tell(key := jax.random.key(0), search.init(key), np.zeros((2, 1)), **told | {ragged: [[1, 2], [3]]})
+
+
 def test_objectives_that_float32_merges_are_noted():
     search = nj.ask_tell("random", *BOX, population=20)
     positions, state = search.ask(KEY, search.init(KEY), 0)

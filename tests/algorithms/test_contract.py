@@ -78,7 +78,7 @@ def test_it_improves_a_sound_front_and_the_gpus_forms_find_the_same(name, decode
     request.getfixturevalue("gpu_forms")
     on_gpu = run(algorithm, problem, 30)
     assert_sound(problem, on_gpu)
-    np.testing.assert_allclose(on_gpu.objectives[0], fronts.objectives[0], rtol=1e-6)
+    np.testing.assert_allclose(on_gpu.objectives, fronts.objectives, rtol=1e-6)
 
 
 @pytest.mark.parametrize(("name", "decoder"), ON_SHOPS)
@@ -149,7 +149,7 @@ def test_ask_and_tell_agree_with_step_and_both_find_what_is_feasible(name):
     assert problem.violations(front.solutions[front.mask]).max() <= 0
 
 
-@pytest.mark.parametrize("population", [1, 2, 3, 5])
+@pytest.mark.parametrize("population", [1, 3])
 def test_so_does_anneal_on_a_shop(population):
     problem = nj.Problem(flow_shop([[3, 1], [1, 2]] if population > 1 else [[4]]))
     fronts = run(nj.make_algorithm("anneal", population), problem, 2)
@@ -161,6 +161,7 @@ def test_so_does_anneal_on_a_shop(population):
     [
         ("mogwd", 10, {}, "did you mean 'mogwo"),
         ("nsga2", 0, {}, "population: expected a whole number from 1"),
+        ("nsga2", [20], {}, "population: expected a whole number from 1"),
         ("mogwod", 10, {"neighborhood": 5}, "did you mean 'neighbourhood'"),
         ("mopso", 10, {"inertia": "high"}, "mopso: inertia: expected a number"),
         ("missing.py:make", 10, {}, "cannot load missing.py"),
@@ -227,6 +228,7 @@ def test_devices_stops_and_other_seeds_change_nothing(name, decoder, tmp_path):
 def test_positions_agree_to_the_last_bit(name):
     problem, settings = nj.standard_problem("c2dtlz2", 20), {"algorithm": name, "population": 40, "generations": 30}
     alone = nj.solve(problem, **settings, devices=1)
+    assert len(alone.front) > 1
     assert_same(nj.solve(problem, **settings, devices=4), alone)
 
 

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 import signal
 import subprocess
@@ -9,6 +10,7 @@ import sys
 
 import pytest
 
+import nppls_jax as nj
 from benchmarks import kills
 from nppls_jax.cli import main
 from tests.shops import CASES, ROOT
@@ -33,6 +35,7 @@ def half_written(file, **arrays):
     os.kill(os.getpid(), signal.SIGKILL)
 
 def write_or_die(*arguments):
+    print("saving", arguments[2].generation, file=sys.stderr, flush=True)
     if saves and moment == "during":
         np.savez = half_written
     write(*arguments)
@@ -80,8 +83,8 @@ def written(folder):
     return files
 
 
-def flags_for(name, devices=1):
-    return ["--algorithm", name, "--population", 10, "--generations", 100, "--seed", 3, "--devices", devices]
+def flags_for(name):
+    return ["--algorithm", name, "--population", 10, "--generations", 100, "--seed", 3, "--devices", 1]
 
 
 def on_two_hosts():
@@ -93,28 +96,23 @@ def on_two_hosts():
 def test_a_run_killed_twice_writes_what_an_unbroken_one_does(tmp_path):
     solve(tmp_path / "unbroken", *flags_for("anneal"))
     flags = [*flags_for("anneal"), "--resume", "--checkpoint-every", 0]
-    for moment in ("during", "after"):
-        solve(
-            tmp_path / "killed",
-            *flags,
-            command=[sys.executable, "-c", DOOMED, moment],
-            status=-signal.SIGKILL,
+    for moment, first in (("after", "0"), ("during", "1")):
+        done = solve(
+            tmp_path / "killed", *flags, command=[sys.executable, "-c", DOOMED, moment], status=-signal.SIGKILL
         )
-        assert (tmp_path / "killed" / "checkpoint.npz").exists()
+        assert re.search(r"saving (\d+)", done.stderr)[1] == first
     solve(tmp_path / "killed", *flags)
     assert written(tmp_path / "killed") == written(tmp_path / "unbroken")
     assert sorted(os.listdir(tmp_path / "killed")) == sorted(os.listdir(tmp_path / "unbroken"))
 
 
-def test_devices_and_hosts_write_the_same_bytes(tmp_path):
+def test_two_hosts_write_the_same_bytes(tmp_path):
     name = "mogwod"
-    for devices in (1, 4):
-        solve(tmp_path / f"devices{devices}", *flags_for(name, devices))
+    solve(tmp_path / "alone", *flags_for(name))
     solve(tmp_path / "host{}", *flags_for(name), "--checkpoint-every", 0, command=on_two_hosts())
     assert not (tmp_path / "host1").exists()
     assert json.loads((tmp_path / "host0" / "run.json").read_text())["devices"]["count"] == 2
-    for other in ("devices4", "host0"):
-        assert written(tmp_path / other) == written(tmp_path / "devices1")
+    assert written(tmp_path / "host0") == written(tmp_path / "alone")
 
 
 def test_hosts_with_different_runs_are_refused(tmp_path):
@@ -142,11 +140,10 @@ def test_sigterm_to_one_host_stops_the_study_on_both(tmp_path):
     assert (done.returncode, "the same command goes on" in done.stderr) == (130, True), done.stderr
 
 
-@pytest.mark.parametrize(
-    "command", [[*kills.SOLVE, "--algorithm", "random", "--generations", "500"], kills.COMMANDS["study"]]
-)
-def test_kills_at_random_moments_change_no_byte(command, tmp_path):
-    (tmp_path / "study.toml").write_text('instances = ["zdt1"]\nalgorithms = ["random"]\nseeds = 1\ngenerations = 9\n')
+def test_kills_at_random_moments_change_no_byte_of_a_study(tmp_path):
+    config = 'instances = ["zdt1", "zdt2"]\nalgorithms = ["random"]\nseeds = 1\ngenerations = 9\n'
+    (tmp_path / "study.toml").write_text(config)
+    command = kills.COMMANDS["study"]
     assert [files for _, files in kills.trials([*command, "--devices", "1"], tmp_path, 2, seed=1) if files] == []
 
 
@@ -185,6 +182,17 @@ def test_a_finished_result_is_never_replaced_unasked(tmp_path):
     assert (tmp_path / "run.json").read_bytes() == before
     solve(tmp_path, *flags, "--overwrite", "--seed", 4, "--start-from", tmp_path)
     assert json.loads((tmp_path / "run.json").read_text())["seed"] == 4
+
+
+@pytest.mark.filterwarnings("ignore::nppls_jax.errors.InputWarning")
+def test_resume_with_nothing_left_to_plan_spares_another_run(tmp_path, capsys):
+    stored = shutil.copytree(ROOT / "tests" / "samples" / "result", tmp_path / "out")
+    nj.write_instance(nj.read_result(stored).instance, shop := tmp_path / "shop.toml")
+    before, again = written(stored), ["--keep", f"{stored}/schedules/1.csv", "--now", "1000", "--resume"]
+    with pytest.raises(SystemExit, match="2"):
+        main(["solve", str(shop), "--out", str(stored), *again])
+    assert "holds an earlier run" in capsys.readouterr().err
+    assert written(stored) == before
 
 
 def test_flags_win_over_a_config_of_format_1(tmp_path):

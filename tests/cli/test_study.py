@@ -6,6 +6,8 @@ from nppls_jax.cli import main
 from nppls_jax.problems.standard import standard_problem
 from nppls_jax.run.solve import solve
 
+pytestmark = pytest.mark.usefixtures("quick_compiles")
+
 OWN = """
 import nppls_jax as nj
 
@@ -24,6 +26,7 @@ evaluations = 30
 def nppls_study(tmp_path, monkeypatch, capsys):
     """Run the command on a config's text. Gives its status, its output and its errors."""
     monkeypatch.setattr("nppls_jax.cli.study.prepare", lambda *_: None)  # JAX is already running here
+    monkeypatch.setattr("nppls_jax.study.outputs.figure_files", lambda _: [])
 
     def run(config, *flags):
         (tmp_path / "own.py").write_text(OWN)

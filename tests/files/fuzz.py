@@ -147,13 +147,16 @@ def plan(instance, folder):
         nj.Problem(instance, idle=True)
     result = unsearched_result(instance, Settings())
     assert not any(check_schedule(instance, schedule.operations) for schedule in result.schedules)
-    nj.write_result(result, folder / "out")
+    show(again := written_and_read(result, folder / "out"), folder / "out")
+    assert again.instance == instance
+
+
+def written_and_read(result, folder):
+    nj.write_result(result, folder)
     try:
-        again = nj.read_result(folder / "out")
+        return nj.read_result(folder)
     except nj.InputError as error:
         raise AssertionError(f"our own result is refused: {error}") from None
-    assert again.instance == instance
-    show(again, folder / "out")
 
 
 @cache
@@ -250,7 +253,7 @@ def results(folder, rng):
         rng,
     )
     show(result := nj.read_result(stored), stored)
-    nj.write_result(result, folder / "out")
+    written_and_read(result, folder / "out")
     Run(result.instance, Settings(algorithm=rng.choice(["anneal", "random"])), result)
 
 
@@ -278,8 +281,7 @@ def checkpoints(folder, rng, names=("mogwo", "nsga2", "anneal", "format2/mogwod"
     result = run.search(time.monotonic(), folder / "checkpoint.npz", resume=True)
     assert result.run["generations"] == 20
     assert not any(check_schedule(result.instance, schedule.operations) for schedule in result.schedules)
-    nj.write_result(result, folder / "out")
-    show(nj.read_result(folder / "out"), folder / "out")
+    show(written_and_read(result, folder / "out"), folder / "out")
 
 
 def studies(folder, rng):

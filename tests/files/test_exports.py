@@ -139,7 +139,9 @@ def test_the_lines_of_one_order_become_orders(read):
 )
 def test_priorities_become_weights_with_a_note(read, priorities, weights):
     rows = "".join(f"\nO{n},P,1,{priority}" for n, priority in enumerate(priorities.split(",")))
-    with pytest.warns(nj.InputWarning, match="priorit"):
+    with pytest.warns(
+        nj.InputWarning, match="no priority counts" if "soonish" in priorities else "as tardiness weights"
+    ):
         assert [order.tardiness for order in read(f"order,type,qty,Prio{rows}").orders] == weights
 
 

@@ -8,6 +8,7 @@ import pytest
 
 from nppls_jax.errors import InputError
 from nppls_jax.files.instance import instance_data, parse_instance, read_instance, write_instance
+from nppls_jax.files.past import with_past
 from nppls_jax.shop.instance import Changeover, Jump, Order
 from tests.files.damage import assert_survives
 from tests.shops import ROOT, random_instance
@@ -23,6 +24,20 @@ def test_the_samples_of_format_1():
     assert instance.jumps == (Jump("A", "B", "Fräse"),)
     assert instance.changeovers == (Changeover(1), Changeover(Decimal("2.5"), "B", "Paint", "T1", "007"))
     assert instance.orders[0] == Order("Müller & Söhne", "T1", 2, (5, 10, 13, 20), 5, 15, 0)
+
+
+def test_the_sample_with_dates_and_a_calendar():
+    instance = read_instance(SAMPLE.with_name("instance_calendar.toml"))
+    assert [(shift.days, shift.begin, shift.end) for shift in instance.shifts] == [((0, 1, 2, 3, 4), 21600, 79200)]
+    assert [(rule.line, rule.begin, rule.end) for rule in instance.downtime] == [("A", 1560, 1800)]
+    assert [order.due[2] for order in instance.orders] == [3 * 1440 - 360, 16 * 1440 - 360]
+    assert instance.n_jobs == 4
+
+
+def test_now_is_read_as_the_instance_writes_its_dates():
+    instance = read_instance(SAMPLE.with_name("instance_calendar.toml"))
+    for now in ("01/05/2027 06:00", "01.05.2027 06:00"):
+        assert with_past(instance, None, now, None, None).past.now == 1440
 
 
 @pytest.mark.filterwarnings("ignore::nppls_jax.errors.InputWarning")

@@ -235,6 +235,8 @@ def test_large_instances_agree_with_what_is_published(family):
             assert in_file_order(instance).tardiness >= best, row["instance"]
         elif family == "hfs":  # the bound is close only if each time is at its stage
             assert 0.85 * best <= makespan_bound(instance) <= best, row["instance"]
+        else:
+            assert makespan_bound(instance) <= best <= in_file_order(instance).makespan, row["instance"]
 
 
 @needs_data

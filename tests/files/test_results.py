@@ -64,6 +64,13 @@ def test_the_sample_with_a_calendar_lots_and_a_past(tmp_path):
     assert contents(tmp_path) == contents(SAMPLES / "result_planned_again")
 
 
+def test_the_sample_of_a_proven_front(tmp_path):
+    result = read_result(SAMPLES / "result_exact")
+    assert (result.objectives, result.run["proven"]) == (("makespan", "penalty", "flowtime"), True)
+    write_result(result, tmp_path)
+    assert contents(tmp_path) == contents(SAMPLES / "result_exact")
+
+
 def test_every_digit_comes_back(tmp_path):
     result = one_point(time=Decimal("3.12345678901234567891"), holds=(Decimal(0), Decimal("7.00000000000000000001")))
     result = replace(result, run={"seed": np.int64(3), "seconds": 0.1, "settings": {"config": Path("a")}})
@@ -147,6 +154,7 @@ def test_claiming_a_folder(folder, tmp_path):
     ("name", "old", "new", "message"),
     [
         ("run.json", '"format": 1', '"format": 2', "format: 2 is newer"),
+        ("plans.json", '"format": 1', '"format": 2', "format: 2 is newer"),
         ("run.json", '"instance"', '"shop"', "the key 'instance' is missing"),
         ("run.json", '"quantity": 2', '"quantity": 0', "instance: orders #1"),
         ("run.json", "11.5", '"low"', "lower_bound: must be a number"),

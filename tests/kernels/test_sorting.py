@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from nppls_jax import lanes
-from nppls_jax.evaluator.decoders import ordered_bits
-from nppls_jax.kernels.sorting import sort, sortable
+from nppls_jax.driver.floats import ordered_bits
+from nppls_jax.kernels.sorting import room_to_sort, sort
 from tests.kernels.running import FORMS, run
 
 
@@ -26,7 +26,7 @@ def hard_rows(count):
 
 
 def argsort(values, order):
-    words = sortable(len(values))
+    words = room_to_sort(len(values))
     for index in lanes.loop(len(values)):
         words[index] = lanes.pair(ordered_bits(lanes, values[index]), index)
     sort(words, len(values))

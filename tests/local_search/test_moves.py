@@ -80,6 +80,10 @@ def jobs_by(lots, *fields):
     return Counter(key for lot, key in zip(lots, only(lots, *fields), strict=True) for _ in range(lot.size))
 
 
+def test_all_ten_moves_are_drawn():
+    assert len(moves.shares(RULES, TABLES)) == 10
+
+
 @pytest.mark.parametrize("move", moves.shares(RULES, TABLES), ids=lambda move: move.__name__)
 def test_every_move_keeps_each_job_on_a_route_of_its_own_and_spares_the_lots_before_the_window(move):
     for lots in outcomes(move):
@@ -123,11 +127,13 @@ def test_split_makes_two_lots_of_one():
 
 
 def test_trade_passes_jobs_of_two_orders_to_each_others_routes():
+    changed = set()
     for lots in outcomes(moves.trade):
         before, after = (jobs_by(plan, "order", "option") for plan in (LOTS, lots))
         assert len(lots) > len(LOTS)
-        assert len(before - after) in (0, 2)
+        changed.add(len(before - after))
         assert sorted(option for _, option in before - after) == sorted(option for _, option in after - before)
+    assert changed == {0, 2}
 
 
 def test_pour_passes_jobs_between_an_orders_lots_and_may_merge_them():

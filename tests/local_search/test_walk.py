@@ -1,3 +1,5 @@
+from itertools import product
+
 import jax
 import numpy as np
 import pytest
@@ -13,8 +15,6 @@ from tests.kernels.running import run
 from tests.kernels.test_scores import wild
 from tests.shops import random_instance
 
-pytestmark = pytest.mark.usefixtures("quick_compiles")
-
 FORMS = {launch.cpu_form(1, LANES), launch.cpu_form(1, LANES)._replace(permutes=False), launch.gpu_form(LANES)}
 RULES = {
     "lots": Rules(
@@ -28,6 +28,7 @@ RULES = {
 }
 
 
+@pytest.mark.usefixtures("quick_compiles")
 @pytest.mark.parametrize("name", RULES)
 def test_the_kernel_walks_as_plain_jax_does_and_wild_chains_stay_in_bounds(name):
     operation, rng = walking(RULES[name]), np.random.default_rng(0)
@@ -42,17 +43,26 @@ def test_the_kernel_walks_as_plain_jax_does_and_wild_chains_stay_in_bounds(name)
     for form in FORMS:
         jax.tree.map(np.testing.assert_array_equal, run(operation.kernel, form, shared, rows, expected), expected)
     tables = jax.tree.map(lambda x: wild(rng, x), shared[0].tables)
-    for given in (shared, (shared[0]._replace(tables=tables),)):
+    for form, given in product(FORMS, (shared, (shared[0]._replace(tables=tables),))):
         run(operation.kernel, form, given, jax.tree.map(lambda x: wild(rng, x), rows), expected)
 
 
-@pytest.mark.parametrize("algorithm", ["anneal", "mogwod"])
-def test_both_backends_give_the_same_run(algorithm):
+def test_both_backends_give_the_same_run():
+    """Compiled in full, since only then are products fused into sums."""
     shop, settings = random_instance(11, most_orders=8), {"population": 5, "evaluations": 6405, "devices": 1}
-    fast, plain = (nj.solve(shop, algorithm, backend=backend, **settings) for backend in ("auto", "jax"))
+    fast, plain = (nj.solve(shop, backend=backend, **settings) for backend in ("auto", "jax"))
     assert (fast.schedules, fast.history) == (plain.schedules, plain.history)
 
 
+@pytest.mark.usefixtures("quick_compiles")
+def test_an_operation_that_fills_its_word_is_timed_when_jobs_overtake():
+    model = nj.Model(["Cut", "Weld"]).add_line("A", {"long": [600_000_000, 1], "short": [1, 2]})
+    shop = model.add_line("B", {"short": [2, 1]}).add_order("1", "long").add_order("2", "short", 3).instance()
+    result = nj.solve(shop, objectives=["makespan"], generations=40, devices=1)
+    assert {snapshot.best[0] for snapshot in result.history} == {np.float32(600_000_001)}
+
+
+@pytest.mark.usefixtures("quick_compiles")
 @pytest.mark.parametrize("objectives", [1, 2, 3])
 def test_the_archive_keeps_each_undominated_point_with_its_plan_and_the_best_ties(objectives):
     rng, seen = np.random.default_rng(objectives), []

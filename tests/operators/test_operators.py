@@ -118,5 +118,5 @@ def test_insertions_and_swaps_are_those_of_a_list():
     for origin, target in np.ndindex(6, 6):
         items = list(range(6))
         items.insert(target, items.pop(origin))
-        assert insertion_sources(np, np.arange(6), origin, target).tolist() == items
+        assert insertion_sources(np.arange(6), origin, target).tolist() == items
     assert swap_sources(np.arange(5), 3, 1).tolist() == [0, 3, 2, 1, 4]

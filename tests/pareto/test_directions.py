@@ -8,8 +8,6 @@ from scipy.spatial.distance import cdist
 import nppls_jax as nj
 from nppls_jax.pareto.directions import NEAREST, nearest, unit_vectors
 
-pytestmark = pytest.mark.usefixtures("quick_compiles")
-
 
 @pytest.mark.parametrize(("objectives", "layers"), [(2, [9]), (3, [12]), (5, [6]), (8, [3, 2]), (15, [2, 1])])
 def test_weight_vectors_are_those_of_deb_and_jain(objectives, layers):

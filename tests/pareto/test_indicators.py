@@ -1,12 +1,9 @@
 from math import sqrt
 
-import moocore
 import numpy as np
 import pytest
 from pymoo.indicators.gd import GD
-from pymoo.indicators.hv import HV
 from pymoo.indicators.igd import IGD
-from pymoo.indicators.igd_plus import IGDPlus
 from pymoo.util.nds.non_dominated_sorting import find_non_dominated
 
 from nppls_jax.errors import InputError
@@ -28,14 +25,16 @@ def awkward_fronts(kind, objectives):
 
 @pytest.mark.parametrize("objectives", [2, 3])
 @pytest.mark.parametrize("kind", ["plain", "duplicates", "one point", "constant"])
-def test_indicators_agree_with_pymoo_and_moocore(kind, objectives):
+def test_indicators_agree_with_pymoo_and_with_their_definitions(kind, objectives):
     front, reference = awkward_fronts(kind, objectives)
     corner = np.full(objectives, 1.1)
     assert indicators.mean_gd(front, reference) == pytest.approx(GD(reference)(front))
     assert indicators.mean_igd(front, reference) == pytest.approx(IGD(reference)(front))
-    assert indicators.mean_igd(front, reference) == pytest.approx(moocore.igd(front, ref=reference))
-    assert indicators.igd_plus(front, reference) == pytest.approx(IGDPlus(reference)(front))
-    assert hypervolume(front, corner) == pytest.approx(HV(ref_point=corner)(front))
+    worse_by = np.linalg.norm(np.maximum(front[:, None] - reference, 0), axis=2)
+    assert indicators.igd_plus(front, reference) == pytest.approx(worse_by.min(axis=0).mean())
+    samples = np.random.default_rng(0).uniform(0, 1.1, (40_000, 1, objectives))
+    dominated = (samples >= front).all(axis=2).any(axis=1).mean()
+    assert hypervolume(front, corner) == pytest.approx(dominated * corner.prod(), abs=0.01)
     assert all(np.isfinite(values).all() for values in measure_fronts([front, reference]).values())
 
 

@@ -35,8 +35,8 @@ def test_indices_of_lists_a_mask_and_pads():
     assert indices_of(np.array([False, True, True, False, False]), 4).tolist() == [1, 2, 4, 4]
 
 
-@pytest.mark.parametrize("width", [2, 6])
+@pytest.mark.parametrize("width", [2, 37])
 def test_taking_rows_is_indexing(width, either_form):
-    rows, indices = jnp.array(TIED[:, :width]), RNG.integers(0, 40, 60)
+    rows, indices = jnp.array(RNG.choice(TIED.ravel(), (40, width))), RNG.integers(0, 40, 60)
     np.testing.assert_array_equal(take_from_both(rows[:15], rows[15:], indices), rows[indices])
     np.testing.assert_array_equal(take(rows, indices.reshape(3, 20)), rows[indices.reshape(3, 20)])

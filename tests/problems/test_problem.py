@@ -162,7 +162,7 @@ def test_wrong_arguments_are_named(axle):
         nj.Problem(problem.instance, "key")
     with pytest.raises(nj.InputError, match="unknown backend 'numba'; expected one of auto, jax"):
         nj.Problem(problem.instance, backend="numba")
-    with pytest.raises(nj.InputError, match="as often as its quantity"):
+    with pytest.raises(nj.InputError, match="once for each of its jobs"):
         problem.schedule(nj.Plans(np.zeros(40, int), np.zeros(40, int)))
 
 

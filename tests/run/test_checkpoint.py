@@ -1,4 +1,5 @@
 import errno
+import json
 import shutil
 import time
 from functools import partial
@@ -10,7 +11,7 @@ import pytest
 import nppls_jax as nj
 from nppls_jax.algorithms.names import ALGORITHMS
 from nppls_jax.run import chunks
-from nppls_jax.run.checkpoint import Checkpoint
+from nppls_jax.run.checkpoint import FORMAT, Checkpoint
 from nppls_jax.run.settings import Settings
 from nppls_jax.run.solve import Run
 from tests.shops import CASES, ROOT
@@ -33,7 +34,7 @@ def open_whole(path, name="mogwo", shop=SHOP, **changes):
 OLD = [SAMPLES, SAMPLES / "format2"]
 STORED = [
     *((name, folder) for folder in OLD for name in ("mogwod", "nsga2", "mogwo", "mopso", "random")),
-    *((name, SAMPLES / "format3") for name in ("anneal", "moead", "nsga3", "rvea")),
+    *((name, SAMPLES / "format3") for name in ALGORITHMS),
 ]
 
 
@@ -72,8 +73,16 @@ def test_an_anneal_without_lots_goes_on_from_its_plans_with_its_defaults_and_can
     assert (again.schedules, again.history) == (result.schedules, result.history)
 
 
-def test_every_algorithm_has_a_sample():
-    assert {name for name, _ in STORED} == set(ALGORITHMS)
+def test_every_algorithm_has_a_sample_of_todays_format():
+    assert {path.stem for path in (SAMPLES / f"format{FORMAT}").glob("*.npz")} == set(ALGORITHMS)
+
+
+def test_a_newer_format_is_refused(tmp_path):
+    with np.load(SAMPLES / "mogwo.npz") as stored:
+        header = json.dumps(json.loads(stored["header"].tobytes()) | {"format": FORMAT + 1})
+        np.savez(tmp_path / "checkpoint.npz", **dict(stored) | {"header": np.frombuffer(header.encode(), np.uint8)})
+    with pytest.raises(nj.InputError, match="is newer"):
+        open_whole(tmp_path / "checkpoint.npz")
 
 
 def test_a_full_disk_leaves_the_last_checkpoint_whole_and_the_run_going(tmp_path, monkeypatch):

@@ -28,6 +28,12 @@ def test_a_compilation_that_outlasts_the_limit_is_not_waited_for(monkeypatch):
     assert 0 < result.run["lower_bound"] <= result.front[0, 0]
 
 
+def test_an_exit_while_compiling_is_not_taken_for_the_end_of_time(monkeypatch):
+    monkeypatch.setattr(solve, "Engine", lambda *_: sys.exit("no licence"))
+    with pytest.raises(SystemExit, match="no licence"):
+        nj.solve(nj.read_instance(AXLE), time_limit=30)
+
+
 def test_the_command_keeps_a_short_limit_without_loading_jax(tmp_path):
     script = "import sys; sys.modules['jax'] = None; from nppls_jax.cli import main; main()"
     flags = ["solve", AXLE, "--out", tmp_path, "--time-limit", "1"]

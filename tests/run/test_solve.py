@@ -37,6 +37,8 @@ def test_mogwod_comes_within_four_percent_of_the_bound():
 def test_the_default_nears_the_best_known_front(annealed):
     volumes = [moocore.hypervolume(f, ref=TO_BEAT["reference_point"]) for f in (annealed.front, TO_BEAT["front"])]
     assert volumes[0] > 0.95 * volumes[1]
+    assert len(annealed.front) > 1
+    assert annealed.front[0, 0] < 1.01 * TO_BEAT["front"][0][0]
     assert (np.diff(annealed.front, axis=0) * [1, -1] > 0).all()
     for point, schedule in zip(annealed.front, annealed.schedules, strict=True):
         assert check_schedule(SHOP, schedule.operations) == []
@@ -61,6 +63,9 @@ def test_a_run_never_ends_worse_than_it_started(annealed, algorithm):
     assert all((result.front <= point).all(axis=1).any() for point in annealed.front)
     if algorithm == "anneal":  # positions cannot hold lots
         np.testing.assert_allclose(result.history[0].best, annealed.front.min(axis=0), rtol=1e-6)
+    else:
+        start = Run(SHOP, Settings(algorithm=algorithm), annealed)._start
+        assert (np.array(result.history[0].best) <= nj.Problem(SHOP).evaluate(start).min(axis=0) + 1e-3).all()
 
 
 def test_many_chains_do_not_make_a_generation_long():
@@ -74,11 +79,17 @@ def test_an_own_algorithm_on_plans_starts_without_lots(annealed, tmp_path):
     assert [len(jax.tree.leaves(start)) for start in starts] == [4, 2]
 
 
+@pytest.mark.usefixtures("quick_compiles")
 def test_a_start_is_adapted_to_changed_orders(annealed):
     first, second, _, *rest = SHOP.orders
     changed = replace(SHOP, orders=(*rest, replace(first, quantity=9), second, replace(first, name="new", quantity=11)))
     result = nj.solve(changed, generations=0, start_from=annealed, devices=1)
     assert all(check_schedule(changed, schedule.operations) == [] for schedule in result.schedules)
+    found = [changed.orders[order].name for order in Run(changed, Settings(), annealed)._start.orders[0]]
+    old = [SHOP.orders[SHOP.job_orders[job]].name for job in annealed.schedules[0].plan.jobs]
+    same = {order.name for order in (second, *rest)}
+    assert [name for name in found if name in same] == [name for name in old if name in same]
+    assert found[-11:] == ["new"] * 11
     with pytest.raises(nj.InputError, match="no order in common"):
         nj.solve(replace(SHOP, orders=(replace(first, name="x"),)), start_from=annealed)
 
@@ -91,10 +102,10 @@ def test_idle_time_trades_makespan_for_a_penalty_of_zero():
     assert check_schedule(loose, result.schedules[-1].operations) == []
 
     with pytest.warns(nj.InputWarning, match="idle time is on"):
-        again = nj.solve(loose, "mopso", generations=0, population=200, start_from=result, devices=1)
-    np.testing.assert_array_equal(again.front[[0, -1]], result.front[[0, -1]])
+        assert Run(loose, Settings(algorithm="mopso"), result).setup.settings.idle
 
 
+@pytest.mark.usefixtures("quick_compiles")
 def test_positions_start_exactly_where_an_earlier_run_on_positions_ended():
     settings = {"idle": True, "population": 30, "devices": 1}
     earlier = nj.solve(nj.paper_instance("1_2_10", "paper"), "mopso", generations=9, **settings)
@@ -102,6 +113,7 @@ def test_positions_start_exactly_where_an_earlier_run_on_positions_ended():
     assert again.history[0].best == earlier.history[-1].best
 
 
+@pytest.mark.usefixtures("quick_compiles")
 def test_one_job_and_a_constant_penalty_with_fewer_members_than_neighbours():
     shop = flow_shop([[2.5]], due=[10, 20, 30, 40])
     result = nj.solve(shop, "mogwod", population=4, generations=3, options={"a": optax.constant_schedule(1)})

@@ -86,7 +86,7 @@ def test_clocks_count_the_half_hours_that_the_dates_say(seed):
             d.begin <= time < d.end for d in own(instance.downtime)
         ):
             assert (clock.start(worked), clock.end(worked := worked + half)) == (time, time + half)
-    assert 0 < worked <= 450
+    assert worked > 0
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,5 @@
 import csv
+import os
 import re
 import shutil
 import subprocess
@@ -81,7 +82,7 @@ def test_labels_stay_text_and_wide_tables_come_in_parts(awkward):
 
 def test_latex_compiles_and_fits_the_page(awkward):
     if not shutil.which("pdflatex") or subprocess.call(["kpsewhich", "booktabs.sty"]):
-        pytest.skip("needs LaTeX with booktabs")
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("needs LaTeX with booktabs")
     preamble = r"\documentclass{article}\usepackage{array,booktabs,longtable}"
     (awkward / "paper.tex").write_text(preamble + r"\begin{document}\input{tables}\end{document}")
     command = ["pdflatex", "-interaction=nonstopmode", "-draftmode", "paper"]

@@ -1,3 +1,4 @@
+import csv
 import json
 import math
 import re
@@ -86,10 +87,19 @@ def test_changed_files_are_refused_but_comments_and_order_are_free(config, searc
         run_study(path, tmp_path / "out")
 
 
+def test_problems_with_different_numbers_of_objectives_share_the_columns_of_runs_csv(config, tmp_path):
+    problems = ["zdt1", {"name": "dtlz2", "objectives": 5}]
+    rows = run_study(config(instances=problems, algorithms=["random"]), tmp_path / "out")
+    written = list(csv.DictReader((tmp_path / "out/runs.csv").read_text().splitlines()))
+    assert [float(row["gd"]) for row in written] == [row["gd"] for row in rows]
+    assert [row["best_5"] for row in written] == [str(row.get("best_5", "")) for row in rows]
+    assert written[0]["best_5"] == "" != written[-1]["best_5"]
+
+
 def test_another_version_redraws_a_study_without_a_word(config, searches, tmp_path, monkeypatch, recwarn):
     rows = run_study(config(), tmp_path / "out")
     before = contents(tmp_path / "out")
-    monkeypatch.setattr(store, "version", lambda _: "99")
+    monkeypatch.setattr(store, "versions", lambda *names: dict.fromkeys(names, "99"))
     assert run_study(config(), tmp_path / "out") == rows
     assert (contents(tmp_path / "out"), recwarn.list) == (before, [])
 
@@ -129,8 +139,17 @@ def test_a_damaged_or_misplaced_cell_is_refused_by_name(config, searches, tmp_pa
             run_study(config(), tmp_path / "out")
 
 
+@pytest.mark.parametrize("pattern", ["study.json", "cells/*"])
+def test_a_newer_format_is_refused(pattern, searches, tmp_path):
+    folder = Path(shutil.copytree(TESTS / "samples" / "study_format3", tmp_path / "study"))
+    path = next(folder.glob(pattern))
+    path.write_text(json.dumps(json.loads(path.read_text()) | {"format": 99}))
+    with pytest.raises(InputError, match="99 is newer"):
+        run_study(folder / "config.toml", folder)
+
+
 def test_a_bad_config_runs_and_writes_nothing(config, searches, tmp_path):
-    with pytest.raises(InputError):
+    with pytest.raises(InputError, match=r"instances #2: .*gone\.toml"):
         run_study(config(instances=["1_2_10", "gone.toml"]), tmp_path / "out")
     assert not searches
     assert not (tmp_path / "out").exists()
@@ -173,7 +192,9 @@ def test_hosts_share_the_cells_and_the_first_alone_writes(config, searches, two_
     assert contents(tmp_path / "first") == contents(tmp_path / "alone")
 
 
-@pytest.mark.parametrize(("keys", "message"), [({"seeds": 2}, "another study"), ({"seeds": 0}, "seeds")])
+@pytest.mark.parametrize(
+    ("keys", "message"), [({"seeds": 2}, "another study"), ({"seeds": 0}, "seeds: must be a count from 1")]
+)
 def test_a_fault_on_one_host_stops_all(config, searches, two_hosts, tmp_path, keys, message):
     other = config(**keys).rename(tmp_path / "other.json")
     for future in two_hosts([config(), other], [tmp_path / "out"] * 2):

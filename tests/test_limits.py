@@ -3,7 +3,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from nppls_jax.driver import limits
+from nppls_jax import limits
 
 GB = 10**9
 

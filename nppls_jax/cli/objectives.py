@@ -1,3 +1,0 @@
-"""What the commands say of `--objectives`."""
-
-OBJECTIVES_HELP = "One to three of makespan, penalty, tardiness, changeover and flowtime; makespan,penalty by default."
