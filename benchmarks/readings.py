@@ -133,9 +133,10 @@ def main() -> None:
 
     for decoder in DECODERS:
         print(f"\nOn `{decoder}`, by IGD+: on how many shops it is better, level and worse.")
-        rivals = [name for reading, name in scores[options.shops[0]] if reading == decoder and "MOGWO/D" not in name]
+        names = [name for reading, name in scores[options.shops[0]] if reading == decoder]
+        rivals = [name for name in names if name not in IN_TURN]
         header("Contender", "Mean best makespan", "Mean best penalty", *(f"Against {rival}" for rival in rivals))
-        for name in ("MOGWO/D", *IN_TURN, *rivals):
+        for name in names:
             own = [cells[decoder, name] for cells in scores.values()]
             means = (f"{np.mean([values[column] for values in own]):.1f}" for column in ("makespan", "penalty"))
             others = ([cells[decoder, rival] for cells in scores.values()] for rival in rivals)
