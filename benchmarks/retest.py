@@ -118,6 +118,7 @@ def main() -> None:
     standings(paper, ["MOGWO/D"])
     standings(fair, ["MOGWO/D (keys)", "Random (rov)"])
     due_dates({"tight": paper, "paper": loose}, loose.instances)
+    standings(loose, ["MOGWO/D"])
     if options.docs:
         write_table_6(paper, options.docs / "retest-table-6.csv")
         draw("study_paper.toml", results / "paper", paper["seed"].shape[2], options.docs / "images" / "retest.png")
