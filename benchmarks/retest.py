@@ -116,7 +116,7 @@ def main() -> None:
     paper, fair, loose = (Study(results / name) for name in ("paper", "fair", "loose"))
     last_row_of_table_6(paper)
     standings(paper, ["MOGWO/D"])
-    standings(fair, ["MOGWO/D (keys)", "Random (rov)"])
+    standings(fair, ["MOGWO/D (keys)", "MOGWO/D (rov)"])
     due_dates({"tight": paper, "paper": loose}, loose.instances)
     standings(loose, ["MOGWO/D"])
     if options.docs:
