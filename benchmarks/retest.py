@@ -83,20 +83,13 @@ def write_table_6(study: Study, path: Path) -> None:
             writer.writerow([instance, name, *(f"{values[i, c]:.4g}" for values in statistics)])
 
 
-def due_dates(studies: dict[str, Study], instances: list[str]) -> None:
-    header("Due dates", "Orders with d2 past the makespan bound", "Runs with one point", "Mean points", "Best penalty")
+def due_dates(studies: dict[str, Study]) -> None:
+    header("Due dates", "Orders with d2 past the makespan bound", "Runs with one point", "Instances with one penalty")
     for kind, study in studies.items():
-        shops = [nj.paper_instance(name, kind) for name in instances]
+        shops = [nj.paper_instance(name, kind) for name in study.instances]
         loose = [order.due[1] > makespan_bound(shop) for shop in shops for order in shop.orders]
-        rows = [study.instances.index(name) for name in instances]
-        points, penalties = study["points"][rows], study["best_2"][rows]
-        row(
-            kind,
-            f"{np.mean(loose):.0%}",
-            f"{np.mean(points == 1):.0%}",
-            f"{points.mean():.1f}",
-            f"{penalties.mean():.1f}",
-        )
+        alike = np.ptp(study["best_2"], axis=(1, 2)) == 0
+        row(kind, f"{np.mean(loose):.0%}", f"{np.mean(study['points'] == 1):.0%}", f"{alike.sum()} of {alike.size}")
 
 
 def draw(config: str, folder: Path, seeds: int, path: Path) -> None:
@@ -117,7 +110,7 @@ def main() -> None:
     last_row_of_table_6(paper)
     standings(paper, ["MOGWO/D"])
     standings(fair, ["MOGWO/D (keys)", "MOGWO/D (rov)"])
-    due_dates({"tight": paper, "paper": loose}, loose.instances)
+    due_dates({"tight": paper, "paper": loose})
     standings(loose, ["MOGWO/D"])
     if options.docs:
         write_table_6(paper, options.docs / "retest-table-6.csv")
