@@ -12,6 +12,7 @@ from benchmarks.common import header, row
 from benchmarks.turns import take_turns, timer_of
 from nppls_jax.algorithms.names import ALGORITHMS
 from nppls_jax.evaluator.tables import Features
+from nppls_jax.fusion.kernel import sample_operation
 from nppls_jax.kernels.dispatch import Operation, gpu_fault, gpus
 from nppls_jax.kernels.operations import plan_scorer, position_scorer
 from nppls_jax.local_search.chains import walking
@@ -33,6 +34,7 @@ def gpu_operations(every_variant: bool = True) -> list[Operation]:
         RANKS,
         NEAREST,
         PMX,
+        sample_operation(),
     ]
 
 

@@ -15,6 +15,7 @@ from .files.instance import write_instance as write_instance
 from .files.model import Model as Model
 from .files.results import read_result as read_result
 from .files.results import write_result as write_result
+from .fusion.fuse import fuse as fuse
 from .pareto.archive import Front as Front
 from .pareto.indicators import measure_fronts as measure_fronts
 from .problems.function import FunctionProblem as FunctionProblem

@@ -18,7 +18,13 @@ BLOCK = re.compile(r"^```(python|sh|toml)\n(.*?)^```", re.M | re.S)
 @pytest.mark.usefixtures("quick_compiles")
 @pytest.mark.parametrize(
     ("page", "has_script", "has_commands"),
-    [("README.md", 1, 1), ("docs/planners.md", 0, 1), ("docs/researchers.md", 1, 1), ("docs/report.md", 1, 0)],
+    [
+        ("README.md", 1, 1),
+        ("docs/planners.md", 0, 1),
+        ("docs/researchers.md", 1, 1),
+        ("docs/report.md", 1, 0),
+        ("docs/fuse.md", 1, 0),
+    ],
 )
 def test_examples_run(page, has_script, has_commands, tmp_path):
     """A block that starts with a file's name is that file. Python blocks share one script. Searches are cut short."""

@@ -3,6 +3,7 @@
 import re
 import runpy
 
+import jax
 import numpy as np
 import pytest
 
@@ -47,6 +48,15 @@ def test_simulator_finds_nearly_the_best_buffers_of_all(run):
 def test_climbers_beat_random_search(run):
     sampled, climbed = run("climbers")[1]
     assert climbed[0] < sampled[0]
+
+
+def test_routing_shortens_the_routes_and_shows_the_trade(run):
+    variables, rows = run("routing")
+    sampled = variables["problem"].evaluate(variables["problem"].sample(jax.random.key(0), 10_000)).min(axis=0)
+    assert len(rows) == 2
+    for points, shortest, _, _, least_delay in rows:
+        assert points > 1
+        assert (np.array([shortest, least_delay]) < 0.85 * sampled).all()
 
 
 def test_shop_gains_by_a_second_mill(run, tmp_path):

@@ -7,7 +7,7 @@ import numbers
 import sys
 import zlib
 from collections.abc import Mapping
-from functools import lru_cache
+from functools import lru_cache, wraps
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -15,6 +15,7 @@ from typing import Any
 from nppls_jax.algorithms.interface import Algorithm, Factory, Traits
 from nppls_jax.algorithms.names import ALGORITHMS
 from nppls_jax.errors import InputError, require_count, require_kind, unknown
+from nppls_jax.kernels.dispatch import using
 
 
 def make_algorithm(name: str, population: int, **options: Any) -> Algorithm:
@@ -58,7 +59,17 @@ def _build(name: str, factory: Factory, population: int, /, **options: Any) -> A
             require_count(f"the Algorithm's {part}", getattr(algorithm, part), least=0, most=2**62)
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
-    return algorithm
+
+    @wraps(algorithm.init)
+    def init(key: Any, problem: Any, *start: Any, **named: Any) -> Any:
+        with using(getattr(problem, "backend", "auto")):
+            return algorithm.init(key, problem, *start, **named)
+
+    def step(key: Any, state: Any, problem: Any, progress: Any) -> Any:
+        with using(getattr(problem, "backend", "auto")):
+            return algorithm.step(key, state, problem, progress)
+
+    return algorithm._replace(init=init, step=step)
 
 
 def find_algorithm(name: str) -> Factory:

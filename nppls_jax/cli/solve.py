@@ -66,7 +66,7 @@ def solve(
     ] = False,
     objectives: Annotated[str | None, option("A,B", OBJECTIVES_HELP, _SEARCH)] = None,
     backend: Annotated[
-        str | None, option("NAME", "auto (the default), or jax: the same results without the fused kernel.", _SEARCH)
+        str | None, option("NAME", "auto (the default), or jax: the same results without our kernels.", _SEARCH)
     ] = None,
     seed: Annotated[int | None, option("S", "Repeats a run exactly; 0 by default.", _SEARCH)] = None,
     population: Annotated[int | None, option("N", "The population's size.", _SEARCH)] = None,

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from functools import cache, partial
 from typing import Any
@@ -12,9 +13,27 @@ import numpy as np
 
 from nppls_jax.driver.rows import Target, map_rows
 from nppls_jax.driver.tiles import in_tiles, tile_rows
+from nppls_jax.errors import InputError, unknown
 from nppls_jax.lanes import launch
 
 BACKENDS = ("auto", "jax")
+_plain_only = jax.make_user_context(False)  # unlike a variable of our own, `jit` knows that it matters
+_refusals: list[str] = []
+
+
+def require_backend(backend: Any) -> str:
+    if backend not in BACKENDS:
+        raise InputError(unknown("backend", backend, BACKENDS))
+    return backend
+
+
+def using(backend: str) -> AbstractContextManager[None]:
+    """Nothing that is traced within `using("jax")` calls a kernel."""
+    return _plain_only(backend_in_force(backend) == "jax")
+
+
+def backend_in_force(wanted: str) -> str:
+    return "jax" if _plain_only.value else wanted
 
 
 @dataclass(frozen=True)
@@ -34,22 +53,28 @@ class Operation:
     """If given, rows need not keep step: the kernel may branch on its data, and has so many lanes for one row."""
     passes: int = 1
     """About how often the kernel works through its scratch memory, which tells whether more threads would pay."""
+    work: int = 0
+    """Or about how many values it computes for a row."""
+    fixed_shapes: bool = False
+    """Whether the kernel is compiled anew for other shapes."""
+    proved_by: "Callable[[], Operation] | None" = None
+    """In place of an `example`, another operation whose check vouches for this one."""
 
     def __call__(self, shared: tuple[Any, ...], rows: tuple[Any, ...], axes: int = 1, backend: str = "auto") -> Any:
         """The results for the rows along the first `axes` axes of `rows`."""
-        return map_rows(_Work(self, backend), shared, rows, self.shapes(shared, rows, axes), axes)
+        return map_rows(_Work(self, backend_in_force(backend)), shared, rows, self.shapes(shared, rows, axes), axes)
 
     def shapes(self, shared: tuple[Any, ...], rows: tuple[Any, ...], axes: int = 1) -> Any:
         return self.result(*shared, *jax.tree.map(lambda x: jax.ShapeDtypeStruct(x.shape[axes:], x.dtype), rows))
 
     def on_gpu(self, shared: tuple[Any, ...], rows: tuple[Any, ...]) -> Any:
-        return launch.on_gpu(
-            self.kernel, launch.gpu_form(self.alternatives), shared, rows, self.batch_shapes(shared, rows)
-        )
+        form = launch.gpu_form(self.alternatives)._replace(fixed_shapes=self.fixed_shapes)
+        return launch.on_gpu(self.kernel, form, shared, rows, self.batch_shapes(shared, rows))
 
     def on_cpu(self, cores: int, shared: tuple[Any, ...], rows: tuple[Any, ...]) -> Any:
         form = launch.cpu_form(len(jax.tree.leaves(rows)[0]) // cores, self.alternatives)
-        return launch.on_cpu(self.kernel, form, cores, self.passes, shared, rows, self.batch_shapes(shared, rows))
+        form, results = form._replace(fixed_shapes=self.fixed_shapes), self.batch_shapes(shared, rows)
+        return launch.on_cpu(self.kernel, form, cores, self.passes, shared, rows, results, self.work)
 
     def in_plain_jax(self, target: Target, shared: tuple[Any, ...], rows: tuple[Any, ...]) -> Any:
         width = max(x.size // len(x) for x in jax.tree.leaves(rows))
@@ -68,11 +93,16 @@ class _Work:
     backend: str
 
     def __call__(self, target: Target, shared: tuple[Any, ...], rows: tuple[Any, ...]) -> Any:
-        if self.backend == "auto" and target.platform == "cpu":
-            return self.operation.on_cpu(target.cores, shared, rows)
+        if self.backend == "auto" and target.platform == "cpu" and not _refusals:
+            try:
+                return self.operation.on_cpu(target.cores, shared, rows)
+            except launch.Refused as error:
+                _refusals.append(note := f"this jaxlib refuses our kernels ({error})")
+                warnings.warn(f"{note}; going on in plain JAX, which is slower", RuntimeWarning, stacklevel=2)
         if self.backend == "auto" and target.platform == "cuda" and _is_fit_for_gpu(self.operation):
             return self.operation.on_gpu(shared, rows)
-        return self.operation.in_plain_jax(target, shared, rows)
+        with using(self.backend):
+            return self.operation.in_plain_jax(target, shared, rows)
 
 
 def gpus() -> list[Any]:
@@ -100,7 +130,7 @@ def gpu_fault(operation: Operation, device: Any) -> str | None:
 def _is_fit_for_gpu(operation: Operation) -> bool:
     """Checked once in a process, on each kind of GPU. Compiling ahead on a host without one, it is taken on trust."""
     if operation.example is None:
-        return False
+        return operation.proved_by is not None and _is_fit_for_gpu(operation.proved_by())
     for device in {device.device_kind: device for device in gpus()}.values():
         with ThreadPoolExecutor(1) as apart:  # from the caller's trace, mesh and settings, which belong to its thread
             fault = apart.submit(gpu_fault, operation, device).result()

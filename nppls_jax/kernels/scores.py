@@ -10,7 +10,6 @@ from nppls_jax import lanes
 from nppls_jax.driver.floats import ordered_bits
 from nppls_jax.evaluator.decoders import option_for
 from nppls_jax.evaluator.tables import bits_for
-from nppls_jax.kernels.sorting import room_to_sort, sort
 from nppls_jax.kernels.timing import OPTION_BITS, pack, score, unpack
 from nppls_jax.lanes import (
     PAYLOAD_BITS,
@@ -28,6 +27,7 @@ from nppls_jax.lanes import (
     when,
     where,
 )
+from nppls_jax.lanes.sorting import room_to_sort, sort
 
 _INFINITY_BITS = 0x7F800000
 

@@ -8,6 +8,7 @@ docs/kernels.md is the guide.
 
 from nppls_jax.lanes.across import amin, anywhere, arange, argmin, count_nonzero, take, total
 from nppls_jax.lanes.control import Variable, loop, repeat_while, when
+from nppls_jax.lanes.lookup import looked_up
 from nppls_jax.lanes.memory import Array, common, in_fours, scratch
 from nppls_jax.lanes.registers import ShortTable, SmallArray
 from nppls_jax.lanes.values import PAYLOAD_BITS, Value, clip, maximum, minimum, pair, size, unpair, where
@@ -27,6 +28,7 @@ __all__ = [
     "common",
     "count_nonzero",
     "in_fours",
+    "looked_up",
     "loop",
     "maximum",
     "minimum",

@@ -16,11 +16,18 @@ def arange(count: int, dtype: Any = np.int32) -> Value:
     """Each lane's number."""
     assert listing().form.one_row
     assert count == listing().form.lanes
-    return Value(f"<{', '.join(f'i32 {lane}' for lane in range(count))}>", dtype, varies=True)
+    return lane_numbers().astype(dtype)
+
+
+def lane_numbers() -> Value:
+    count = listing().form.lanes
+    return Value(f"<{', '.join(f'i32 {lane}' for lane in range(count))}>", np.int32, varies=True).within(0, count - 1)
 
 
 def take(value: Any, lane: Value) -> Value:
     """One lane's value."""
+    if listing().form.lanes == 1:
+        return as_value(value)
     vector, lane = in_every_lane(as_value(value)), minimum(lane.astype(np.uint32), listing().form.lanes - 1)
     return _scalar(vector, f"extractelement {vector}, {lane}")
 

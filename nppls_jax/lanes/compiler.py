@@ -68,7 +68,8 @@ def _cache_folder() -> Path | None:
 
 def _optimised(code: str, machine: Any) -> Any:
     """Kernels say what is unrolled, and most what is a vector, so LLVM need spend little time on either."""
-    attributes = 'attributes #0 = { nounwind "min-legal-vector-width"="512" }'
+    aligned = "" if "nvptx" in machine.triple else "alignstack=64"  # or a spilled vector straddles two cache lines
+    attributes = f'attributes #0 = {{ nounwind {aligned} "min-legal-vector-width"="512" }}'
     module = llvm.parse_assembly(f'target triple = "{machine.triple}"\n{code}\n{attributes}')
     module.data_layout = str(machine.target_data)
     module.verify()

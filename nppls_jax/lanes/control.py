@@ -34,8 +34,9 @@ def repeat_while(condition: Callable[[], Value]) -> Iterator[None]:
     code = listing()
     test, body, after = code.name(), code.name(), code.name()
     code.do(f"br label %{test}", f"{test}:")
-    code.do(f"br {_scalar(condition())}, label %{body}, label %{after}", f"{body}:")
-    yield
+    with code.scope():
+        code.do(f"br {_scalar(condition())}, label %{body}, label %{after}", f"{body}:")
+        yield
     code.do(f"br label %{test}", f"{after}:")
 
 
@@ -55,7 +56,8 @@ def when(condition: Value) -> Iterator[None]:
     code = listing()
     body, after = code.name(), code.name()
     code.do(f"br {_scalar(as_value(condition, np.bool_))}, label %{body}, label %{after}", f"{body}:")
-    yield
+    with code.scope():
+        yield
     code.do(f"br label %{after}", f"{after}:")
 
 

@@ -9,8 +9,9 @@
 %Extension = type { i64, i32, ptr, ptr }                        ; size, type, next, metadata
 %Version = type { i64, ptr, i32, i32 }                          ; size, extension, major, minor
 %Metadata = type { i64, %Version }
-%Api = type { i64, ptr, %Version, ptr, [13 x ptr] }             ; its functions: 2 destroys an error, 11 schedules a task
+%Api = type { i64, ptr, %Version, ptr, [13 x ptr] }             ; functions 0 and 2 make and free an error, 11 adds a task
 %Call = type { i64, ptr, ptr, ptr, ptr }                        ; size, extension, and the arguments of either
+%Error = type { i64, ptr, ptr, i32 }                            ; size, extension, message, code
 %Launch = type { i32, i32, i32, i32 }                           ; rows, threads, rows for each task, scratch words
 %Job = type { %Launch, ptr, i32, i32, i32, i32 }                ; frame, next row, rows done, threads begun, threads left
 
@@ -18,6 +19,7 @@ declare ptr @calloc(i64, i64)
 declare void @free(ptr)
 
 @faults = global i32 0
+@out.of.memory = private constant [32 x i8] c"no memory left to call a kernel\00"
 
 define ptr @handler(ptr %frame) #0 {
   %call = alloca %Call
@@ -44,18 +46,29 @@ run:
   %launch = load %Launch, ptr %sizes
   %rows = extractvalue %Launch %launch, 0
   %threads = extractvalue %Launch %launch, 1
+  %api.at = getelementptr %Frame, ptr %frame, i32 0, i32 2
+  %api = load ptr, ptr %api.at
   %job = call ptr @calloc(i64 1, i64 40)
+  %no.memory = icmp eq ptr %job, null
+  br i1 %no.memory, label %fail, label %begin
+
+fail:                                                           ; 8 is RESOURCE_EXHAUSTED
+  store %Error { i64 28, ptr null, ptr @out.of.memory, i32 8 }, ptr %call
+  %create.at = getelementptr %Api, ptr %api, i32 0, i32 4, i32 0
+  %create = load ptr, ptr %create.at
+  %failure = call ptr %create(ptr %call)
+  ret ptr %failure
+
+begin:
   store %Launch %launch, ptr %job
   %frame.at = getelementptr %Job, ptr %job, i32 0, i32 1
   store ptr %frame, ptr %frame.at
   %left.at = getelementptr %Job, ptr %job, i32 0, i32 5
   store i32 %threads, ptr %left.at
-  %api.at = getelementptr %Frame, ptr %frame, i32 0, i32 2
-  %api = load ptr, ptr %api.at
   br label %enlist
 
 enlist:
-  %enlisted = phi i32 [ 1, %run ], [ %more, %ask ], [ %more, %refused ]
+  %enlisted = phi i32 [ 1, %begin ], [ %more, %ask ], [ %more, %refused ]
   %more = add i32 %enlisted, 1
   %enough = icmp sge i32 %enlisted, %threads
   br i1 %enough, label %share, label %ask

@@ -27,6 +27,10 @@ fault_counters: list[ctypes.c_int32] = []
 """For each kernel, the accesses out of bounds that a `checked` form has counted."""
 
 
+class Refused(Exception):
+    """XLA no longer takes the version of its interface that handler.ll is written for."""
+
+
 def cpu_form(rows: int, alternatives: int | None = None) -> Form:
     """For a core that has so many rows to do. Eight int32 fill a register of AVX2, or two of NEON.
 
@@ -41,13 +45,20 @@ def gpu_form(alternatives: int | None = None) -> Form:
 
 
 def on_cpu(
-    kernel: Callable[..., None], form: Form, cores: int, passes: int, shared: Any, rows: Any, results: Any
+    kernel: Callable[..., None],
+    form: Form,
+    cores: int,
+    passes: int,
+    shared: Any,
+    rows: Any,
+    results: Any,
+    work: int = 0,
 ) -> Any:
     """`kernel(*shared, *row, result)` for each row, on up to `cores` threads. `results` is the shapes to return."""
     traced, count = trace(kernel, form, shared, rows, results), len(jax.tree.leaves(results)[0])
     arguments, words, blocks = jax.tree.leaves((shared, rows)), traced.scratch_words, -(-count // form.rows)
     streamed = sum(x.size for x in jax.tree.leaves((rows, results))) // _STREAMING
-    worthwhile = (blocks * words * passes + streamed) // _WORDS_FOR_A_THREAD
+    worthwhile = (blocks * max(words * passes, work) + streamed) // _WORDS_FOR_A_THREAD
     threads = max(1, min(cores, blocks, worthwhile, _MOST_SCRATCH_WORDS // max(words, 1)))
     each = -(-blocks // (threads * _TASKS_FOR_A_THREAD)) * form.rows
     sizes = np.array([count, threads, each, 0 if form.interleaved else words, *traced.sizes], np.int32)
@@ -95,7 +106,11 @@ def _registered(code: str) -> str:
     name = f"nppls_{compiler.digest(code)}"
     handler, faults = compiler.load(code, "handler", "faults")
     fault_counters.append(ctypes.c_int32.from_address(faults))
-    jax.ffi.register_ffi_target(name, jax.ffi.pycapsule(ctypes.CFUNCTYPE(None)(handler)), platform="cpu")
+    jax.devices("cpu")  # or JAX would put the registration off, and its refusal with it
+    try:
+        jax.ffi.register_ffi_target(name, jax.ffi.pycapsule(ctypes.CFUNCTYPE(None)(handler)), platform="cpu")
+    except jax.errors.JaxRuntimeError as error:
+        raise Refused(error) from error
     return name
 
 

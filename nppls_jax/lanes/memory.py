@@ -11,13 +11,14 @@ from typing import Any
 
 import numpy as np
 
-from nppls_jax.lanes.across import arange
+from nppls_jax.lanes.across import lane_numbers
 from nppls_jax.lanes.control import loop, when
 from nppls_jax.lanes.listing import listing
 from nppls_jax.lanes.values import LLVM_TYPES, Value, as_value, in_every_lane, maximum, minimum, pair_type, size
 
 _LINE = 16
 """The words in a cache line. Scratch arrays begin on one, so that no vector straddles two."""
+_MOST_STACK_WORDS = 2**16
 
 
 class Array:
@@ -34,6 +35,11 @@ class Array:
     def __len__(self) -> int:
         return self.shape[0]
 
+    def flattened(self, skipped: Any = 0) -> "Array":
+        """Its elements along one axis. If so many are `skipped`, no index may reach as near the end."""
+        starts = [offset(start, as_value(skipped) * self._stride, self.dtype) for start in self._starts]
+        return Array(starts, (math.prod(self.shape),), self.dtype, self._stride)
+
     def __getitem__(self, index: Any) -> Any:
         return _gathered([self._load(address) for address in self._addresses(self._flat(index))])
 
@@ -42,14 +48,16 @@ class Array:
         code, length = listing(), self._lengths[-1]
         if not code.form.permutes or self.shape[-1] > 2 * code.form.lanes or _varies(row):
             return self[(*row, index)]
-        (start,), like = self._addresses(self._flat((*row, 0))), Value("", self.dtype, varies=True, from_data=True)
+        low, high = (self.stretch((*row, 0), first, length) for first in (0, 16))
+        return permuted(low, high, minimum(index.astype(np.uint32), (length - 1).astype(np.uint32)))
 
-        def half(first: int) -> Value:
-            inside, at = arange(code.form.lanes) + first < length, offset(start, as_value(first), self.dtype)
-            load = f"@llvm.masked.load.v16i32.p0(ptr {at}, i32 4, {inside}, {like.type} poison)"
-            return replace(like, name=code.emit(f"call {like.type} {load}"))
-
-        return permuted(half(0), half(16), minimum(index.astype(np.uint32), (length - 1).astype(np.uint32)))
+    def stretch(self, index: Any, first: int, stop: Any) -> Value:
+        """Of a shared array, a word for each lane: those from `first` below `stop`, counted from `index`."""
+        code, like = listing(), Value("", self.dtype, varies=True, from_data=True)
+        (start,) = self._addresses(self._flat(index))
+        inside, at = lane_numbers() + first < stop, offset(start, as_value(first), self.dtype)
+        load = f"@llvm.masked.load(ptr {at}, i32 4, {in_every_lane(inside)}, {like.type} poison)"
+        return replace(like, name=code.emit(f"call {like.type} {load}"))
 
     def of_lane(self, lane: Value) -> "Array":
         """One lane's part of scratch memory, for all to see."""
@@ -68,18 +76,16 @@ class Array:
     def consecutive(self, index: Any, count: int) -> list[Any]:
         """`count` elements along the last axis, from `index` on.
 
-        Each lane loads four at once, and they are transposed in registers: several times as quick as four gathers.
+        Each lane loads up to eight words at once, and they are transposed in registers: several times as quick as
+        gathering each.
         """
         *leading, first = _as_tuple(index)
-        if count < 4 or listing().form.lanes == 1:
+        if count == 1 or listing().form.lanes == 1 or np.dtype(self.dtype).itemsize != 4:
             return [self[(*leading, first + step)] for step in range(count)]
-        values: list[Value] = []
         addresses = self._addresses(self._flat(index, count))
         addresses *= listing().form.lanes // len(addresses)
-        while len(values) < count:
-            step = min(len(values), count - 4)  # the last four may overlap those before
-            values[step:] = _transposed(addresses, step, self.dtype)
-        return values
+        groups = (_transposed(addresses, skip, min(count - skip, 8), self.dtype) for skip in range(0, count, 8))
+        return [value for group in groups for value in group]
 
     def copy_row(self, index: Any, source: "Array", source_index: Any) -> None:
         """`self[index] = source[source_index]` for arguments and results whose last axes are equally long."""
@@ -132,11 +138,21 @@ class _SideBySide(Array):
         return offset(self._starts[0], self._flat(index) * self._stride, self.dtype)
 
 
-def scratch(*shape: int, dtype: Any = np.int32) -> Array:
-    """Working memory of each lane's own, with any contents at first. `dtype` may also be `"pair"`."""
-    lanes, dtype = listing().form.lanes, pair_type() if dtype == "pair" else dtype
-    start, pitch = _reserve(math.prod(shape), dtype, lanes)
-    starts = [offset(start, as_value(lane), dtype) for lane in range(lanes)]
+def scratch(*shape: int, dtype: Any = np.int32, varies: bool = True, on_stack: bool = False) -> Array:
+    """Working memory, with any contents at first. `dtype` has four bytes or more, or is `"pair"`.
+
+    Each lane has its own, if it `varies`. What is `on_stack` must be small. LLVM keeps that in registers, unless it is
+    indexed by something other than constants.
+    """
+    code, dtype = listing(), pair_type() if dtype == "pair" else dtype
+    lanes = code.form.lanes if varies else 1
+    with code.at_entry():
+        if on_stack and code.stack_words < _MOST_STACK_WORDS:
+            code.stack_words += math.prod(shape) * lanes
+            start, pitch = code.emit(f"alloca [{math.prod(shape)} x {Value('', dtype, lanes > 1).type}]"), lanes
+        else:
+            start, pitch = _reserve(math.prod(shape), dtype, lanes)
+        starts = [offset(start, as_value(lane), dtype) for lane in range(lanes)]
     return (_SideBySide if lanes > 1 else Array)(starts, shape, dtype, pitch)
 
 
@@ -174,12 +190,13 @@ def in_fours(count: int, *stretches: tuple[Array, int | Value]) -> Iterator[tupl
 
 def permuted(low: Value, high: Value, index: Value) -> Value:
     """For each lane, one of the 32 words of two vectors. It needs a form that `permutes`."""
-    call = f"call {low.type} @llvm.x86.avx512.vpermi2var.d.512({low}, {in_every_lane(index)}, {high})"
-    return replace(low, name=listing().emit(call))
+    a, b = (half.view(np.int32) for half in (low, high))
+    call = f"call {a.type} @llvm.x86.avx512.vpermi2var.d.512({a}, {in_every_lane(index)}, {b})"
+    return replace(a, name=listing().pure(call)).view(low.dtype)
 
 
 def offset(address: str, elements: Value, dtype: type) -> str:
-    return listing().emit(f"getelementptr {LLVM_TYPES[dtype]}, ptr {address}, {elements.astype(np.int64)}")
+    return listing().pure(f"getelementptr {LLVM_TYPES[dtype]}, ptr {address}, {elements.astype(np.int64)}")
 
 
 def _as_tuple(index: Any) -> tuple[Any, ...]:
@@ -194,7 +211,7 @@ def _lanes_of(value: Value, count: int) -> list[Value]:
     """A value as `count` scalars."""
     if not value.varies:
         return [value] * count
-    names = [listing().emit(f"extractelement {value}, i32 {lane}") for lane in range(listing().form.lanes)]
+    names = [listing().pure(f"extractelement {value}, i32 {lane}") for lane in range(listing().form.lanes)]
     return [replace(value, name=name, varies=False) for name in names]
 
 
@@ -207,17 +224,26 @@ def _gathered(scalars: Sequence[Value]) -> Value:
     return vector
 
 
-def _transposed(addresses: Sequence[str], skip: int, dtype: type) -> list[Value]:
-    """Four vectors, from the four elements that follow the first `skip` at each lane's address."""
-    code, lanes, element = listing(), len(addresses), LLVM_TYPES[dtype]
+def _transposed(addresses: Sequence[str], skip: int, count: int, dtype: type) -> list[Value]:
+    """A vector for each of up to eight words, those that follow the first `skip` at each lane's address."""
+    code, lanes, element, width = listing(), len(addresses), LLVM_TYPES[dtype], 4 if count <= 4 else 8
+
+    def load(address: str) -> str:
+        vector, at = f"<{width} x {element}>", offset(address, as_value(skip), dtype)
+        wanted = ", ".join(f"i1 {int(word < count)}" for word in range(width))
+        return code.emit(
+            f"call {vector} @llvm.masked.load(ptr {at}, i32 4, <{width} x i1> <{wanted}>, {vector} poison)"
+        )
 
     def shuffle(first: str, second: str, length: int, picks: Sequence[int]) -> str:
         vector, mask = f"<{length} x {element}>", ", ".join(f"i32 {pick}" for pick in picks)
-        return code.emit(f"shufflevector {vector} {first}, {vector} {second}, <{len(picks)} x i32> <{mask}>")
+        return code.pure(f"shufflevector {vector} {first}, {vector} {second}, <{len(picks)} x i32> <{mask}>")
 
-    def joined(parts: Sequence[str]) -> str:
+    def joined(parts: Sequence[str], picks: Sequence[int] = ()) -> str:
         half = len(parts) // 2
-        return shuffle(joined(parts[:half]), joined(parts[half:]), 4 * half, range(8 * half)) if half else parts[0]
+        if not half:
+            return parts[0]
+        return shuffle(joined(parts[:half]), joined(parts[half:]), width * half, picks or range(2 * width * half))
 
     def mixed(first: str, second: str, picks: Sequence[int]) -> str:
         """Within each group of four, as one instruction does it. Picks from 4 on are from `second`."""
@@ -226,11 +252,13 @@ def _transposed(addresses: Sequence[str], skip: int, dtype: type) -> list[Value]
             first, second, lanes, [group + pick % 4 + pick // 4 * lanes for group in groups for pick in picks]
         )
 
-    loads = [code.emit(f"load <4 x {element}>, ptr {offset(a, as_value(skip), dtype)}, align 4") for a in addresses]
-    a, b, c, d = (joined(loads[lane::4]) for lane in range(4))
-    halves = [(mixed(a, b, picks), mixed(c, d, picks)) for picks in ((0, 4, 1, 5), (2, 6, 3, 7))]
-    names = [mixed(*half, picks) for half in halves for picks in ((0, 1, 4, 5), (2, 3, 6, 7))]
-    return [Value(name, dtype, varies=True, from_data=True) for name in names]
+    loads, names = list(map(load, addresses)), []
+    for first in range(0, width, 4):
+        fours = [part * width + first + word for part in range(lanes // 4) for word in range(4)]
+        a, b, c, d = (joined(loads[lane::4], fours) for lane in range(4))
+        halves = [(mixed(a, b, picks), mixed(c, d, picks)) for picks in ((0, 4, 1, 5), (2, 6, 3, 7))]
+        names += [mixed(*half, picks) for half in halves for picks in ((0, 1, 4, 5), (2, 3, 6, 7))]
+    return [Value(name, dtype, varies=True, from_data=True) for name in names[:count]]
 
 
 def _checked(place: Value, last: Value) -> Value:

@@ -36,7 +36,7 @@ def trace(kernel: Callable[..., None], form: Form, shared: Any, rows: Any, resul
 
     def array(shape: tuple[int, ...], dtype: Any, own_rows: list[Value] | None = None) -> Array:
         buffers.append(buffer := f"%buffer{len(buffers)}")
-        dtype, width = np.dtype(dtype).type, size(math.prod(shape)).astype(np.int64)
+        dtype, width = np.uint8 if dtype == np.bool_ else np.dtype(dtype).type, size(math.prod(shape)).astype(np.int64)
         starts = [offset(buffer, row * width, dtype) for row in own_rows] if own_rows else [buffer]
         if len(starts) > 1:  # hide how they came about, or LLVM works each out again in every inner loop
             starts = [code.emit(f'call ptr asm "", "=r,0"(ptr {start}) memory(none)') for start in starts]

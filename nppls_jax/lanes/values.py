@@ -8,33 +8,45 @@ from typing import Any
 import numpy as np
 
 from nppls_jax.lanes.listing import listing
+from nppls_jax.lanes.ranges import RULES, Range, union, whole_range, wrapped
 
-# `np.float64` is the type of a `pair`. No kernel computes in it.
+_SIGNED = (np.int8, np.int16, np.int32, np.int64)
+_UNSIGNED = (np.uint8, np.uint16, np.uint32, np.uint64)
+FLOATS = (np.float32, np.float64)
 LLVM_TYPES: dict[type, str] = {
     np.bool_: "i1",
-    np.int32: "i32",
-    np.uint32: "i32",
-    np.int64: "i64",
+    **{dtype: f"i{8 * np.dtype(dtype).itemsize}" for dtype in (*_SIGNED, *_UNSIGNED)},
     np.float32: "float",
     np.float64: "double",
 }
-_FLOATS = (np.float32, np.float64)
+_NEUTRAL = {"+": 0, "-": 0, "|": 0, "^": 0, "<<": 0, ">>": 0, "*": 1, "//": 1, "&": -1}
+"""The second operand that changes nothing."""
 
 
-def _operator(signed: str, unsigned: str = "", real: str = "", flip: bool = False) -> Callable[..., Any]:
+def _operator(symbol: str, signed: str, unsigned: str = "", real: str = "", flip: bool = False) -> Callable[..., Any]:
     """A binary operator, from its LLVM instruction for each kind of number."""
 
     def apply(first: "Value", second: Any) -> "Value":
-        a, b = alike(second, first) if flip else alike(first, second)
-        instruction = real if a.dtype in _FLOATS else unsigned or signed if a.dtype is np.uint32 else signed
+        a, b = _of_one_type(second, first) if flip else _of_one_type(first, second)
+        instruction = real if a.dtype in FLOATS else signed if a.dtype in _SIGNED else unsigned or signed
         if not instruction:
             raise TypeError(f"a kernel has no such operator for {a.dtype.__name__}")
-        if instruction[1:] in ("div", "rem") and a.dtype not in _FLOATS:
+        dtype = np.bool_ if "cmp" in instruction else a.dtype
+        if a.dtype in FLOATS:
+            return result_of(instruction, a, b, dtype)
+        if symbol in ("//", "%"):
             b = maximum(b, 1)  # no data may crash the process
-        if instruction in ("add", "sub", "mul") and a.dtype is np.int32 and not (a.from_data or b.from_data):
+        exact = RULES[symbol](a.range, b.range)
+        least, most = wrapped(exact, dtype) if exact else whole_range(dtype)
+        if least == most:
+            return as_value(least, dtype)
+        if symbol in _NEUTRAL:
+            neutral = wrapped((_NEUTRAL[symbol],) * 2, dtype)
+            if b.range == neutral or (a.range == neutral and symbol in "+|^*&"):
+                return a if b.range == neutral else b
+        if symbol in "+-*" and dtype is np.int32 and (exact == (least, most) or not (a.from_data or b.from_data)):
             instruction += " nsw"  # sizes and counters never overflow, and LLVM makes tighter loops if it knows
-        result = result_of(f"{instruction} {a}, {b.name}", a, b)
-        return replace(result, dtype=np.bool_) if "cmp" in instruction else result
+        return result_of(instruction, a, b, dtype).within(least, most)
 
     return apply
 
@@ -65,40 +77,68 @@ class Value:
     def __bool__(self) -> bool:
         raise TypeError("a kernel's value has no truth while it is traced: use where() or when()")
 
-    __add__ = __radd__ = _operator("add", real="fadd")
-    __mul__ = __rmul__ = _operator("mul", real="fmul")
-    __sub__, __rsub__ = _operator("sub", real="fsub"), _operator("sub", real="fsub", flip=True)
-    __truediv__, __rtruediv__ = _operator("", real="fdiv"), _operator("", real="fdiv", flip=True)
-    __floordiv__, __mod__ = _operator("udiv"), _operator("urem")
-    __and__ = __rand__ = _operator("and")
-    __or__ = __ror__ = _operator("or")
-    __xor__ = __rxor__ = _operator("xor")
-    __lshift__, __rlshift__, __rshift__ = _operator("shl"), _operator("shl", flip=True), _operator("ashr", "lshr")
-    __lt__, __le__ = _operator("icmp slt", "icmp ult", "fcmp olt"), _operator("icmp sle", "icmp ule", "fcmp ole")
-    __gt__, __ge__ = _operator("icmp sgt", "icmp ugt", "fcmp ogt"), _operator("icmp sge", "icmp uge", "fcmp oge")
-    __eq__, __ne__ = _operator("icmp eq", real="fcmp oeq"), _operator("icmp ne", real="fcmp une")
+    @property
+    def range(self) -> Range:
+        """The least and the greatest that this integer can be, as far as is known."""
+        if self.name[0] in "%<sp":
+            return listing().ranges.get((self.name, self.dtype)) or whole_range(self.dtype)
+        return wrapped((int({"true": "1", "false": "0"}.get(self.name, self.name)),) * 2, self.dtype)
+
+    def within(self, least: int, most: int) -> "Value":
+        """The same value, vouched for as lying in this range wherever it is used."""
+        known = self.range
+        listing().ranges[self.name, self.dtype] = max(least, known[0]), min(most, known[1])
+        return self
+
+    __add__ = __radd__ = _operator("+", "add", real="fadd")
+    __mul__ = __rmul__ = _operator("*", "mul", real="fmul")
+    __sub__, __rsub__ = _operator("-", "sub", real="fsub"), _operator("-", "sub", real="fsub", flip=True)
+    __truediv__, __rtruediv__ = _operator("/", "", real="fdiv"), _operator("/", "", real="fdiv", flip=True)
+    __floordiv__, __mod__ = _operator("//", "udiv"), _operator("%", "urem")
+    __and__ = __rand__ = _operator("&", "and")
+    __or__ = __ror__ = _operator("|", "or")
+    __xor__ = __rxor__ = _operator("^", "xor")
+    __lshift__, __rlshift__ = _operator("<<", "shl"), _operator("<<", "shl", flip=True)
+    __rshift__ = _operator(">>", "ashr", "lshr")
+    __lt__ = _operator("<", "icmp slt", "icmp ult", "fcmp olt")
+    __le__ = _operator("<=", "icmp sle", "icmp ule", "fcmp ole")
+    __gt__ = _operator(">", "icmp sgt", "icmp ugt", "fcmp ogt")
+    __ge__ = _operator(">=", "icmp sge", "icmp uge", "fcmp oge")
+    __eq__, __ne__ = _operator("==", "icmp eq", real="fcmp oeq"), _operator("!=", "icmp ne", real="fcmp une")
 
     def __invert__(self) -> "Value":
         return self ^ -1
 
     def __neg__(self) -> "Value":
-        return result_of(f"fneg {self}", self) if self.dtype in _FLOATS else 0 - self
+        return replace(self, name=listing().pure(f"fneg {self}")) if self.dtype in FLOATS else 0 - self
 
     def __abs__(self) -> "Value":
-        return (self.view(np.int32) & (2**31 - 1)).view(np.float32) if self.dtype in _FLOATS else maximum(self, -self)
+        if self.dtype in FLOATS:
+            return intrinsic("fabs", self)
+        return self if self.range[0] >= 0 else maximum(self, -self)
 
     def astype(self, dtype: Any) -> "Value":
         """The same number in another type. A float beyond an integer's range gives any integer."""
         dtype = np.dtype(dtype).type
+        if dtype is self.dtype:
+            return self
+        if dtype is np.bool_:
+            return self != 0
+        if self.dtype in FLOATS and dtype in FLOATS:
+            return self._cast("fpext" if dtype is np.float64 else "fptrunc", dtype)
+        if self.dtype in FLOATS:
+            whole = self._cast("fptosi" if dtype in _SIGNED else "fptoui", dtype)
+            return replace(whole, name=listing().pure(f"freeze {whole}"))
+        if dtype in FLOATS:
+            return self._cast("sitofp" if self.dtype in _SIGNED else "uitofp", dtype)
+        least, most = wrapped(self.range, dtype)
+        if least == most:
+            return as_value(least, dtype)
         if LLVM_TYPES[dtype] == LLVM_TYPES[self.dtype]:
-            return replace(self, dtype=dtype)
-        if self.dtype in _FLOATS:
-            whole = self._cast("fptosi", dtype)
-            return result_of(f"freeze {whole}", whole)
-        signed = self.dtype in (np.int32, np.int64)
-        if dtype in _FLOATS:
-            return self._cast("sitofp" if signed else "uitofp", dtype)
-        return self._cast("trunc" if self.dtype is np.int64 else "sext" if signed else "zext", dtype)
+            return replace(self, dtype=dtype).within(least, most)
+        narrower = np.dtype(dtype).itemsize < np.dtype(self.dtype).itemsize
+        widening = "sext" if self.dtype in _SIGNED and self.range[0] < 0 else "zext"
+        return self._cast("trunc" if narrower else widening, dtype).within(least, most)
 
     def view(self, dtype: Any) -> "Value":
         """The same bits as another type."""
@@ -110,13 +150,21 @@ class Value:
 
     def _cast(self, instruction: str, dtype: Any) -> "Value":
         result = replace(self, dtype=dtype)
-        return replace(result, name=listing().emit(f"{instruction} {self} to {result.type}"))
+        return replace(result, name=listing().pure(f"{instruction} {self} to {result.type}"))
 
 
-def result_of(instruction: str, first: Value, *others: Value) -> Value:
-    """The result of an instruction on these operands, in the type of the first."""
-    from_data = first.from_data or any(other.from_data for other in others)
-    return Value(listing().emit(instruction), first.dtype, first.varies, from_data)
+def result_of(instruction: str, first: Value, second: Value, dtype: type) -> Value:
+    """The result of an instruction on two operands."""
+    a, b = alike(first, second)
+    return Value(listing().pure(f"{instruction} {a}, {b.name}"), dtype, a.varies, a.from_data or b.from_data)
+
+
+def intrinsic(name: str, *operands: Value) -> Value:
+    """One of LLVM's own functions, such as `sqrt` or `floor`, whose operands and result are of one type."""
+    varies = any(operand.varies for operand in operands)
+    listed = [in_every_lane(operand) if varies else operand for operand in operands]
+    call = f"call {listed[0].type} @llvm.{name}({', '.join(map(str, listed))})"
+    return Value(listing().pure(call), listed[0].dtype, varies, from_data=True)
 
 
 def as_value(number: Any, dtype: type | None = None) -> Value:
@@ -128,7 +176,7 @@ def as_value(number: Any, dtype: type | None = None) -> Value:
     if isinstance(number, np.generic):
         dtype, number = dtype or type(number), number.item()
     dtype = dtype or {bool: np.bool_, int: np.int32, float: np.float32}[type(number)]
-    if dtype in _FLOATS:
+    if dtype in FLOATS:
         return Value(f"0x{struct.pack('>d', dtype(number)).hex()}", dtype)
     return Value(str(bool(number)).lower() if dtype is np.bool_ else f"{number:d}", dtype)
 
@@ -140,17 +188,22 @@ def in_every_lane(value: Value) -> Value:
         return value
     vector = replace(value, varies=True)
     if not value.name.startswith("%"):
-        return replace(vector, name=f"splat ({value})")
-    first = listing().emit(f"insertelement {vector.type} poison, {value}, i32 0")
-    return result_of(
-        f"shufflevector {vector.type} {first}, {vector.type} poison, <{lanes} x i32> zeroinitializer", vector
-    )
+        vector = replace(vector, name=f"splat ({value})")
+    else:
+        first = listing().pure(f"insertelement {vector.type} poison, {value}, i32 0")
+        spread = f"shufflevector {vector.type} {first}, {vector.type} poison, <{lanes} x i32> zeroinitializer"
+        vector = replace(vector, name=listing().pure(spread))
+    return vector if value.dtype in FLOATS else vector.within(*value.range)
+
+
+def _of_one_type(first: Any, second: Any) -> tuple[Value, Value]:
+    dtype = as_value(second if isinstance(second, Value) else first).dtype
+    return as_value(first, dtype), as_value(second, dtype)
 
 
 def alike(first: Any, second: Any) -> tuple[Value, Value]:
     """Both in one type, and both vectors if either is."""
-    dtype = as_value(second if isinstance(second, Value) else first).dtype
-    a, b = as_value(first, dtype), as_value(second, dtype)
+    a, b = _of_one_type(first, second)
     return (in_every_lane(a), in_every_lane(b)) if a.varies or b.varies else (a, b)
 
 
@@ -158,27 +211,35 @@ def size(number: "int | Value") -> Value:
     """A number that follows from shapes. Unlike a plain number, it may change without a new compilation."""
     if isinstance(number, Value):
         return number
-    code = listing()
+    if (code := listing()).form.fixed_shapes:
+        return as_value(int(number))
     address = code.emit(f"getelementptr i32, ptr %sizes, i32 {len(code.sizes)}", once=True)
     code.sizes.append(number)
     return Value(code.emit(f"load i32, ptr {address}", once=True), np.int32)
 
 
 def where(condition: Value, chosen: Any, otherwise: Any) -> Value:
-    a, b = alike(chosen, otherwise)
-    if condition.varies:
-        a, b = in_every_lane(a), in_every_lane(b)
-    return result_of(f"select {as_value(condition, np.bool_)}, {a}, {b}", a, b, condition)
+    condition, (a, b) = as_value(condition, np.bool_), _of_one_type(chosen, otherwise)
+    if condition.range != (0, 1) or a.name == b.name:
+        return a if condition.range[0] else b
+    a, b = (in_every_lane(a), in_every_lane(b)) if condition.varies else alike(a, b)
+    from_data = condition.from_data or a.from_data or b.from_data
+    result = Value(listing().pure(f"select {condition}, {a}, {b}"), a.dtype, a.varies, from_data)
+    return result if a.dtype in FLOATS else result.within(*union(a.range, b.range))
 
 
 def minimum(first: Any, second: Any) -> Value:
-    a, b = alike(first, second)
-    return where(a < b, a, b)
+    a, b = _of_one_type(first, second)
+    if a.dtype in FLOATS:
+        return where(a < b, a, b)
+    return a if a.range[1] <= b.range[0] else where(a < b, a, b).within(*map(min, a.range, b.range))
 
 
 def maximum(first: Any, second: Any) -> Value:
-    a, b = alike(first, second)
-    return where(a > b, a, b)
+    a, b = _of_one_type(first, second)
+    if a.dtype in FLOATS:
+        return where(a > b, a, b)
+    return a if a.range[0] >= b.range[1] else where(a > b, a, b).within(*map(max, a.range, b.range))
 
 
 def clip(value: Any, least: Any, most: Any) -> Value:

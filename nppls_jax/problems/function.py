@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import jax
@@ -12,6 +13,8 @@ from jax.typing import ArrayLike
 
 from nppls_jax.driver.tiles import map_in_tiles
 from nppls_jax.errors import InputError, InputWarning
+from nppls_jax.fusion.fuse import fuse_if_faster
+from nppls_jax.kernels.dispatch import backend_in_force, require_backend
 from nppls_jax.pareto.weights import MOST_OBJECTIVES
 from nppls_jax.problems.space import ROUNDING, as_bounds, as_positions, sample
 from nppls_jax.problems.traced import Traced
@@ -30,6 +33,8 @@ class FunctionProblem:
         lower: The least value of each variable.
         upper: The greatest value of each.
         constraints: From a position to values that must be at most 0.
+        backend: `"auto"` compiles a function by `fuse` if it is of a kind that gains by that, and `"jax"` never does.
+            Your floats may differ by rounding between the two.
 
     Attributes:
         n_objectives: How many values `function` gives.
@@ -49,7 +54,10 @@ class FunctionProblem:
         lower: Any,
         upper: Any,
         constraints: Callable[[Array], Any] | None = None,
+        *,
+        backend: str = "auto",
     ) -> None:
+        self.backend = require_backend(backend)
         self.lower, self.upper = map(jnp.asarray, as_bounds(lower, upper))
         self._objectives = Traced.of("function", function, len(self.lower))
         self._constraints = None if constraints is None else Traced.of("constraints", constraints, len(self.lower))
@@ -81,7 +89,7 @@ class FunctionProblem:
         Args:
             positions: (..., variables).
         """
-        return _evaluate(self._objectives, as_positions(positions, self.lower.shape[-1]))
+        return _evaluate(self.backend, self._objectives, as_positions(positions, self.lower.shape[-1]))
 
     def violations(self, positions: ArrayLike) -> Array:
         """The values of the constraints (..., constraints). A position is feasible if all are at most 0.
@@ -92,18 +100,20 @@ class FunctionProblem:
         positions = as_positions(positions, self.lower.shape[-1])
         if self._constraints is None:
             return jnp.zeros((*positions.shape[:-1], 0), np.float32)
-        return _in_blocks(self._constraints, positions)
+        return _values(self.backend, self._constraints, positions)
 
     def __reduce__(self) -> tuple[Any, ...]:
         constraints = self._constraints and self._constraints.function
-        return type(self), (self.function, np.asarray(self.lower), np.asarray(self.upper), constraints)
+        arguments = self.function, np.asarray(self.lower), np.asarray(self.upper), constraints
+        return type(self), arguments, {"backend": self.backend}
 
-    def tree_flatten(self) -> tuple[tuple[Any, ...], None]:
-        return (self.lower, self.upper, self._objectives, self._constraints), None
+    def tree_flatten(self) -> tuple[tuple[Any, ...], str]:
+        return (self.lower, self.upper, self._objectives, self._constraints), self.backend
 
     @classmethod
-    def tree_unflatten(cls, _: None, parts: tuple[Any, ...]) -> "FunctionProblem":
+    def tree_unflatten(cls, backend: str, parts: tuple[Any, ...]) -> "FunctionProblem":
         problem = object.__new__(cls)
+        problem.backend = backend
         problem.lower, problem.upper, problem._objectives, problem._constraints = parts
         return problem
 
@@ -113,13 +123,17 @@ def work_of(problem: FunctionProblem) -> int:
     return sum(traced.work for traced in (problem._objectives, problem._constraints) if traced)
 
 
-@jax.jit
-def _in_blocks(function: Traced, positions: Array) -> Array:
-    """How a function rounds can depend on the size of its batch, so on a CPU every batch has the same size."""
-    return map_in_tiles(lambda x: function(x).astype(np.float32), (positions,), positions.ndim - 1, cpu_tile=_BLOCK)
+@partial(jax.jit, static_argnums=0)
+def _values(backend: str, function: Traced, positions: Array) -> Array:
+    def vector(position: Array) -> Array:
+        return function(position).astype(np.float32)
+
+    fused = fuse_if_faster(vector, positions, positions.ndim - 1) if backend_in_force(backend) == "auto" else None
+    # How XLA rounds can depend on the size of a batch, so on a CPU every batch has the same size.
+    return map_in_tiles(vector, (positions,), positions.ndim - 1, cpu_tile=_BLOCK) if fused is None else fused
 
 
-@jax.jit
-def _evaluate(function: Traced, positions: Array) -> Array:
-    objectives = _in_blocks(function, positions)
+@partial(jax.jit, static_argnums=0)
+def _evaluate(backend: str, function: Traced, positions: Array) -> Array:
+    objectives = _values(backend, function, positions)
     return jnp.where(jnp.isnan(objectives).any(axis=-1, keepdims=True), jnp.inf, objectives)

@@ -21,7 +21,7 @@ from nppls_jax.evaluator.objectives import in_units
 from nppls_jax.evaluator.tables import Tables, bits_for, build_tables
 from nppls_jax.files.digest import digest
 from nppls_jax.files.instance import checked, instance_digest
-from nppls_jax.kernels.dispatch import BACKENDS
+from nppls_jax.kernels.dispatch import require_backend
 from nppls_jax.kernels.operations import plan_scorer, position_scorer
 from nppls_jax.problems.plans import LOT_COLUMNS, Plans, as_lots, host_lots, host_plan
 from nppls_jax.problems.space import as_float32, as_positions, sample
@@ -96,8 +96,7 @@ class Problem:
         require_kind("decoder", decoder, str, "keys or rov")
         require_kind("idle", idle, int | np.bool_ | None, "True or False")
         idle = bool(idle)
-        if backend not in BACKENDS:
-            raise InputError(unknown("backend", backend, BACKENDS))
+        require_backend(backend)
         if decoder not in DECODERS:
             raise InputError(unknown("decoder", decoder, DECODERS))
         if not backlog_of(instance).jobs:

@@ -11,6 +11,7 @@ import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from nppls_jax.driver.devices import AXIS
+from nppls_jax.kernels.dispatch import using
 from nppls_jax.pareto.archive import Front
 from nppls_jax.result import Snapshot
 from nppls_jax.run import chunks
@@ -35,7 +36,7 @@ class Engine:
         inputs = jax.device_get((setup.parameters, setup.problem, start))
         self._parameters, self._problem, self._start = _place(inputs, NamedSharding(self._mesh, PartitionSpec()))
         self._set_seeds([setup.settings.seed])
-        with _as_written(self._mesh):
+        with _as_written(self._mesh), using(setup.settings.backend):
             first = _beginning(setup.recipe, self._mesh, self._apart)
             self.shapes = jax.eval_shape(first, self._parameters, self._problem, self._seeds, self._start)
             require_room(setup, self.shapes)

@@ -59,6 +59,7 @@ def set_up(
     name = settings.algorithm or (DEFAULT_FOR_SHOPS if isinstance(problem, Problem) else DEFAULT_FOR_FUNCTIONS)
     traits, mesh = traits_of(name), _mesh(settings.devices, side_by_side)
     filled: dict[str, Any] = {"algorithm": name, "evaluations": None}
+    filled |= {"backend": "jax"} if getattr(problem, "backend", None) == "jax" else {}
     generations: int | None
     if isinstance(problem, Problem):
         population, generations = default_sizes(traits, problem.instance)
@@ -127,7 +128,7 @@ def _problem(target: Instance | Searchable, settings: Settings) -> Searchable:
         as_bounds(target.lower, target.upper)
         if any(leaf is target for leaf in jax.tree.leaves(target)):
             raise InputError(f"a problem must be a pytree, such as a NamedTuple, and {type(target).__name__} is none")
-    for name in sorted({"decoder", "idle", "objectives", "backend"} & settings.model_fields_set):
+    for name in sorted({"decoder", "idle", "objectives"} & settings.model_fields_set):
         if getattr(settings, name) != getattr(target, name, Settings.model_fields[name].default):
             raise InputError(f"{name}: this applies when solving an instance; a problem has settled it already")
     return target

@@ -17,6 +17,7 @@ from nppls_jax.files.digest import digest
 from nppls_jax.files.instance import checked, instance_digest
 from nppls_jax.files.past import Moment, with_past
 from nppls_jax.files.results import read_result
+from nppls_jax.kernels.dispatch import using
 from nppls_jax.pareto.archive import Front
 from nppls_jax.problems.function import FunctionProblem
 from nppls_jax.problems.plans import Plans
@@ -86,7 +87,7 @@ def solve(
         same_sequence: Let no job overtake another.
         objectives: One to three of `makespan`, `penalty`, `tardiness`, `changeover` and `flowtime`. By default the
             first two.
-        backend: `auto`, or `jax` for the same results without the fused kernel.
+        backend: `auto`, or `jax` for plain JAX, without any of our kernels. A shop gives the same results.
         seed: Repeats a run exactly.
         population: By default the algorithm's own.
         generations: Stop after so many.
@@ -171,7 +172,7 @@ class Run:
         callback: Callable[[Snapshot], object] | None = None,
     ) -> Result:
         """`started`, by `time.monotonic`, is when the time limit began to run."""
-        with Hosts() as hosts:
+        with Hosts() as hosts, using(self.setup.settings.backend):
             saved = Checkpoint(checkpoint) if checkpoint and resume else None
             if saved:
                 self.continues(saved.identity, saved.path)

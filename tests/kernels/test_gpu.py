@@ -72,7 +72,7 @@ from benchmarks.gpu import gpu_operations
 from nppls_jax.lanes import launch
 for operation in gpu_operations():
     shared, rows = operation.example()
-    form = launch.gpu_form(operation.alternatives)
+    form = launch.gpu_form(operation.alternatives)._replace(fixed_shapes=operation.fixed_shapes)
     ptx, _ = launch.ptx_for(operation.kernel, form, shared, rows, operation.batch_shapes(shared, rows))
     open(sys.argv[2] + ".ptx", "w").write(ptx)
     subprocess.run([sys.argv[1], "-arch=sm_90", sys.argv[2] + ".ptx", "-o", sys.argv[2]], check=True)

@@ -1,4 +1,5 @@
 import pickle
+import warnings
 from typing import NamedTuple
 
 import jax
@@ -89,6 +90,34 @@ def test_it_can_be_made_under_vmap_stacked_and_pickled():
     stack = jax.tree.map(lambda *leaves: jnp.stack(leaves), *problems)
     assert jax.vmap(lambda problem: problem.evaluate(problem.lower))(stack).tolist() == [[1], [2]]
     assert pickle.loads(pickle.dumps(nj.standard_problem("bnh"))).violations([0, 0])[0] == 0
+
+
+def tour(x):
+    order = jnp.argsort(x)
+    return jnp.abs(order - jnp.roll(order, 1)).sum()
+
+
+MATRIX = np.ones((300, 300), np.float32)
+
+
+@pytest.mark.parametrize(
+    ("function", "backend", "is_fused"),
+    [
+        (tour, "auto", True),
+        (tour, "jax", False),
+        (lambda x: jax.lax.scan(lambda total, value: (jnp.maximum(total, value) + 1, None), 0.0, x)[0], "auto", True),
+        (lambda x: (x**2).sum(), "auto", False),
+        (lambda x: jax.lax.fori_loop(0, 40, lambda _, y: jnp.tanh(MATRIX @ y), x).sum(), "auto", False),
+        (lambda x: tour(jnp.fft.fft(x).real), "auto", False),
+    ],
+)
+def test_a_function_is_fused_where_that_pays_and_without_a_word_otherwise(function, backend, is_fused):
+    problem = pickle.loads(pickle.dumps(nj.FunctionProblem(tour, [0] * 300, [1] * 300, backend=backend)))
+    problem = nj.FunctionProblem(function, problem.lower, problem.upper, backend=problem.backend)
+    positions = problem.sample(jax.random.key(0), 20)
+    with warnings.catch_warnings(action="error"):
+        assert ("custom_call @nppls_" in jax.jit(problem.evaluate).lower(positions).as_text()) == is_fused
+    np.testing.assert_allclose(problem.evaluate(positions)[:, 0], jax.vmap(function)(positions), rtol=1e-5)
 
 
 def test_rounding_to_float32_is_named():

@@ -3,20 +3,9 @@
 from collections.abc import Sequence
 from itertools import product
 
-from nppls_jax.lanes import (
-    PAYLOAD_BITS,
-    Array,
-    Value,
-    Variable,
-    loop,
-    maximum,
-    minimum,
-    pair,
-    repeat_while,
-    scratch,
-    size,
-    when,
-)
+from nppls_jax.lanes.control import Variable, loop, repeat_while, when
+from nppls_jax.lanes.memory import Array, scratch
+from nppls_jax.lanes.values import PAYLOAD_BITS, Value, maximum, minimum, pair, size
 
 _LEVELS = 3
 """Of the network, in one pass over memory: eight words are what a CPU's registers hold."""

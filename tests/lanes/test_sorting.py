@@ -3,7 +3,7 @@ import pytest
 
 from nppls_jax import lanes
 from nppls_jax.driver.floats import ordered_bits
-from nppls_jax.kernels.sorting import room_to_sort, sort
+from nppls_jax.lanes.sorting import room_to_sort, sort
 from tests.kernels.running import FORMS, run
 
 
