@@ -271,13 +271,13 @@ def check(seed):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--minutes", type=float, default=3)
+    parser.add_argument("--minutes", type=float, default=3, help="of processor time")
     parser.add_argument("--first", type=int, default=1000, help="the first seed")
     options, failed = parser.parse_args(), []
     jax.config.update("jax_disable_most_optimizations", True)
-    end = time.monotonic() + 60 * options.minutes
+    end = time.process_time() + 60 * options.minutes
     for seed in count(options.first):
-        if time.monotonic() > end:
+        if time.process_time() > end:
             break
         try:
             check(seed)
