@@ -21,7 +21,7 @@ test-lowest:
 
 test-cuda:
 	$(MAKE) VENV=.venv-cuda .venv-cuda/.cuda
-	JAX_PLATFORMS=cpu .venv-cuda/bin/pytest tests/kernels/test_gpu.py
+	JAX_PLATFORMS=cpu .venv-cuda/bin/pytest tests/backend/test_gpu.py
 
 lint: $(VENV)/.checks
 	$(BIN)/ruff check .

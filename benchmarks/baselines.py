@@ -12,9 +12,9 @@ import numpy as np
 
 import nppls_jax as nj
 from benchmarks.common import hardware, header, row
-from nppls_jax.pareto.indicators import mean_igd
 from nppls_jax.run.seeds import solve_seeds
 from nppls_jax.run.settings import Settings
+from nppls_jax.search.pareto.indicators import mean_igd
 
 
 def main() -> None:

@@ -13,9 +13,9 @@ import nppls_jax as nj
 from benchmarks.common import hardware, header, row
 from benchmarks.shops import CALENDARS, SHOPS, random_shop, with_calendar
 from benchmarks.turns import Timer, take_turns, timer_of
-from nppls_jax.files.instance import instance_data
-from nppls_jax.shop.bounds import makespan_bound
-from nppls_jax.shop.checker import check_schedule
+from nppls_jax.io.instances.files import instance_data
+from nppls_jax.model.bounds.makespan import makespan_bound
+from nppls_jax.model.checker import check_schedule
 
 TIMED = ["3_8_30", "3_8_30 with changeovers", "2,400 jobs", "500 one-job orders, 20 stages"]
 

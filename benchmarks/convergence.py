@@ -15,10 +15,10 @@ import numpy as np
 import nppls_jax as nj
 from benchmarks.common import ROOT, hardware, header, row
 from benchmarks.peers import pymoo_runs
-from nppls_jax.algorithms.catalogue import traits_of
-from nppls_jax.pareto.indicators import mean_igd
 from nppls_jax.run.seeds import solve_seeds
 from nppls_jax.run.settings import Settings
+from nppls_jax.search.algorithms.catalogue import traits_of
+from nppls_jax.search.pareto.indicators import mean_igd
 
 
 class Case(NamedTuple):

@@ -13,21 +13,21 @@ from benchmarks.common import ROOT, hardware, header, row
 from benchmarks.peers.pyjobshop_model import solve_makespan
 from benchmarks.timers import front_of
 from benchmarks.turns import FIRST_RELEASE, own_process
-from nppls_jax.algorithms.names import ALGORITHMS
-from nppls_jax.shop.checker import check_schedule
-from nppls_jax.shop.construction import drafts
-from nppls_jax.shop.reference import build_schedule
-from nppls_jax.shop.ticks import to_ticks
+from nppls_jax.engines.host.edd import edd_plans
+from nppls_jax.engines.host.schedules import build_schedule
+from nppls_jax.model.checker import check_schedule
+from nppls_jax.model.ticks import to_ticks
+from nppls_jax.search.algorithms.names import ALGORITHMS
 
 CASES = ROOT / "tests" / "cases" / "fronts"
 CONTENDERS = [*ALGORITHMS, "rule", "pyjobshop"]
 
 
 def peers_front(case: str, peer: str, seed: int, seconds: float) -> list[list[float]]:
-    """The hand rule's plans, which are all that the algorithms start from, or PyJobShop's shortest schedule."""
+    """The EDD rule's plans, which are all that the algorithms start from, or PyJobShop's shortest schedule."""
     shop = nj.read_instance(CASES / f"{case}.toml")
     if peer == "rule":
-        schedules = [build_schedule(shop, draft.plan(shop)) for draft in drafts(shop, to_ticks(shop))]
+        schedules = [build_schedule(shop, edd.plan(shop)) for edd in edd_plans(shop, to_ticks(shop))]
     else:
         schedules = [solve_makespan(shop, seconds, seed)]
     assert not any(check_schedule(shop, schedule.operations) for schedule in schedules)

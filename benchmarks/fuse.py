@@ -1,4 +1,4 @@
-"""`fuse` beside `vmap` and Numba, on evaluators as researchers write them, and beside our own tuned kernel.
+"""`fuse` beside `vmap` and Numba, on evaluators as researchers write them.
 
 Each contender is checked for the same results before it is timed. It needs Linux. With the `cuda` extra installed,
 `--launches` compiles for an H100 instead.
@@ -19,7 +19,7 @@ from benchmarks.common import hardware, header, row
 from benchmarks.evaluators import Case, cases
 from benchmarks.launches import compiled_for_h100, cost
 from benchmarks.turns import Timer, own_process, take_turns, timer_of
-from nppls_jax.evaluator.scores import score_position
+from nppls_jax.engines.general.scores import score_position
 from nppls_jax.problems.shop import tables_of
 
 COUNT, TILES = 4096, (64, 256, 1024, 4096)
@@ -63,12 +63,6 @@ def by_numba(name: str, form: str) -> Timer:
     return timer_of(call, COUNT)
 
 
-def by_tuned_kernel() -> Timer:
-    problem, positions = nj.Problem(nj.paper_instance("3_8_30")), jax.device_put(every_case(COUNT)[OURS].candidates)
-    np.testing.assert_array_equal(problem.evaluate(positions), fused(OURS)(tables_of(problem), positions))
-    return timer_of(lambda: problem.evaluate(positions).block_until_ready(), COUNT)
-
-
 def compiling(name: str) -> Timer:
     """The seconds of the first call, tracing included."""
     arguments, started = jax.device_put(every_case(COUNT)[name][1:]), time.perf_counter()
@@ -88,15 +82,13 @@ def speed() -> None:
     from benchmarks.peers import numba_loops
 
     print(f"{hardware()}. Microseconds for a candidate on one core, and how many times as fast as each of the others.")
-    others = "Best `vmap`", "Numba", "Numba in lanes", "Tuned kernel"
+    others = "Best `vmap`", "Numba", "Numba in lanes"
     header("Evaluator", "`fuse`", *others, "Two cores over one", "Compiling (s)", "Scratch, 4,096 / a million (KB)")
     gains = []
     with own_process(True) as one, own_process() as every:
         for name, case in every_case(COUNT).items():
             seconds = one(compiling, name)(0)
             contenders = {"`fuse`": one(by_fuse, name), **{tile: one(by_vmap, name, tile) for tile in TILES}}
-            if name == OURS:
-                contenders["Tuned kernel"] = one(by_tuned_kernel)
             for title, form in (("Numba", ""), ("Numba in lanes", "_in_lanes")):
                 if name != OURS and hasattr(numba_loops, case.function.__name__ + form):
                     contenders[title] = one(by_numba, name, form)

@@ -6,31 +6,31 @@ from itertools import product
 
 import jax
 import numpy as np
+from nppls_jax.variant.objectives import DEFAULT
 
 import nppls_jax as nj
 from benchmarks.common import header, row
 from benchmarks.turns import take_turns, timer_of
-from nppls_jax.algorithms.names import ALGORITHMS
-from nppls_jax.evaluator.tables import Features
-from nppls_jax.fusion.kernel import sample_operation
-from nppls_jax.kernels.dispatch import Operation, gpu_fault, gpus
-from nppls_jax.kernels.operations import plan_scorer, position_scorer
-from nppls_jax.local_search.chains import walking
-from nppls_jax.local_search.rules import Rules
-from nppls_jax.operators.permutations import PMX
-from nppls_jax.pareto.directions import NEAREST
-from nppls_jax.pareto.ranking import RANKS
-from nppls_jax.shop.objectives import DEFAULT
+from nppls_jax.backend.dispatch import RowFunction, gpu_fault, gpus
+from nppls_jax.backend.fusion.kernel import sample_operation
+from nppls_jax.engines.general.tables import Features
+from nppls_jax.search.algorithms.names import ALGORITHMS
+from nppls_jax.search.local.chains import walking
+from nppls_jax.search.local.variant import Variant
+from nppls_jax.search.operators.permutations import PMX
+from nppls_jax.search.pareto.directions import NEAREST
+from nppls_jax.search.pareto.ranking import RANKS
 
 
-def gpu_operations(every_variant: bool = True) -> list[Operation]:
+def gpu_operations(every_variant: bool = True) -> list[RowFunction]:
     """Those that have a kernel for GPUs."""
     every = Features(changeovers=True, breaks=True, stops=True, groups=True)
     either = (Features(), every) if every_variant else (every,)
     return [
-        *(plan_scorer(DEFAULT, features) for features in either),
-        *(position_scorer(DEFAULT, *variant) for variant in product(("keys", "rov"), either)),
-        *(walking(Rules(DEFAULT, any(f), any(f), f, single_jobs=not any(f), prices_places=not any(f))) for f in either),
+        *(
+            walking(Variant(DEFAULT, any(f), any(f), f, single_jobs=not any(f), best_insertion=not any(f)))
+            for f in either
+        ),
         RANKS,
         NEAREST,
         PMX,

@@ -16,8 +16,8 @@ from jax.experimental import topologies
 
 import nppls_jax as nj
 from benchmarks.common import header, row
-from nppls_jax.algorithms.names import ALGORITHMS
 from nppls_jax.run import chunks
+from nppls_jax.search.algorithms.names import ALGORITHMS
 
 _FREE = {"parameter", "get-tuple-element", "tuple", "bitcast", "constant", "after-all", "add-dependency", "opt-barrier"}
 

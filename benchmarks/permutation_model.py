@@ -8,13 +8,13 @@ from itertools import permutations
 
 from ortools.sat.python import cp_model
 
+from nppls_jax.engines.host.schedules import build_schedule
 from nppls_jax.exact.search import new_solver
-from nppls_jax.shop.bounds import makespan_bound
-from nppls_jax.shop.instance import Instance
-from nppls_jax.shop.plan import Plan
-from nppls_jax.shop.reference import build_schedule
-from nppls_jax.shop.schedule import Schedule
-from nppls_jax.shop.ticks import to_ticks
+from nppls_jax.model.bounds.makespan import makespan_bound
+from nppls_jax.model.instance import Instance
+from nppls_jax.model.plan import Plan
+from nppls_jax.model.schedule import Schedule
+from nppls_jax.model.ticks import to_ticks
 
 
 def solve_permutation(instance: Instance, seconds: float) -> Schedule:

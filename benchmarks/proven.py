@@ -12,10 +12,10 @@ import numpy as np
 import nppls_jax as nj
 from benchmarks.common import hardware, header, row
 from nppls_jax.exact.solve import solve_exact
-from nppls_jax.files.instance import parse_instance
+from nppls_jax.io.instances.files import parse_instance
+from nppls_jax.model.bounds.makespan import makespan_bound
+from nppls_jax.model.instance import Instance
 from nppls_jax.result import Result
-from nppls_jax.shop.bounds import makespan_bound
-from nppls_jax.shop.instance import Instance
 
 SHOPS = {
     "flow line": [[1, 1, 1, 1]],

@@ -18,8 +18,8 @@ from benchmarks.common import hardware, header, row
 from benchmarks.peers.iterated_greedy import applies_to, iterated_greedy
 from benchmarks.peers.pyjobshop_model import solve_makespan
 from benchmarks.permutation_model import solve_permutation
-from nppls_jax.files.layouts import read_layout
-from nppls_jax.shop.checker import check_schedule
+from nppls_jax.io.benchmarks.layouts import read_layout
+from nppls_jax.model.checker import check_schedule
 
 SOLVERS = ("ours", "far d4", "greedy", "pyjobshop", "cpsat")
 FAR = 100_000

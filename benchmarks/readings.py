@@ -24,9 +24,9 @@ from benchmarks.common import hardware, header, row
 from benchmarks.peers.arrays import shop_arrays
 from benchmarks.peers.numba_evaluator import DECODERS, block_scorer
 from benchmarks.peers.sequential_mogwod import BOUND, MOVED, sequential_mogwod
-from nppls_jax.algorithms.interface import paper_sizes
-from nppls_jax.files.text import write_atomic
+from nppls_jax.io.text import write_atomic
 from nppls_jax.limits import cores
+from nppls_jax.search.algorithms.interface import paper_sizes
 from nppls_jax.study.significance import ALPHA
 
 IN_TURN = {

@@ -13,7 +13,7 @@ from scipy.stats import rankdata
 
 import nppls_jax as nj
 from benchmarks.common import ROOT, header, row
-from nppls_jax.shop.bounds import makespan_bound
+from nppls_jax.model.bounds.makespan import makespan_bound
 from nppls_jax.study.design import read_design
 from nppls_jax.study.figures import figure_files
 from nppls_jax.study.outputs import compare

@@ -19,8 +19,8 @@ from benchmarks.common import ROOT, hardware, header, row
 from benchmarks.peers import pymoo_runs
 from benchmarks.timers import Solver
 from benchmarks.turns import FIRST_RELEASE, Timer, own_process, take_turns
-from nppls_jax.algorithms.catalogue import traits_of
-from nppls_jax.algorithms.names import ALGORITHMS
+from nppls_jax.search.algorithms.catalogue import traits_of
+from nppls_jax.search.algorithms.names import ALGORITHMS
 
 SHOP = "3_8_30"
 GENETIC = list(pymoo_runs.FASTER)

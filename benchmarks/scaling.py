@@ -39,10 +39,10 @@ def measure(shop: str, name: str, population: int) -> Measurement:
     import numpy as np
 
     import nppls_jax as nj
+    from nppls_jax.model.bounds.makespan import makespan_bound
     from nppls_jax.run import chunks, memory
     from nppls_jax.run.settings import Settings
     from nppls_jax.run.solve import Run
-    from nppls_jax.shop.bounds import makespan_bound
 
     nj.use_cpu_cores()
     instance = nj.paper_instance(shop)

@@ -8,7 +8,6 @@ from itertools import permutations, product
 from typing import Any
 
 import nppls_jax as nj
-from nppls_jax.shop.instance import Changeover
 
 
 def random_shop(lines: int, machines: int, stages: int, orders: int, quantity: int) -> nj.Instance:
@@ -36,8 +35,10 @@ def random_shop(lines: int, machines: int, stages: int, orders: int, quantity: i
 
 def _with_changeovers(shop: nj.Instance) -> nj.Instance:
     pairs = permutations(enumerate(shop.types), 2)
-    rules = (Changeover(Decimal(3 + (5 * i + 3 * j) % 11), source=old, target=new) for (i, old), (j, new) in pairs)
-    return replace(shop, changeovers=tuple(rules))
+    model = nj.Model.of(shop)
+    for (i, old), (j, new) in pairs:
+        model.add_changeover(3 + (5 * i + 3 * j) % 11, source=old, target=new)
+    return model.instance()
 
 
 def _with_quantity(shop: nj.Instance, quantity: int) -> nj.Instance:
@@ -62,9 +63,9 @@ def with_calendar(shop: nj.Instance, calendar: str) -> nj.Instance:
 
     A downtime lasts four hours, and begins within the least makespan. The night shift is at the second stage.
     """
-    from nppls_jax.files.instance import instance_data  # an earlier commit has none of these
-    from nppls_jax.shop.bounds import makespan_bound
-    from nppls_jax.shop.calendar import calendar_of
+    from nppls_jax.io.instances.files import instance_data  # an earlier commit has none of these
+    from nppls_jax.model.bounds.makespan import makespan_bound
+    from nppls_jax.model.calendar import calendar_of
 
     data, rng, length = instance_data(shop), random.Random(0), round(makespan_bound(shop, quickly=True))
     data |= {"start": "2027-01-04T06:00:00", "shifts": [{"days": ["Mon-Fri"], "from": "06:00", "to": "22:00"}]}

@@ -1,4 +1,4 @@
-"""The `nppls solve` command on batch shops with changeovers, beside the hand rule and the lower bound.
+"""The `nppls solve` command on batch shops with changeovers, beside the EDD rule and the lower bound.
 
 It takes some generated shops, and any that are given as NAME.toml with their orders in NAME.csv. It needs Linux.
 """
@@ -16,10 +16,10 @@ from pathlib import Path
 import nppls_jax as nj
 from benchmarks.common import hardware, header, row
 from benchmarks.shops import CALENDARS, batch_shop, with_calendar
-from nppls_jax.shop.calendar import calendar_of
-from nppls_jax.shop.construction import drafts
-from nppls_jax.shop.reference import build_schedule
-from nppls_jax.shop.ticks import to_ticks
+from nppls_jax.engines.host.edd import edd_plans
+from nppls_jax.engines.host.schedules import build_schedule
+from nppls_jax.model.calendar import calendar_of
+from nppls_jax.model.ticks import to_ticks
 
 GENERATED = {
     "few large orders": {"orders": 15, "types": 5, "largest": 600, "changeover": 4, "seed": 1},
@@ -50,7 +50,7 @@ def compare(name: str, shop: nj.Instance, seconds: float, seeds: int) -> None:
     def point(schedule: nj.Schedule) -> str:
         return f"{worked(schedule.makespan):.1f} / {schedule.penalty:.2f}"
 
-    rule = build_schedule(shop, drafts(shop, to_ticks(shop))[0].plan(shop))
+    rule = build_schedule(shop, edd_plans(shop, to_ticks(shop))[0].plan(shop))
     for seed in range(seeds):
         result, took, peak = solved(shop, seconds, seed)
         most = min(result.front[-1, 1] + SLACK, rule.penalty)

@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from nppls_jax.errors import InputError
-from nppls_jax.shop.instance import Instance
-from nppls_jax.shop.objectives import DEFAULT
-from nppls_jax.shop.schedule import Schedule, undominated
+from nppls_jax.model.instance import Instance
+from nppls_jax.model.schedule import Schedule, undominated
+from nppls_jax.rules.objectives import DEFAULT
 
 _WORTH_TRADING = 0.1
 """For the compromise, an objective's range has a floor of at least this share of its best value."""

@@ -6,10 +6,9 @@ import tempfile
 import jax
 import pytest
 
-from nppls_jax.driver import rows
-from nppls_jax.kernels import dispatch
-from nppls_jax.lanes import launch
-from tests.kernels.running import faults
+from nppls_jax.backend import dispatch, rows
+from nppls_jax.backend.lanes import launch
+from tests.backend.running import faults
 
 jax.config.update("jax_num_cpu_devices", 4)
 gc.set_threshold(100_000)  # as in the command: tracing makes many objects, and little garbage

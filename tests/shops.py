@@ -9,14 +9,14 @@ from pathlib import Path
 import jax
 import numpy as np
 
+from nppls_jax.engines.host.edd import first_plan
+from nppls_jax.engines.host.schedules import build_schedule
 from nppls_jax.errors import InputError
-from nppls_jax.files.instance import instance_data, parse_instance
-from nppls_jax.files.past import with_past
+from nppls_jax.io.instances.files import instance_data, parse_instance
+from nppls_jax.io.instances.past import with_past
+from nppls_jax.model.ticks import to_ticks
 from nppls_jax.problems.plans import Plans
 from nppls_jax.problems.shop import ticks_of
-from nppls_jax.shop.construction import first_plan
-from nppls_jax.shop.reference import build_schedule
-from nppls_jax.shop.ticks import to_ticks
 
 ROOT = Path(__file__).parent.parent
 CASES = ROOT / "tests" / "cases"
@@ -99,7 +99,7 @@ def with_calendar(instance, seed):
 
 
 def planned_again(instance, seed):
-    """A third of the way through the hand rule's schedule, which ran a little fast, and with one order more."""
+    """A third of the way through the EDD rule's schedule, which ran a little fast, and with one order more."""
     rng, schedule = random.Random(seed), build_schedule(instance, first_plan(instance, to_ticks(instance)))
     now = min(Decimal(round(schedule.makespan / 3)), max(row.start for row in schedule.operations))
     rows = [row._replace(end=row.end - (row.end - row.start) / 2 * (row.end < now)) for row in schedule.operations]

@@ -49,8 +49,8 @@ def test_its_parameters_are_described(name):
 def test_its_example_runs(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "configs").symlink_to(ROOT / "configs")
-    monkeypatch.setattr("nppls_jax.driver.devices._opted_in", False)  # so that it is put back
-    monkeypatch.setattr("nppls_jax.driver.devices.cores", jax.device_count)
+    monkeypatch.setattr("nppls_jax.backend.devices._opted_in", False)  # so that it is put back
+    monkeypatch.setattr("nppls_jax.backend.devices.cores", jax.device_count)
     names = {"nj": nj, "jax": jax, "jnp": jnp, "np": np}
     example = doctest.DocTestParser().get_doctest(getattr(PUBLIC[name], name).__doc__, names, name, None, 0)
     failed, attempted = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS).run(example)

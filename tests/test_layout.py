@@ -24,7 +24,11 @@ def test_no_module_imports_in_a_circle():
 
 
 def test_a_package_imports_only_those_above_it():
-    layers = [*re.findall(r"^\| `(\w+)` \|", (ROOT / "docs" / "code.md").read_text(), re.M), "__main__"]
+    layers = [*re.findall(r"^\| `([\w.]+)` \|", (ROOT / "docs" / "code.md").read_text(), re.M), "__main__"]
+
+    def layer(module):
+        return layers.index(max((name for name in layers if f"{module}.".startswith(f"nppls_jax.{name}.")), key=len))
+
     for module, imported in imports().items():
         for other in imported:
-            assert layers.index(other.split(".")[1]) <= layers.index(module.split(".")[1]), (module, other)
+            assert layer(other) <= layer(module), (module, other)

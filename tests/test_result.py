@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 
 import nppls_jax as nj
+from nppls_jax.engines.host.schedules import build_schedule
+from nppls_jax.model.plan import Plan
+from nppls_jax.model.schedule import splits
 from nppls_jax.result import shop_result
-from nppls_jax.shop.plan import Plan
-from nppls_jax.shop.reference import build_schedule
-from nppls_jax.shop.schedule import splits
 from tests.report.results import small_result
 from tests.shops import flow_shop
 

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nppls_jax.shop.instance import Instance
-from nppls_jax.shop.ticks import to_ticks
+from nppls_jax.model.instance import Instance
+from nppls_jax.model.ticks import to_ticks
 
 
 class Shop(NamedTuple):

@@ -6,10 +6,10 @@ import numpy as np
 
 import nppls_jax as nj
 from benchmarks.peers.compiled import for_c, library
+from nppls_jax.engines.host.schedules import build_schedule
 from nppls_jax.limits import cores
-from nppls_jax.shop.plan import Plan
-from nppls_jax.shop.reference import build_schedule
-from nppls_jax.shop.ticks import to_ticks
+from nppls_jax.model.plan import Plan
+from nppls_jax.model.ticks import to_ticks
 
 
 def applies_to(shop: nj.Instance) -> bool:

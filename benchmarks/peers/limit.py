@@ -10,7 +10,7 @@ import nppls_jax as nj
 from benchmarks.peers.compiled import for_c, library
 from benchmarks.timers import random_plans
 from benchmarks.turns import Timer, timer_of
-from nppls_jax.shop.ticks import to_ticks
+from nppls_jax.model.ticks import to_ticks
 
 SHOP = "3_8_30"
 

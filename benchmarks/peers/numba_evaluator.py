@@ -13,7 +13,7 @@ import numba
 import numpy as np
 
 from benchmarks.peers.arrays import Shop, shop_arrays
-from nppls_jax.shop.instance import Instance
+from nppls_jax import Instance
 
 DECODERS = ("rov", "literal", "sorted", "keys")
 

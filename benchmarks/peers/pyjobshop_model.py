@@ -12,9 +12,9 @@ import pyjobshop
 
 from nppls_jax.exact.timetable import Timetable, plain_timetables, to_schedule
 from nppls_jax.limits import cores
-from nppls_jax.shop.instance import Instance
-from nppls_jax.shop.schedule import Schedule
-from nppls_jax.shop.ticks import Ticks, to_ticks
+from nppls_jax.model.instance import Instance
+from nppls_jax.model.schedule import Schedule
+from nppls_jax.model.ticks import Ticks, to_ticks
 
 Whereabouts = tuple[int, bool]
 """A job's line at a stage, and whether it has jumped. Each is a mode of that task."""

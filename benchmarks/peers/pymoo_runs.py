@@ -21,7 +21,7 @@ from pymoo.util.reference_direction import get_partition_closest_to_points
 
 from benchmarks.peers.numba_evaluator import numba_evaluator
 from benchmarks.turns import Timer
-from nppls_jax.shop.instance import Instance
+from nppls_jax.model.instance import Instance
 
 
 def _nsga2(directions: np.ndarray, **options: Any) -> Algorithm:

@@ -24,12 +24,12 @@ def check(
 ) -> None:
     """Check an instance, or a schedule against it. Exits with 1 if the schedule breaks a rule."""
     from nppls_jax.cli import terminal
-    from nppls_jax.files.instance import read_instance
-    from nppls_jax.files.past import with_past
-    from nppls_jax.files.schedules import read_schedule
-    from nppls_jax.shop.checker import check_schedule
-    from nppls_jax.shop.objectives import DEFAULT
-    from nppls_jax.shop.schedule import assess
+    from nppls_jax.io.instances.files import read_instance
+    from nppls_jax.io.instances.past import with_past
+    from nppls_jax.io.results.schedules import read_schedule
+    from nppls_jax.model.checker import check_schedule
+    from nppls_jax.model.schedule import assess
+    from nppls_jax.rules.objectives import DEFAULT
 
     shop = with_past(read_instance(instance, orders, columns=columns), keep, now, frozen_until, progress)
     if schedule is None:

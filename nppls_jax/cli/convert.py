@@ -21,9 +21,9 @@ def convert(
 ) -> None:
     """Turn a public benchmark file into an instance file."""
     from nppls_jax.cli.terminal import describe, say
-    from nppls_jax.files.instance import write_instance
-    from nppls_jax.files.layouts import read_layout
-    from nppls_jax.files.text import claim_file
+    from nppls_jax.io.benchmarks.layouts import read_layout
+    from nppls_jax.io.instances.files import write_instance
+    from nppls_jax.io.text import claim_file
 
     claim_file(out, overwrite)
     instance = read_layout(file, layout, index, rows)

@@ -28,11 +28,11 @@ def exact(
     """Prove the front of a small shop with CP-SAT, allowing idle time and overtaking."""
     from nppls_jax.cli import terminal
     from nppls_jax.exact.solve import solve_exact
-    from nppls_jax.files.folder import CHECKPOINT
-    from nppls_jax.files.instance import read_instance
-    from nppls_jax.files.results import claim_folder, write_result
+    from nppls_jax.io.instances.files import read_instance
+    from nppls_jax.io.results.files import claim_folder, write_result
+    from nppls_jax.io.results.folder import CHECKPOINT
     from nppls_jax.report.page import write_report
-    from nppls_jax.shop.objectives import DEFAULT, as_objectives
+    from nppls_jax.rules.objectives import DEFAULT, as_objectives
 
     chosen = DEFAULT if objectives is None else as_objectives(objectives, "--objectives: ")
     shop = read_instance(instance, orders, columns=columns)

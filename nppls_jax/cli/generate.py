@@ -27,9 +27,9 @@ def generate(
 ) -> None:
     """Write one of the paper's 36 instances."""
     from nppls_jax.cli.terminal import describe, say
-    from nppls_jax.files.instance import write_instance
-    from nppls_jax.files.text import claim_file
-    from nppls_jax.shop.paper import paper_instance
+    from nppls_jax.io.instances.files import write_instance
+    from nppls_jax.io.text import claim_file
+    from nppls_jax.model.paper import paper_instance
 
     claim_file(out, overwrite)
     instance = paper_instance(name, due_dates, seed)

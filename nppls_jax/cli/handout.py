@@ -15,9 +15,9 @@ def handout(
     """Write each machine's work list and the orders' promised dates, as a workbook and as a page to print."""
     from nppls_jax.cli.terminal import say
     from nppls_jax.errors import InputError
-    from nppls_jax.files.folder import handout_name
-    from nppls_jax.files.results import read_result
-    from nppls_jax.files.text import write_atomic
+    from nppls_jax.io.results.files import read_result
+    from nppls_jax.io.results.folder import handout_name
+    from nppls_jax.io.text import write_atomic
     from nppls_jax.report.handout import handout_of
     from nppls_jax.report.handout_files import as_page, as_workbook
 

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from nppls_jax.shop.objectives import DEFAULT, TITLES
+from nppls_jax.rules.objectives import DEFAULT, TITLES
 
 OBJECTIVES_HELP = f"One to three of {', '.join(TITLES)}; {','.join(DEFAULT)} by default."
 _ORDERS, _AGAIN = "Orders", "Planning again"

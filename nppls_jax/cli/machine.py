@@ -33,7 +33,7 @@ def prepare(devices: int | None, coordinator: str | None, hosts: int | None, hos
     logging.getLogger("jax._src.xla_bridge").addFilter(_without_traceback)
     import jax
 
-    from nppls_jax.driver.devices import use_cpu_cores
+    from nppls_jax.backend.devices import use_cpu_cores
     from nppls_jax.run.cluster import join
 
     use_cpu_cores(devices)

@@ -11,7 +11,7 @@ def report(
 ) -> None:
     """Write a result folder's report.html again."""
     from nppls_jax.cli.terminal import out
-    from nppls_jax.files.results import read_result
+    from nppls_jax.io.results.files import read_result
     from nppls_jax.report.page import write_report
 
     out.print(str(write_report(read_result(folder), folder)), soft_wrap=True)

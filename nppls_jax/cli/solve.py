@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from nppls_jax.algorithms.names import ALGORITHMS, DEFAULT_FOR_SHOPS
 from nppls_jax.cli.inputs import OBJECTIVES_HELP, Columns, Counts, FrozenUntil, Keep, Now, Orders, option
 from nppls_jax.cli.machine import Coordinator, Devices, Host, Hosts, prepare
+from nppls_jax.search.algorithms.names import ALGORITHMS, DEFAULT_FOR_SHOPS
 
 if TYPE_CHECKING:
     from nppls_jax.run.record import Progress
@@ -61,7 +61,7 @@ def solve(
     constructed_start: Annotated[
         bool,
         typer.Option(
-            "--constructed-start", help="Start from the hand rule, as anneal does anyway.", rich_help_panel=_SEARCH
+            "--constructed-start", help="Start from the EDD rule, as anneal does anyway.", rich_help_panel=_SEARCH
         ),
     ] = False,
     objectives: Annotated[str | None, option("A,B", OBJECTIVES_HELP, _SEARCH)] = None,
@@ -84,15 +84,15 @@ def solve(
     started = time.monotonic()
     from nppls_jax.cli import terminal
     from nppls_jax.errors import InputError
-    from nppls_jax.files.folder import CHECKPOINT
-    from nppls_jax.files.instance import read_instance
-    from nppls_jax.files.past import with_past
-    from nppls_jax.files.results import claim_folder, write_result
+    from nppls_jax.io.instances.files import read_instance
+    from nppls_jax.io.instances.past import with_past
+    from nppls_jax.io.results.files import claim_folder, write_result
+    from nppls_jax.io.results.folder import CHECKPOINT
+    from nppls_jax.model.backlog import backlog_of
     from nppls_jax.report.page import write_report
     from nppls_jax.run.cluster import is_alone
     from nppls_jax.run.deadline import by_deadline, seconds_to_write, unsearched_result
     from nppls_jax.run.settings import CHECKPOINT_SECONDS, Settings, gather_settings
-    from nppls_jax.shop.backlog import backlog_of
 
     checkpoint_every = CHECKPOINT_SECONDS if checkpoint_every is None else checkpoint_every
     if not checkpoint_every >= 0:

@@ -12,19 +12,19 @@ from rich import box
 from rich.console import Console
 from rich.table import Column, Table
 
-from nppls_jax.files.dates import shown_duration, shown_time
-from nppls_jax.files.folder import REPORT, schedule_name
-from nppls_jax.files.text import number
-from nppls_jax.shop.backlog import backlog_of
-from nppls_jax.shop.calendar import SECONDS
-from nppls_jax.shop.changes import changes
-from nppls_jax.shop.objectives import DEFAULT, TITLES
-from nppls_jax.shop.schedule import exact_value
+from nppls_jax.io.results.folder import REPORT, schedule_name
+from nppls_jax.io.tables.dates import shown_duration, shown_time
+from nppls_jax.io.text import number
+from nppls_jax.model.backlog import backlog_of
+from nppls_jax.model.calendar import SECONDS
+from nppls_jax.model.past.changes import changes
+from nppls_jax.model.schedule import exact_value
+from nppls_jax.rules.objectives import DEFAULT, OBJECTIVES, TITLES
 
 if TYPE_CHECKING:
+    from nppls_jax.model.instance import Instance
+    from nppls_jax.model.schedule import Schedule
     from nppls_jax.result import Result
-    from nppls_jax.shop.instance import Instance
-    from nppls_jax.shop.schedule import Schedule
 
 # No markup, emoji codes or highlighting, so that a name such as `[bold]` or `:x:` is printed as it is.
 out = Console(markup=False, emoji=False, highlight=False)
@@ -101,9 +101,7 @@ def print_result(result: "Result", folder: str | Path) -> None:
 
 def applicable(instance: "Instance") -> list[str]:
     """The objectives that are not 0 for every schedule of this shop."""
-    dated = any(order.due for order in instance.orders)
-    needs = {"penalty": dated, "tardiness": dated, "changeover": bool(instance.changeovers)}
-    return [name for name in TITLES if needs.get(name, True)]
+    return [name for name, objective in OBJECTIVES.items() if objective.applies_to(instance)]
 
 
 def stated(schedule: "Schedule", objectives: Iterable[str]) -> str:
@@ -131,7 +129,7 @@ def rounded(penalty: Decimal | float) -> str:
 
 
 def _figure(schedule: "Schedule", objective: str) -> str:
-    return (rounded if objective == "penalty" else number)(exact_value(schedule, objective))
+    return (number if OBJECTIVES[objective].is_time else rounded)(exact_value(schedule, objective))
 
 
 def _print_front(result: "Result", instance: "Instance") -> None:

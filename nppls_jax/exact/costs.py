@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from fractions import Fraction
 from typing import NamedTuple
 
-from nppls_jax.shop.instance import Instance
-from nppls_jax.shop.ticks import Ticks
+from nppls_jax.model.instance import Instance
+from nppls_jax.model.ticks import Ticks
 
 LARGEST_COST = 2**50
 """The solver reports its bounds as doubles, which hold whole numbers exactly up to 2 ** 53."""

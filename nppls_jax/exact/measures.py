@@ -7,9 +7,9 @@ import numpy as np
 
 from nppls_jax.exact.costs import flowtime_costs, penalty_costs, tardiness_costs
 from nppls_jax.exact.timetable import Timetable
-from nppls_jax.shop.instance import Instance
-from nppls_jax.shop.objectives import TITLES
-from nppls_jax.shop.ticks import Ticks
+from nppls_jax.model.instance import Instance
+from nppls_jax.model.ticks import Ticks
+from nppls_jax.rules.objectives import TITLES
 
 
 class Measures:

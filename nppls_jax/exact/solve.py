@@ -15,12 +15,12 @@ from nppls_jax.errors import InputError
 from nppls_jax.exact.front import KnownFront, Point
 from nppls_jax.exact.measures import Measures
 from nppls_jax.exact.timetable import plain_timetables, to_schedule
-from nppls_jax.files.instance import checked
+from nppls_jax.io.instances.files import checked
+from nppls_jax.model.bounds.makespan import makespan_bound
+from nppls_jax.model.instance import Instance
+from nppls_jax.model.ticks import Ticks, to_ticks
 from nppls_jax.result import Result, shop_result, versions
-from nppls_jax.shop.bounds import makespan_bound
-from nppls_jax.shop.instance import Instance
-from nppls_jax.shop.objectives import DEFAULT, as_objectives
-from nppls_jax.shop.ticks import Ticks, to_ticks
+from nppls_jax.rules.objectives import DEFAULT, as_objectives
 
 MAX_OPERATIONS = 50_000
 """Jobs x options x stages."""

@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nppls_jax.shop.construction import first_plan
-from nppls_jax.shop.instance import Instance, stage_indices
-from nppls_jax.shop.operation import EXACT
-from nppls_jax.shop.plan import Plan
-from nppls_jax.shop.reference import Workshop, build_schedule
-from nppls_jax.shop.schedule import Schedule, assess
-from nppls_jax.shop.ticks import Ticks
+from nppls_jax.engines.host.edd import first_plan
+from nppls_jax.engines.host.schedules import Workshop, build_schedule
+from nppls_jax.model.instance import Instance, stage_indices
+from nppls_jax.model.operation import EXACT
+from nppls_jax.model.plan import Plan
+from nppls_jax.model.schedule import Schedule, assess
+from nppls_jax.model.ticks import Ticks
 
 
 class Timetable(NamedTuple):

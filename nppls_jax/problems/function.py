@@ -11,13 +11,13 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from nppls_jax.driver.tiles import map_in_tiles
+from nppls_jax.backend.dispatch import backend_in_force, require_backend
+from nppls_jax.backend.fusion.fuse import fuse_if_faster
+from nppls_jax.backend.tiles import map_in_tiles
 from nppls_jax.errors import InputError, InputWarning
-from nppls_jax.fusion.fuse import fuse_if_faster
-from nppls_jax.kernels.dispatch import backend_in_force, require_backend
-from nppls_jax.pareto.weights import MOST_OBJECTIVES
 from nppls_jax.problems.space import ROUNDING, as_bounds, as_positions, sample
-from nppls_jax.problems.traced import Traced
+from nppls_jax.problems.traced import TracedFunction
+from nppls_jax.search.pareto.weights import MOST_OBJECTIVES
 
 _BLOCK = 16
 
@@ -59,8 +59,10 @@ class FunctionProblem:
     ) -> None:
         self.backend = require_backend(backend)
         self.lower, self.upper = map(jnp.asarray, as_bounds(lower, upper))
-        self._objectives = Traced.of("function", function, len(self.lower))
-        self._constraints = None if constraints is None else Traced.of("constraints", constraints, len(self.lower))
+        self._objectives = TracedFunction.of("function", function, len(self.lower))
+        self._constraints = (
+            None if constraints is None else TracedFunction.of("constraints", constraints, len(self.lower))
+        )
         if not 1 <= self.n_objectives <= MOST_OBJECTIVES:
             raise InputError(f"function: expected 1 to {MOST_OBJECTIVES} objectives, not {self.n_objectives}")
         if (dtype := self._objectives.result.dtype).itemsize > 4:
@@ -124,7 +126,7 @@ def work_of(problem: FunctionProblem) -> int:
 
 
 @partial(jax.jit, static_argnums=0)
-def _values(backend: str, function: Traced, positions: Array) -> Array:
+def _values(backend: str, function: TracedFunction, positions: Array) -> Array:
     def vector(position: Array) -> Array:
         return function(position).astype(np.float32)
 
@@ -134,6 +136,6 @@ def _values(backend: str, function: Traced, positions: Array) -> Array:
 
 
 @partial(jax.jit, static_argnums=0)
-def _evaluate(backend: str, function: Traced, positions: Array) -> Array:
+def _evaluate(backend: str, function: TracedFunction, positions: Array) -> Array:
     objectives = _values(backend, function, positions)
     return jnp.where(jnp.isnan(objectives).any(axis=-1, keepdims=True), jnp.inf, objectives)

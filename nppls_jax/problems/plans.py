@@ -7,13 +7,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from nppls_jax.evaluator.calendar import worked
-from nppls_jax.evaluator.lots import MOST_LAG, LotPlan, Lots
-from nppls_jax.evaluator.tables import Tables
-from nppls_jax.shop.backlog import backlog_of
-from nppls_jax.shop.instance import Instance
-from nppls_jax.shop.plan import Lot, Plan
-from nppls_jax.shop.ticks import Ticks
+from nppls_jax.engines.general.calendar import worked
+from nppls_jax.engines.general.plans import MOST_LAG, LotPlan, Lots
+from nppls_jax.engines.general.tables import Tables
+from nppls_jax.model.backlog import backlog_of
+from nppls_jax.model.instance import Instance
+from nppls_jax.model.plan import Lot, Plan
+from nppls_jax.model.ticks import Ticks
 
 LOT_COLUMNS = ("joins", *Lot._fields[1:])
 

@@ -1,6 +1,6 @@
 """A shop as a problem for algorithms: the evaluator's public face."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from operator import itemgetter
@@ -13,26 +13,26 @@ from jax import Array
 from jax.sharding import NamedSharding, PartitionSpec
 from jax.typing import ArrayLike
 
+from nppls_jax.backend.dispatch import require_backend, using
+from nppls_jax.backend.fusion.fuse import fuse_rows
+from nppls_jax.engines.general.calendar import worked
+from nppls_jax.engines.general.decoders import BOUND, DECODERS, decode_holds
+from nppls_jax.engines.general.objectives import in_units
+from nppls_jax.engines.general.scores import score_lots, score_plan, score_position
+from nppls_jax.engines.general.tables import Tables, bits_for, build_tables
+from nppls_jax.engines.host.schedules import build_schedule
 from nppls_jax.errors import InputError, require_kind, unknown
-from nppls_jax.evaluator.calendar import worked
-from nppls_jax.evaluator.decoders import DECODERS, decode_holds
-from nppls_jax.evaluator.lots import measure_lots
-from nppls_jax.evaluator.objectives import in_units
-from nppls_jax.evaluator.tables import Tables, bits_for, build_tables
-from nppls_jax.files.digest import digest
-from nppls_jax.files.instance import checked, instance_digest
-from nppls_jax.kernels.dispatch import require_backend
-from nppls_jax.kernels.operations import plan_scorer, position_scorer
+from nppls_jax.io.digest import digest
+from nppls_jax.io.instances.files import checked, instance_digest
+from nppls_jax.model.backlog import backlog_of
+from nppls_jax.model.instance import Instance
+from nppls_jax.model.plan import Plan
+from nppls_jax.model.schedule import Schedule
+from nppls_jax.model.ticks import Ticks, to_ticks
+from nppls_jax.model.validation import is_vouched_for
 from nppls_jax.problems.plans import LOT_COLUMNS, Plans, as_lots, host_lots, host_plan
 from nppls_jax.problems.space import as_float32, as_positions, sample
-from nppls_jax.shop.backlog import backlog_of
-from nppls_jax.shop.instance import Instance
-from nppls_jax.shop.objectives import DEFAULT, as_objectives
-from nppls_jax.shop.plan import Plan
-from nppls_jax.shop.reference import BOUND, build_schedule
-from nppls_jax.shop.schedule import Schedule
-from nppls_jax.shop.ticks import Ticks, to_ticks
-from nppls_jax.shop.validation import is_vouched_for
+from nppls_jax.rules.objectives import DEFAULT, as_objectives
 
 _WORTH_SPREADING = 2**19
 """Fewer values are scored in a millisecond or two, which the kernel's threads share better than devices do."""
@@ -187,7 +187,7 @@ class Problem:
         """As `evaluate`, without the cost of decoding.
 
         Args:
-            plans: With `lots` or `overtaking`, they are scored in plain JAX.
+            plans: With any leading axes.
         """
         plans = as_plans(self, plans)
         return _evaluate_plans(self._beside(plans.orders), plans)
@@ -307,28 +307,31 @@ def _holds(problem: Problem, positions: Array) -> Array | None:
 def _decode_rows(problem: Problem, positions: Array) -> tuple[Array, Plans]:
     tables, count = problem._tables, problem.n_jobs
     halves = positions[:, :count], positions[:, count : 2 * count]
-    jobs, options = jax.vmap(DECODERS[problem.decoder], (None, 0, 0))(tables, *halves)
-    return jobs, Plans(tables.job_orders[jobs], options, _holds(problem, positions))
+    jobs, orders, options = jax.vmap(DECODERS[problem.decoder], (None, 0, 0))(tables, *halves)
+    return jobs, Plans(orders, options, _holds(problem, positions))
 
 
 @jax.jit
 def _evaluate(problem: Problem, positions: Array) -> Array:
-    tables, positions = jax.lax.stop_gradient((problem._tables, positions))  # the objectives are step functions
-    scorer = position_scorer(problem.objectives, problem.decoder, tables.features)
-    holds = worked(jnp, tables.breaks, _holds(problem, positions))
-    totals = scorer((tables,), (positions, holds), positions.ndim - 1, problem.backend)
-    return in_units(problem.objectives, tables, totals)
+    positions = jax.lax.stop_gradient(positions)
+    holds = worked(jnp, problem._tables.breaks, _holds(problem, positions))
+    return _scored(problem, partial(score_position, problem.objectives, problem.decoder), positions, holds)
 
 
 @jax.jit
 def _evaluate_plans(problem: Problem, plans: Plans) -> Array:
-    tables = jax.lax.stop_gradient(problem._tables)
+    tables = problem._tables
     if _has_lots(plans):
-        measure = partial(measure_lots, problem.objectives, tables)
-        for _ in plans.orders.shape[:-1]:
-            measure = jax.vmap(measure)
-        return in_units(problem.objectives, tables, measure(as_lots(jnp, tables, plans)))
-    scorer = plan_scorer(problem.objectives, tables.features)
+        return _scored(
+            problem, partial(score_lots, problem.objectives), as_lots(jnp, tables, plans), axes=plans.orders.ndim - 1
+        )
     holds = None if plans.holds is None else worked(jnp, tables.breaks, jnp.minimum(plans.holds, tables.last_hold))
-    totals = scorer((tables,), (plans.orders, plans.options, holds), plans.orders.ndim - 1, problem.backend)
+    return _scored(problem, partial(score_plan, problem.objectives), plans.orders, plans.options, holds)
+
+
+def _scored(problem: Problem, score: Callable[..., Array], *rows: Any, axes: int | None = None) -> Array:
+    """`score(tables, *row)` for each candidate, in the shop's unit."""
+    tables = jax.lax.stop_gradient(problem._tables)  # the objectives are step functions
+    with using(problem.backend):
+        totals = fuse_rows(score, (tables,), rows, rows[0].ndim - 1 if axes is None else axes)
     return in_units(problem.objectives, tables, totals)

@@ -13,8 +13,8 @@ from jax import Array
 from jax.sharding import NamedSharding, PartitionSpec
 from jax.typing import ArrayLike
 
-from nppls_jax.driver.devices import COPIES_BYTES, opted_in_mesh
-from nppls_jax.driver.streams import as_key, member_key
+from nppls_jax.backend.devices import COPIES_BYTES, opted_in_mesh
+from nppls_jax.backend.streams import as_key, member_key
 from nppls_jax.errors import InputError, InputWarning, require_count, require_number
 
 ROUNDING = "objectives are rounded to float32, which has 7 digits; take any large fixed part out of them"

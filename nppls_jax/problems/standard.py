@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from nppls_jax.errors import InputError, require_count, require_kind, unknown
-from nppls_jax.pareto.weights import MOST_OBJECTIVES
 from nppls_jax.problems import formulas
 from nppls_jax.problems.function import FunctionProblem
+from nppls_jax.search.pareto.weights import MOST_OBJECTIVES
 
 MAX_VARIABLES = 100_000
 

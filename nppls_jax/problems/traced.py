@@ -43,14 +43,14 @@ class _Program:
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
-class Traced:
+class TracedFunction:
     """From a position to a vector. The arrays that the function read are leaves, so other values compile nothing."""
 
     arrays: tuple[Array, ...]
     program: _Program = field(metadata={"static": True})
 
     @staticmethod
-    def of(name: str, function: Callable[[Array], Any], variables: int) -> "Traced":
+    def of(name: str, function: Callable[[Array], Any], variables: int) -> "TracedFunction":
         require_kind(name, function, Callable, "a function of one position")
 
         def vector(position: Array) -> Array:
@@ -70,7 +70,7 @@ class Traced:
             digest.update(np.asarray(_words(constant)).tobytes())
         kinds = tuple(jax.random.key_impl(x) if _is_key(x) else None for x in closed.consts)
         arrays = tuple(jnp.array(_words(x)) for x in closed.consts)
-        return Traced(arrays, _Program(function, closed.jaxpr, digest.digest(), kinds))
+        return TracedFunction(arrays, _Program(function, closed.jaxpr, digest.digest(), kinds))
 
     def __call__(self, position: Array) -> Array:
         pairs = zip(self.arrays, self.program.key_kinds, strict=True)

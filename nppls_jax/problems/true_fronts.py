@@ -5,9 +5,9 @@ import jax.numpy as jnp
 import numpy as np
 
 from nppls_jax.errors import InputError, require_count
-from nppls_jax.pareto.weights import finest_steps, lattice, spread_weights
 from nppls_jax.problems import formulas
 from nppls_jax.problems.standard import identify
+from nppls_jax.search.pareto.weights import finest_steps, lattice, spread_weights
 
 _FINE = np.linspace(0, 1, 1_000_001)
 

@@ -10,13 +10,13 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import EngFormatter
 
 from nppls_jax.errors import InputError, require_kind
-from nppls_jax.files.instance import checked
+from nppls_jax.io.instances.files import checked
+from nppls_jax.model.instance import Instance, machine_counts
+from nppls_jax.model.schedule import Schedule
 from nppls_jax.report.gantt import draw_gantt
 from nppls_jax.report.style import INK, MUTED, new_axes, tidy
 from nppls_jax.result import Result
-from nppls_jax.shop.instance import Instance, machine_counts
-from nppls_jax.shop.objectives import DEFAULT, TITLES
-from nppls_jax.shop.schedule import Schedule
+from nppls_jax.rules.objectives import DEFAULT, TITLES
 
 _DOTS: dict[str, Any] = {"markersize": 5.5, "markeredgecolor": "white", "markeredgewidth": 0.6, "zorder": 3}
 _RING: dict[str, Any] = {"markersize": 12, "fillstyle": "none", "color": INK, "zorder": 4}

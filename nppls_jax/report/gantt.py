@@ -14,12 +14,12 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 from matplotlib.transforms import ScaledTranslation
 
+from nppls_jax.model.calendar import DAYS, SECONDS, date_of
+from nppls_jax.model.instance import Instance
+from nppls_jax.model.schedule import Schedule
 from nppls_jax.report.layout import COLOURS, Bars, Layout, line_title
 from nppls_jax.report.style import INK, MUTED, new_axes, plain_text, shorten, tidy
-from nppls_jax.shop.calendar import DAYS, SECONDS, date_of
-from nppls_jax.shop.instance import Instance
-from nppls_jax.shop.objectives import TITLES
-from nppls_jax.shop.schedule import Schedule
+from nppls_jax.rules.objectives import TITLES
 
 _CHANGEOVER: dict[str, Any] = {"facecolor": "white", "edgecolor": MUTED, "hatch": "//////", "linewidth": 0}
 _CLOSED: dict[str, Any] = {"facecolor": "#dfe4ea", "linewidth": 0, "alpha": 0.8}

@@ -7,13 +7,13 @@ from decimal import Decimal
 from itertools import groupby, pairwise
 from typing import NamedTuple
 
-from nppls_jax.files.dates import shown_duration, shown_time
+from nppls_jax.io.tables.dates import shown_duration, shown_time
+from nppls_jax.model.backlog import backlog_of
+from nppls_jax.model.calendar import date_of
+from nppls_jax.model.instance import Instance, machine_counts
+from nppls_jax.model.operation import Operation, Place, queues
+from nppls_jax.model.schedule import Schedule
 from nppls_jax.report.layout import line_title
-from nppls_jax.shop.backlog import backlog_of
-from nppls_jax.shop.calendar import date_of
-from nppls_jax.shop.instance import Instance, machine_counts
-from nppls_jax.shop.operation import Operation, Place, queues
-from nppls_jax.shop.schedule import Schedule
 
 Value = str | int | Decimal | datetime | None
 

@@ -11,8 +11,8 @@ from typing import Any
 
 import xlsxwriter
 
-from nppls_jax.files.dates import date_text
-from nppls_jax.files.text import number
+from nppls_jax.io.tables.dates import date_text
+from nppls_jax.io.text import number
 from nppls_jax.report.handout import Handout, Sheet, Value
 from nppls_jax.report.page import asset
 

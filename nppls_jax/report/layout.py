@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nppls_jax.shop.backlog import backlog_of
-from nppls_jax.shop.calendar import calendar_of
-from nppls_jax.shop.instance import Instance
-from nppls_jax.shop.schedule import Schedule
-from nppls_jax.shop.tick_calendar import breaks_of, closed_periods, on_shop_clock
+from nppls_jax.model.backlog import backlog_of
+from nppls_jax.model.calendar import calendar_of
+from nppls_jax.model.instance import Instance
+from nppls_jax.model.schedule import Schedule
+from nppls_jax.model.tick_calendar import breaks_of, closed_periods, on_shop_clock
 
 # Ten hues, then their tints. All are light enough to carry dark text.
 COLOURS = (

@@ -14,16 +14,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from nppls_jax.errors import InputError
-from nppls_jax.files.folder import REPORT
-from nppls_jax.files.text import write_atomic
+from nppls_jax.io.results.folder import REPORT
+from nppls_jax.io.text import write_atomic
+from nppls_jax.model.backlog import backlog_of
+from nppls_jax.model.calendar import SECONDS
+from nppls_jax.model.instance import Instance
+from nppls_jax.model.past.changes import changes
+from nppls_jax.model.schedule import Schedule
 from nppls_jax.report.layout import COLOURS, Layout, line_title
 from nppls_jax.result import Result, Snapshot
-from nppls_jax.shop.backlog import backlog_of
-from nppls_jax.shop.calendar import SECONDS
-from nppls_jax.shop.changes import changes
-from nppls_jax.shop.instance import Instance
-from nppls_jax.shop.objectives import TITLES
-from nppls_jax.shop.schedule import Schedule
+from nppls_jax.rules.objectives import TITLES
 
 _SCRIPTS = ("common.js", "time.js", "plots.js", "bars.js", "gantt.js", "orders.js", "page.js")
 

@@ -9,8 +9,8 @@ import jax
 import numpy as np
 
 from nppls_jax.errors import InputError
-from nppls_jax.files.atomic import replacing
-from nppls_jax.files.schema import check_format
+from nppls_jax.io.atomic import replacing
+from nppls_jax.io.schema import check_format
 from nppls_jax.problems.plans import Plans
 from nppls_jax.problems.shop import Problem
 from nppls_jax.result import Snapshot
@@ -19,6 +19,11 @@ from nppls_jax.run.settings import MOST_GENERATIONS
 
 FORMAT = 3
 _MOST_PACKING = 100
+_STORED_AS = {
+    "state.archive.addresses": "state.archive.shelves",
+    **{f"state.deltas.{part}": f"state.rises.{part}" for part in ("objectives", "weighted")},
+}
+"""The arrays of `anneal` whose names in the format are not those in the code."""
 _RENAMED_SINCE_1 = {"state.ranking.": "state.standing."}
 """The beginnings of the names of NSGA-II's arrays, now and in format 1."""
 
@@ -129,4 +134,5 @@ def _from_format_1(header: dict[str, Any]) -> dict[str, Any]:
 
 
 def _by_name(state: Any) -> dict[str, Any]:
-    return {f"state{jax.tree_util.keystr(path)}": leaf for path, leaf in jax.tree.leaves_with_path(state)}
+    named = {f"state{jax.tree_util.keystr(path)}": leaf for path, leaf in jax.tree.leaves_with_path(state)}
+    return {_STORED_AS.get(name, name): leaf for name, leaf in named.items()}

@@ -7,12 +7,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from nppls_jax.algorithms.interface import Algorithm
 from nppls_jax.errors import InputError
-from nppls_jax.pareto.archive import Front, feasible_part
 from nppls_jax.result import Snapshot
 from nppls_jax.run.layout import in_layout
 from nppls_jax.run.setup import Setup
+from nppls_jax.search.algorithms.interface import Algorithm
+from nppls_jax.search.pareto.archive import Front, feasible_part
 
 LONGEST_CHUNK = 1024
 _FULL_HISTORY_BITS = 14

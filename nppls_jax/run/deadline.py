@@ -6,20 +6,20 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import Future, wait
 from typing import TypeVar
 
+from nppls_jax.engines.host.edd import edd_plans
+from nppls_jax.engines.host.repair import carried_on
+from nppls_jax.engines.host.schedules import build_schedule
 from nppls_jax.errors import InputWarning
+from nppls_jax.model.backlog import backlog_of
+from nppls_jax.model.bounds.makespan import makespan_bound
+from nppls_jax.model.instance import Instance
+from nppls_jax.model.plan import Plan
+from nppls_jax.model.schedule import Schedule
+from nppls_jax.model.ticks import to_ticks
 from nppls_jax.result import Result, shop_result
 from nppls_jax.run.background import in_background
 from nppls_jax.run.record import Progress, run_record
 from nppls_jax.run.settings import Settings
-from nppls_jax.shop.backlog import backlog_of
-from nppls_jax.shop.bounds import makespan_bound
-from nppls_jax.shop.construction import drafts
-from nppls_jax.shop.instance import Instance
-from nppls_jax.shop.plan import Plan
-from nppls_jax.shop.reference import build_schedule
-from nppls_jax.shop.repair import carried_on
-from nppls_jax.shop.schedule import Schedule
-from nppls_jax.shop.ticks import to_ticks
 
 Value = TypeVar("Value")
 
@@ -41,13 +41,13 @@ def result_by(deadline: float, future: Future[Value]) -> Value | None:
 
 
 def unsearched_result(instance: Instance, settings: Settings, earlier: Sequence[Schedule] = ()) -> Result:
-    """The schedules of the hand rule and of any kept one, and any `earlier` ones that they do not beat."""
+    """The schedules of the EDD rule and of any kept one, and any `earlier` ones that they do not beat."""
     if backlog_of(instance).jobs:
         note = "the time limit passed before the search could begin, so new schedules are only built by due dates"
         note, stopped = f"{note}; allow more time for better ones", "time limit"
         with warnings.catch_warnings(action="ignore"):  # of rounded ticks, which only choose the routes
             ticks = to_ticks(instance)
-        plans = dict.fromkeys(draft.plan(instance) for draft in drafts(instance, ticks))
+        plans = dict.fromkeys(edd.plan(instance) for edd in edd_plans(instance, ticks))
         found = [build_schedule(instance, plan) for plan in plans]
         found += [carried_on(instance, ticks)] if backlog_of(instance).planned else []
     else:

@@ -9,16 +9,16 @@ from typing import Any
 
 import numpy as np
 
-from nppls_jax.evaluator.lots import MOST_LAG
+from nppls_jax.engines.general.plans import MOST_LAG
+from nppls_jax.model.backlog import backlog_of
+from nppls_jax.model.calendar import calendar_of
+from nppls_jax.model.instance import Instance
+from nppls_jax.model.operation import Operation, queues
+from nppls_jax.model.plan import Lot, Plan
+from nppls_jax.model.schedule import Schedule
 from nppls_jax.problems.plans import Plans
 from nppls_jax.problems.shop import Problem, tables_of, ticks_of
 from nppls_jax.result import Result
-from nppls_jax.shop.backlog import backlog_of
-from nppls_jax.shop.calendar import calendar_of
-from nppls_jax.shop.instance import Instance
-from nppls_jax.shop.operation import Operation, queues
-from nppls_jax.shop.plan import Lot, Plan
-from nppls_jax.shop.schedule import Schedule
 
 
 def holds_orders_back(earlier: Result) -> bool:

@@ -10,9 +10,8 @@ import jax
 import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
-from nppls_jax.driver.devices import AXIS
-from nppls_jax.kernels.dispatch import using
-from nppls_jax.pareto.archive import Front
+from nppls_jax.backend.devices import AXIS
+from nppls_jax.backend.dispatch import using
 from nppls_jax.result import Snapshot
 from nppls_jax.run import chunks
 from nppls_jax.run.background import in_background
@@ -21,6 +20,7 @@ from nppls_jax.run.hosts import to_host
 from nppls_jax.run.layout import state_layout
 from nppls_jax.run.memory import require_room
 from nppls_jax.run.setup import Setup, is_jit_disabled
+from nppls_jax.search.pareto.archive import Front
 
 
 class Engine:

@@ -7,14 +7,14 @@ import jax
 import numpy as np
 
 from nppls_jax.errors import InputWarning
-from nppls_jax.pareto.archive import Front
-from nppls_jax.pareto.feasibility import least_violation
+from nppls_jax.model.schedule import Schedule
 from nppls_jax.problems.shop import Problem, schedules
 from nppls_jax.problems.space import violations_of
 from nppls_jax.result import Result, shop_result
 from nppls_jax.run.record import Progress, run_record
 from nppls_jax.run.setup import Setup
-from nppls_jax.shop.schedule import Schedule
+from nppls_jax.search.pareto.archive import Front
+from nppls_jax.search.pareto.feasibility import least_violation
 
 
 def finish(setup: Setup, front: Front, progress: Progress, stopped: str, earlier: Sequence[Schedule] = ()) -> Result:

@@ -3,9 +3,9 @@
 from collections.abc import Callable
 from pathlib import Path
 
-from nppls_jax.files.folder import CHECKPOINT, RUN
-from nppls_jax.files.instance import instance_digest
-from nppls_jax.files.results import read_result, write_result
+from nppls_jax.io.instances.files import instance_digest
+from nppls_jax.io.results.files import read_result, write_result
+from nppls_jax.io.results.folder import CHECKPOINT, RUN
 from nppls_jax.report.page import write_report
 from nppls_jax.result import Result
 from nppls_jax.run.hosts import is_writer

@@ -5,11 +5,11 @@ from typing import Any
 import jax
 from jax.sharding import AbstractMesh, Mesh, NamedSharding, PartitionSpec
 
-from nppls_jax.driver.devices import AXIS, COPIES_BYTES, is_bulky
-from nppls_jax.pareto.archive import Front
+from nppls_jax.backend.devices import AXIS, COPIES_BYTES, is_bulky
 from nppls_jax.problems.function import FunctionProblem, work_of
 from nppls_jax.problems.shop import Problem
 from nppls_jax.problems.space import Searchable
+from nppls_jax.search.pareto.archive import Front
 
 _BOOKKEEPING = 500
 """Bytes for each member of the population on each device: objectives, ranks, offers and the like."""

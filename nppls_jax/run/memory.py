@@ -8,7 +8,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from nppls_jax.driver.devices import population_mesh
+from nppls_jax.backend.devices import population_mesh
 from nppls_jax.errors import InputError
 from nppls_jax.limits import free_memory
 from nppls_jax.run.chunks import begin

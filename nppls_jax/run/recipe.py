@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from nppls_jax.algorithms.catalogue import is_unchanging, make_algorithm, traits_of
-from nppls_jax.algorithms.interface import Algorithm
 from nppls_jax.problems.function import FunctionProblem
 from nppls_jax.problems.shop import Problem
+from nppls_jax.search.algorithms.catalogue import is_unchanging, make_algorithm, traits_of
+from nppls_jax.search.algorithms.interface import Algorithm
 
 
 @dataclass(frozen=True)

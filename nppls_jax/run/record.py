@@ -7,11 +7,11 @@ from pathlib import Path
 from typing import Any
 
 from nppls_jax.errors import InputError
-from nppls_jax.files.digest import digest
+from nppls_jax.io.digest import digest
 from nppls_jax.result import Snapshot, versions
+from nppls_jax.rules.objectives import DEFAULT
 from nppls_jax.run.fingerprint import described, name_of
 from nppls_jax.run.settings import Settings
-from nppls_jax.shop.objectives import DEFAULT
 
 DIGESTS = ("instance", "start", "source")
 """The parts of a run's identity that are not settings."""

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from nppls_jax.model.instance import Instance
 from nppls_jax.problems.space import Searchable
 from nppls_jax.result import Result
 from nppls_jax.run.engine import Engine
@@ -16,7 +17,6 @@ from nppls_jax.run.record import Progress
 from nppls_jax.run.settings import Settings
 from nppls_jax.run.setup import Setup, set_up
 from nppls_jax.run.starts import starting_points
-from nppls_jax.shop.instance import Instance
 
 
 def solve_seeds(

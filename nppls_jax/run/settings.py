@@ -7,9 +7,9 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
-from nppls_jax.files.schema import check_format, validate
-from nppls_jax.files.text import read_document
-from nppls_jax.shop.objectives import DEFAULT, as_objectives
+from nppls_jax.io.schema import check_format, validate
+from nppls_jax.io.text import read_document
+from nppls_jax.rules.objectives import DEFAULT, as_objectives
 
 FORMAT = 1
 MOST_GENERATIONS = 2**30

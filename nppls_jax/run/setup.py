@@ -8,19 +8,19 @@ from typing import Any
 import jax
 from jax.sharding import Mesh
 
-from nppls_jax.algorithms.catalogue import make_algorithm, traits_of
-from nppls_jax.algorithms.interface import STANDARD_SIZES, Algorithm, Traits, paper_sizes
-from nppls_jax.algorithms.names import DEFAULT_FOR_FUNCTIONS, DEFAULT_FOR_SHOPS
-from nppls_jax.driver.devices import population_mesh
+from nppls_jax.backend.devices import population_mesh
 from nppls_jax.errors import InputError, InputWarning, require_count
-from nppls_jax.pareto.weights import MOST_OBJECTIVES
+from nppls_jax.model.instance import Instance
 from nppls_jax.problems.function import FunctionProblem
 from nppls_jax.problems.shop import Problem
 from nppls_jax.problems.space import Searchable, as_bounds
 from nppls_jax.run.layout import cpu_devices_fed
 from nppls_jax.run.recipe import recipe_for
 from nppls_jax.run.settings import MOST_GENERATIONS, Settings
-from nppls_jax.shop.instance import Instance
+from nppls_jax.search.algorithms.catalogue import make_algorithm, traits_of
+from nppls_jax.search.algorithms.interface import STANDARD_SIZES, Algorithm, Traits, paper_sizes
+from nppls_jax.search.algorithms.names import DEFAULT_FOR_FUNCTIONS, DEFAULT_FOR_SHOPS
+from nppls_jax.search.pareto.weights import MOST_OBJECTIVES
 
 _GPU_VALUES = 2**25
 """A default population on a GPU has no more values in all its positions, so that it fits a small one."""

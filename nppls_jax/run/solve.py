@@ -11,14 +11,16 @@ import jax
 import numpy as np
 from jax.typing import ArrayLike
 
-from nppls_jax.algorithms.catalogue import source_digest, traits_of
+from nppls_jax.backend.dispatch import using
 from nppls_jax.errors import InputError, InputWarning, require_kind, require_path
-from nppls_jax.files.digest import digest
-from nppls_jax.files.instance import checked, instance_digest
-from nppls_jax.files.past import Moment, with_past
-from nppls_jax.files.results import read_result
-from nppls_jax.kernels.dispatch import using
-from nppls_jax.pareto.archive import Front
+from nppls_jax.io.digest import digest
+from nppls_jax.io.instances.files import checked, instance_digest
+from nppls_jax.io.instances.past import Moment, with_past
+from nppls_jax.io.results.files import read_result
+from nppls_jax.model.backlog import backlog_of
+from nppls_jax.model.bounds.makespan import makespan_bound
+from nppls_jax.model.instance import Instance
+from nppls_jax.model.schedule import Schedule
 from nppls_jax.problems.function import FunctionProblem
 from nppls_jax.problems.plans import Plans
 from nppls_jax.problems.shop import Problem
@@ -36,10 +38,8 @@ from nppls_jax.run.record import DIGESTS, Progress, recorded_settings, require_s
 from nppls_jax.run.settings import CHECKPOINT_SECONDS, Settings, gather_settings
 from nppls_jax.run.setup import note_unspent, set_up
 from nppls_jax.run.starts import starting_points
-from nppls_jax.shop.backlog import backlog_of
-from nppls_jax.shop.bounds import makespan_bound
-from nppls_jax.shop.instance import Instance
-from nppls_jax.shop.schedule import Schedule
+from nppls_jax.search.algorithms.catalogue import source_digest, traits_of
+from nppls_jax.search.pareto.archive import Front
 
 
 class Interrupted(KeyboardInterrupt):
@@ -96,7 +96,7 @@ def solve(
         devices: How many of each host share the population.
         options: The algorithm's own, by name.
         start_from: An earlier `Result` or its folder, positions (rows, variables), or `Plans`.
-        constructed_start: Start an algorithm on positions from those nearest to the hand rule's plans too.
+        constructed_start: Start an algorithm on positions from those nearest to the EDD rule's plans too.
         checkpoint: A file in which the run saves its state until it ends, and from which it goes on.
         callback: Gets the snapshot of each generation, and stops the run by returning something true.
         keep: An earlier `Schedule` or its file. The rows that start before `now` stay.

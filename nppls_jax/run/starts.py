@@ -7,20 +7,21 @@ from typing import Any
 import jax
 import numpy as np
 
-from nppls_jax.algorithms.catalogue import traits_of
+from nppls_jax.engines.general.decoders import BOUND
+from nppls_jax.engines.host.edd import edd_plans
+from nppls_jax.engines.host.repair import carried_on
+from nppls_jax.engines.host.schedules import build_schedule
 from nppls_jax.errors import InputError, InputWarning
+from nppls_jax.model.backlog import backlog_of
+from nppls_jax.model.instance import Instance
+from nppls_jax.model.schedule import Schedule
 from nppls_jax.problems.plans import Plans
 from nppls_jax.problems.shop import Problem, as_plans, schedules, tables_of, ticks_of
 from nppls_jax.problems.space import Searchable, as_float32
 from nppls_jax.result import Result
 from nppls_jax.run.earlier import earlier_plans
 from nppls_jax.run.setup import Setup
-from nppls_jax.shop.backlog import backlog_of
-from nppls_jax.shop.construction import drafts
-from nppls_jax.shop.instance import Instance
-from nppls_jax.shop.reference import BOUND, build_schedule
-from nppls_jax.shop.repair import carried_on
-from nppls_jax.shop.schedule import Schedule
+from nppls_jax.search.algorithms.catalogue import traits_of
 
 
 def starting_points(setup: Setup, given: Any = None) -> tuple[Any, list[Schedule]]:
@@ -65,7 +66,7 @@ def _for_a_shop(setup: Setup, problem: Problem, given: Any) -> tuple[Any, list[S
         competing += schedules(problem, earlier_plans(problem, sources, setup.settings.same_sequence))
     own = kept if traits.searches_plans or problem.decoder == "keys" else []
     if setup.settings.constructed_start and not traits.searches_lots:
-        constructed = dict.fromkeys(draft.plan(shop) for draft in drafts(shop, ticks_of(problem)))
+        constructed = dict.fromkeys(edd.plan(shop) for edd in edd_plans(shop, ticks_of(problem)))
         own = [*own, *(build_schedule(shop, plan) for plan in constructed)]
     if not sources and not own:
         return positions, competing

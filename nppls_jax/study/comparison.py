@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from nppls_jax.pareto.indicators import measure_fronts, pooled_front
-from nppls_jax.shop.objectives import TITLES
+from nppls_jax.rules.objectives import TITLES
+from nppls_jax.search.pareto.indicators import measure_fronts, pooled_front
 from nppls_jax.study.design import Cell, Subject
 from nppls_jax.study.significance import Pair, rank_sum_tests
 from nppls_jax.study.store import Record

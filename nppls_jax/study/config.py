@@ -9,10 +9,10 @@ from typing import Annotated, Any, Literal, TypeVar
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, JsonValue
 
 from nppls_jax.errors import InputError
-from nppls_jax.files.schema import check_format, validate
-from nppls_jax.files.text import read_document
+from nppls_jax.io.schema import check_format, validate
+from nppls_jax.io.text import read_document
+from nppls_jax.rules.objectives import DEFAULT
 from nppls_jax.run.settings import Objectives
-from nppls_jax.shop.objectives import DEFAULT
 
 MAX_SEEDS = 1000
 MAX_COMBINATIONS = 200

@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from nppls_jax.algorithms.catalogue import source_digest, traits_of
-from nppls_jax.algorithms.interface import STANDARD_SIZES, paper_sizes
 from nppls_jax.errors import InputError, InputWarning, unknown
-from nppls_jax.files.digest import digest
-from nppls_jax.files.instance import instance_data, name_after, read_instance
-from nppls_jax.files.schema import validate
+from nppls_jax.io.digest import digest
+from nppls_jax.io.instances.files import instance_data, name_after, read_instance
+from nppls_jax.io.schema import validate
+from nppls_jax.model.instance import Instance
+from nppls_jax.model.paper import PAPER_INSTANCES, paper_instance
 from nppls_jax.problems.function import FunctionProblem
 from nppls_jax.problems.standard import STANDARD_PROBLEMS, standard_problem
 from nppls_jax.problems.true_fronts import is_known, true_front
@@ -23,8 +23,8 @@ from nppls_jax.run.memory import require_room
 from nppls_jax.run.settings import Settings, found_from
 from nppls_jax.run.setup import default_sizes, note_unspent, set_up
 from nppls_jax.run.starts import starting_points
-from nppls_jax.shop.instance import Instance
-from nppls_jax.shop.paper import PAPER_INSTANCES, paper_instance
+from nppls_jax.search.algorithms.catalogue import source_digest, traits_of
+from nppls_jax.search.algorithms.interface import STANDARD_SIZES, paper_sizes
 from nppls_jax.study.config import AlgorithmEntry, Config, InstanceEntry, read_config
 
 

@@ -12,7 +12,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator, NullFormatter
 
 from nppls_jax.report.style import cjk_fonts
-from nppls_jax.shop.objectives import TITLES
+from nppls_jax.rules.objectives import TITLES
 from nppls_jax.study.comparison import Comparison
 from nppls_jax.study.design import Cell
 from nppls_jax.study.store import Record

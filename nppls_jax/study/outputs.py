@@ -5,9 +5,9 @@ from pathlib import Path
 from typing import Any
 
 from nppls_jax.errors import InputError
-from nppls_jax.files.cells import guard
-from nppls_jax.files.table import csv_text
-from nppls_jax.files.text import write_atomic
+from nppls_jax.io.tables.cells import guard
+from nppls_jax.io.tables.table import csv_text
+from nppls_jax.io.text import write_atomic
 from nppls_jax.study.comparison import Comparison
 from nppls_jax.study.design import Cell, Design, Subject
 from nppls_jax.study.figures import figure_files

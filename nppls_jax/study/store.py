@@ -12,9 +12,9 @@ import numpy as np
 from pydantic import BaseModel, Field, FiniteFloat, model_validator
 
 from nppls_jax.errors import InputError, InputWarning
-from nppls_jax.files.digest import digest
-from nppls_jax.files.schema import check_format, validate
-from nppls_jax.files.text import json_text, read_document, write_atomic
+from nppls_jax.io.digest import digest
+from nppls_jax.io.schema import check_format, validate
+from nppls_jax.io.text import json_text, read_document, write_atomic
 from nppls_jax.result import Result, versions
 from nppls_jax.run.record import differences
 from nppls_jax.study.design import Cell, Design

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from nppls_jax.shop.objectives import DEFAULT, TITLES
+from nppls_jax.rules.objectives import DEFAULT, TITLES
 from nppls_jax.study.comparison import Comparison, losses
 from nppls_jax.study.markup import Entry, Table
 from nppls_jax.study.significance import ALPHA, can_separate, friedman

@@ -84,5 +84,5 @@ def test_it_needs_neither_jax_nor_the_scheduling_code_nor_a_unicode_terminal():
     done = subprocess.run(command, capture_output=True, text=True, env=os.environ | {"PYTHONIOENCODING": "ascii"})
     imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
     assert (done.returncode, "M\\xfcller" in done.stdout) == (0, True)
-    assert "nppls_jax.shop.checker" in imported
-    assert not imported & {"jax", "numpy", "nppls_jax.evaluator", "nppls_jax.shop.reference"}
+    assert "nppls_jax.model.checker" in imported
+    assert not imported & {"jax", "numpy", "nppls_jax.rules.timing", "nppls_jax.engines"}

@@ -1,7 +1,7 @@
 import pytest
 
 from nppls_jax.cli import main
-from nppls_jax.files.instance import read_instance
+from nppls_jax.io.instances.files import read_instance
 
 
 def convert(tmp_path, *arguments, text="2 2\n1 3\n5 6\n7 8\n"):

@@ -4,7 +4,7 @@ import sys
 import pytest
 
 from nppls_jax.cli import main
-from nppls_jax.files.results import read_result
+from nppls_jax.io.results.files import read_result
 
 pytest.importorskip("ortools")
 

@@ -1,8 +1,8 @@
 import pytest
 
 from nppls_jax.cli import main
-from nppls_jax.files.instance import read_instance
-from nppls_jax.shop.paper import paper_instance
+from nppls_jax.io.instances.files import read_instance
+from nppls_jax.model.paper import paper_instance
 
 
 def generate(*arguments):

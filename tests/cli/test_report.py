@@ -1,8 +1,8 @@
 import pytest
 
 from nppls_jax.cli import main
-from nppls_jax.files.instance import read_instance
-from nppls_jax.files.results import write_result
+from nppls_jax.io.instances.files import read_instance
+from nppls_jax.io.results.files import write_result
 from nppls_jax.report.page import write_report
 from tests.report.results import sampled_result
 from tests.shops import CASES

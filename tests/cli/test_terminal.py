@@ -4,10 +4,10 @@ import pytest
 
 from nppls_jax.cli import terminal
 from nppls_jax.cli.terminal import print_result
-from nppls_jax.files.instance import parse_instance
+from nppls_jax.engines.host.schedules import build_schedule
+from nppls_jax.io.instances.files import parse_instance
+from nppls_jax.model.plan import Plan
 from nppls_jax.result import shop_result
-from nppls_jax.shop.plan import Plan
-from nppls_jax.shop.reference import build_schedule
 from tests.report.results import small_result_in
 
 

@@ -7,8 +7,8 @@ from itertools import combinations, permutations, product
 from operator import le
 
 from nppls_jax.errors import InputError
-from nppls_jax.files.instance import parse_instance
-from nppls_jax.shop.schedule import order_penalty
+from nppls_jax.io.instances.files import parse_instance
+from nppls_jax.model.schedule import order_penalty
 
 NAMES = ("makespan", "penalty", "tardiness", "changeover", "flowtime")
 

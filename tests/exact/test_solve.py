@@ -8,9 +8,9 @@ import pytest
 
 from nppls_jax.errors import InputError, InputWarning
 from nppls_jax.exact.solve import solve_exact
-from nppls_jax.files.instance import parse_instance, read_instance
-from nppls_jax.shop.checker import check_schedule
-from nppls_jax.shop.instance import Changeover
+from nppls_jax.io.instances.files import parse_instance, read_instance
+from nppls_jax.model.checker import check_schedule
+from nppls_jax.model.instance import Changeover
 from tests.exact.brute_force import NAMES, front_of, tiny_instance, tiny_outcomes
 from tests.shops import CASES, random_instance
 
@@ -54,7 +54,7 @@ def assert_as_brute_force(seed, objectives):
 
 @pytest.mark.parametrize(("objective", "least"), [("tardiness", 102012), ("penalty", 102012 / 5000)])
 def test_orders_that_are_long_overdue_are_still_told_apart(objective, least):
-    """The hand rule takes the light order first, since it is due sooner. The best is 1 x 1012 + 100 x 1010."""
+    """The EDD rule takes the light order first, since it is due sooner. The best is 1 x 1012 + 100 x 1010."""
     orders = [{"due": [d, d, d, d + 5000], "tardiness": weight} for d, weight in ((-1001, 1), (-1000, 100))]
     result = solve_exact(one_line([[1], [10]], orders), Decimal(60), objectives=[objective])
     assert result.run["proven"]

@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 import nppls_jax as nj
-from nppls_jax.shop import reference
-from nppls_jax.shop.checker import check_schedule
+from nppls_jax.engines.host import schedules as reference
+from nppls_jax.model.checker import check_schedule
 from tests.shops import awkward_positions, flow_shop, random_instance
 
 

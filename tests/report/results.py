@@ -5,13 +5,13 @@ from decimal import Decimal
 
 import numpy as np
 
-from nppls_jax.files.instance import parse_instance
-from nppls_jax.files.past import with_past
+from nppls_jax.engines.host.repair import carried_on
+from nppls_jax.engines.host.schedules import build_schedule
+from nppls_jax.io.instances.files import parse_instance
+from nppls_jax.io.instances.past import with_past
+from nppls_jax.model.plan import Plan
+from nppls_jax.model.ticks import to_ticks
 from nppls_jax.result import Result, Snapshot, shop_result
-from nppls_jax.shop.plan import Plan
-from nppls_jax.shop.reference import build_schedule
-from nppls_jax.shop.repair import carried_on
-from nppls_jax.shop.ticks import to_ticks
 
 AWKWARD = [
     "<script>x</script>",

@@ -12,10 +12,10 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from nppls_jax.errors import InputError
-from nppls_jax.files.instance import read_instance
+from nppls_jax.io.instances.files import read_instance
+from nppls_jax.model.operation import queues
 from nppls_jax.report.page import write_report
 from nppls_jax.result import Result, Snapshot
-from nppls_jax.shop.operation import queues
 from tests.report.results import (
     AWKWARD,
     RUN,

@@ -9,11 +9,11 @@ import numpy as np
 import pytest
 
 import nppls_jax as nj
-from nppls_jax.algorithms.names import ALGORITHMS
 from nppls_jax.run import chunks
 from nppls_jax.run.checkpoint import FORMAT, Checkpoint
 from nppls_jax.run.settings import Settings
 from nppls_jax.run.solve import Run
+from nppls_jax.search.algorithms.names import ALGORITHMS
 from tests.shops import CASES, ROOT
 
 pytestmark = pytest.mark.usefixtures("quick_compiles")

@@ -7,11 +7,11 @@ import threading
 import pytest
 
 import nppls_jax as nj
+from nppls_jax.model.checker import check_schedule
 from nppls_jax.run import solve
 from nppls_jax.run.deadline import unsearched_result
 from nppls_jax.run.folder import run_in_folder
 from nppls_jax.run.settings import Settings
-from nppls_jax.shop.checker import check_schedule
 from tests.shops import CASES
 
 AXLE = CASES / "exact" / "axle.toml"

@@ -11,11 +11,11 @@ import optax
 import pytest
 
 import nppls_jax as nj
+from nppls_jax.model.checker import check_schedule
 from nppls_jax.run import solve
 from nppls_jax.run.chunks import Chunk
 from nppls_jax.run.record import recorded_settings, require_same_run
 from nppls_jax.run.settings import Settings
-from nppls_jax.shop.checker import check_schedule
 from tests.shops import CASES
 
 pytestmark = pytest.mark.usefixtures("quick_compiles")

@@ -9,14 +9,14 @@ import optax
 import pytest
 
 import nppls_jax as nj
+from nppls_jax.engines.host.edd import edd_plans
+from nppls_jax.model.checker import check_schedule
+from nppls_jax.model.ticks import to_ticks
 from nppls_jax.result import Snapshot
 from nppls_jax.run import setup
 from nppls_jax.run.chunks import Chunk, Log
 from nppls_jax.run.settings import Settings
 from nppls_jax.run.solve import Run
-from nppls_jax.shop.checker import check_schedule
-from nppls_jax.shop.construction import drafts
-from nppls_jax.shop.ticks import to_ticks
 from tests.shops import CASES, flow_shop
 
 SHOP = nj.read_instance(CASES / "fronts" / "2_8_10.toml")
@@ -209,8 +209,8 @@ def test_a_run_starts_from_positions_or_plans():
 @pytest.mark.parametrize(("decoder", "right_routes"), [("keys", 1), ("rov", 0.6)])
 def test_a_constructed_start_has_the_hand_rules_sequence_and_most_of_its_routes(decoder, right_routes):
     run = Run(SHOP, Settings(algorithm="mogwo", decoder=decoder, constructed_start=True), None)
-    for position, draft in zip(run._start, drafts(SHOP, to_ticks(SHOP)), strict=True):
-        found, expected = run.setup.problem.schedule(position).plan, draft.plan(SHOP)
+    for position, edd in zip(run._start, edd_plans(SHOP, to_ticks(SHOP)), strict=True):
+        found, expected = run.setup.problem.schedule(position).plan, edd.plan(SHOP)
         assert found.jobs == expected.jobs
         assert np.equal(found.routes, expected.routes).mean() >= right_routes
 

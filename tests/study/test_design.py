@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 from nppls_jax.errors import InputError, InputWarning
-from nppls_jax.shop.paper import PAPER_INSTANCES, paper_instance
+from nppls_jax.model.paper import PAPER_INSTANCES, paper_instance
 from nppls_jax.study.design import read_design
 
 ROOT = Path(__file__).parents[2]

@@ -12,9 +12,9 @@ from unittest.mock import Mock
 import pytest
 
 from nppls_jax.errors import InputError, InputWarning
+from nppls_jax.model.paper import paper_instance
 from nppls_jax.run import hosts
 from nppls_jax.run.solve import solve
-from nppls_jax.shop.paper import paper_instance
 from nppls_jax.study import runner, store
 from nppls_jax.study.runner import run_study
 

@@ -1,0 +1,91 @@
+"""The keys of an instance file. `values` says what each value may be, and `shop.validation` has the other rules."""
+
+from datetime import date
+from decimal import Decimal
+from numbers import Real
+from typing import Annotated, Any
+
+from pydantic import Field, PlainValidator, StrictInt, ValidationInfo, field_validator
+
+from nppls_jax.io.instances.calendar_keys import DowntimeKeys, Due, Release, ShiftKeys, TimelineKeys, moment
+from nppls_jax.io.tables.dates import Timeline
+from nppls_jax.io.text import number
+from nppls_jax.io.values import Amount, Duration, Keys, Machines, Name, Quantity, exact_number
+from nppls_jax.model.instance import Order
+from nppls_jax.model.operation import EXACT
+
+_RowTime = Annotated[Decimal, PlainValidator(lambda value: exact_number(value, 10**30, 40, signed=True))]
+
+
+def by_then(due: Decimal) -> list[Decimal]:
+    """The due window that a single date means."""
+    return [due] * 4 if due < 0 else [Decimal(0), Decimal(0), due, EXACT.multiply(2, due)]
+
+
+class LineKeys(Keys):
+    name: Name
+    machines: tuple[Machines, ...]
+    times: dict[Name, tuple[Duration, ...]]
+
+
+class JumpKeys(Keys):
+    source: Name = Field(alias="from")
+    target: Name = Field(alias="to")
+    after: Name
+
+
+class ChangeoverKeys(Keys):
+    line: Name | None = None
+    stage: Name | None = None
+    source: Name | None = Field(None, alias="from")
+    target: Name | None = Field(None, alias="to")
+    time: Amount
+
+
+class OrderKeys(Keys):
+    name: Name
+    type: Name
+    quantity: Quantity
+    due: tuple[Due, ...] | None = None
+    earliness: Amount = Order.earliness
+    tardiness: Amount = Order.tardiness
+    release: Release = Order.release
+
+    @field_validator("due", mode="before")
+    @classmethod
+    def _from_single_date(cls, due: Any, info: ValidationInfo) -> Any:
+        if isinstance(due, Real | Decimal | date | str):
+            return by_then(moment(due, info.context or Timeline(), day_ends=True, signed=True))
+        return due
+
+    @field_validator("due")
+    @classmethod
+    def _is_trapezoid(cls, due: tuple[Decimal, ...] | None) -> tuple[Decimal, ...] | None:
+        if due is not None and len(due) != 4:
+            raise ValueError(f"must be four times [d1, d2, d3, d4], but has {len(due)}")
+        if due is not None and list(due) != sorted(due):
+            dates = ", ".join(map(number, due))
+            raise ValueError(f"the dates are out of order: d1 <= d2 <= d3 <= d4 must hold, but they are {dates}")
+        return due
+
+
+class PastKeys(Keys):
+    now: Amount
+    frozen_until: Amount
+    rows: tuple[tuple[StrictInt, Name, Name, Name, Name, StrictInt, _RowTime, _RowTime], ...] = ()
+    progress: tuple[tuple[Name, Quantity, tuple[tuple[Name, Name], ...]], ...] = ()
+
+
+class InstanceKeys(TimelineKeys, Keys):
+    format: int
+    name: Name | None = None
+    stages: tuple[Name, ...]
+    lines: tuple[LineKeys, ...]
+    jumps: tuple[JumpKeys, ...] = ()
+    changeovers: tuple[ChangeoverKeys, ...] = ()
+    shifts: tuple[ShiftKeys, ...] = ()
+    downtime: tuple[DowntimeKeys, ...] = ()
+    batch_sizes: dict[Name, Quantity] = Field(default_factory=dict)
+    columns: dict[str, str] = Field(default_factory=dict)
+    orders: tuple[OrderKeys, ...] = ()
+    past: PastKeys | None = None

@@ -1,0 +1,130 @@
+"""Planning again: from `keep`, `now`, `frozen_until` and `progress` to an instance that knows its past."""
+
+import warnings
+from dataclasses import replace
+from datetime import date
+from decimal import Decimal
+from pathlib import Path
+from typing import Any
+
+from nppls_jax.errors import InputError, InputWarning, unknown
+from nppls_jax.io.instances.calendar_keys import moment
+from nppls_jax.io.instances.order_columns import ORDER
+from nppls_jax.io.results.schedules import read_kept
+from nppls_jax.io.tables.cells import Names, cell_number
+from nppls_jax.io.tables.dates import Timeline
+from nppls_jax.io.tables.header import Columns
+from nppls_jax.io.tables.table import Mistakes, Row, read_table
+from nppls_jax.io.text import MEGABYTE
+from nppls_jax.model.calendar import calendar_of
+from nppls_jax.model.instance import Instance, Past
+from nppls_jax.model.past.counts import Count, from_counts
+from nppls_jax.model.past.matching import keeping
+from nppls_jax.model.schedule import Schedule
+from nppls_jax.model.validation import MAX_PIECES, vouched_for
+
+Moment = float | Decimal | date | str
+
+_COUNTS = Columns(
+    required=("order", "stage", "done"),
+    optional=("line",),
+    numeric=("done",),
+    max_rows=1_000_000,
+    max_bytes=50 * MEGABYTE,
+    headings={"order": ORDER, "stage": ("stage", "operation"), "done": ("done", "completed", "qtydone", "yield")},
+)
+
+
+def with_past(
+    instance: Instance,
+    keep: Schedule | str | Path | None,
+    now: Moment | None,
+    frozen_until: Moment | None,
+    progress: str | Path | None,
+) -> Instance:
+    """A valid instance as it is, if none of these is given."""
+    return vouched_for(_with_past(instance, keep, now, frozen_until, progress))
+
+
+def _with_past(instance: Instance, keep: Any, now: Any, frozen_until: Any, progress: Any) -> Instance:
+    if keep is not None and progress is not None:
+        raise InputError("give either keep, a schedule, or progress, counts of pieces, but not both")
+    if frozen_until is not None and keep is None:
+        raise InputError("frozen-until: there is no schedule to freeze; give one with keep")
+    if now is None:
+        if keep is not None or progress is not None:
+            raise InputError(f"{'progress' if keep is None else 'keep'}: say with now when the new plan begins")
+        return instance
+    instance, present = replace(instance, past=None), _time(instance, now, "now")
+    if progress is not None:
+        return from_counts(instance, _read_counts(progress, instance), present)
+    until = present if frozen_until is None else max(present, _time(instance, frozen_until, "frozen-until"))
+    if isinstance(keep, Schedule):
+        return keeping(
+            instance, {row: f"keep: job {row.job} at {row.stage}" for row in keep.operations}, {}, present, until
+        )
+    if isinstance(keep, str | Path) and not Path(keep).is_dir():
+        return keeping(instance, *read_kept(keep, instance), present, until)
+    if keep is not None:
+        raise InputError("keep: expected one schedule, such as the file schedules/1.csv of a result folder")
+    return replace(instance, past=Past(present, present))
+
+
+def _time(instance: Instance, given: Any, name: str) -> Decimal:
+    number = cell_number(given, ".") if isinstance(given, str) else None
+    try:
+        time = moment(given if number is None else number, Timeline.of(instance), up=True)
+    except ValueError as fault:
+        raise InputError(f"{name}: {str(fault).replace('must be a number,', 'must be a number or a date,')}") from None
+    if (instance.shifts or instance.downtime) and time > calendar_of(instance).limit:
+        raise InputError(f"{name}: {given} is beyond the calendar's limit; count from the shop's start, or give a date")
+    return time
+
+
+def _read_counts(path: str | Path, instance: Instance) -> list[Count]:
+    listed = {
+        "order": [o.name for o in instance.orders],
+        "stage": instance.stages,
+        "line": [n.name for n in instance.lines],
+    }
+    indices = {column: {name: index for index, name in enumerate(names)} for column, names in listed.items()}
+    finders = {column: Names(names) for column, names in listed.items()}
+    table = read_table(path, _COUNTS, expected=[name for names in listed.values() for name in names])
+    if gone := [row for row in table.rows if row.cells["order"] not in finders["order"]]:
+        fault = unknown("order", gone[0].cells["order"], listed["order"])
+        more = f", and so are {len(gone) - 1:,} more" if gone[1:] else ""
+        warnings.warn(f"{table.place(gone[0])}: dropped{more}: {fault}", InputWarning, stacklevel=2)
+
+    def index(row: Row, column: str) -> int:
+        if (name := finders[column].find(row.cells[column])) not in indices[column]:
+            raise ValueError(unknown(column, name, listed[column]))
+        return indices[column][name]
+
+    def count(row: Row, mark: str) -> Count | None:
+        """`None` where the order's type skips the stage."""
+        order, stage, done = index(row, "order"), index(row, "stage"), table.number(row, "done", mark)
+        if not 0 <= done <= MAX_PIECES or done != done.to_integral_value():
+            raise ValueError(f"done must be a whole number of pieces, up to {MAX_PIECES:,}, not {done}")
+        job_type = instance.orders[order].type
+        times = {
+            instance.routes[r][stage]: instance.route_times(job_type, r)[stage] for r in instance.options[job_type]
+        }
+        lines = [index(row, "line")] if row.cells.get("line", "") != "" else list(times)
+        if done and len(lines) > 1:
+            raise ValueError(f"say in a column `line` on which line these pieces have passed {instance.stages[stage]}")
+        if done and lines[0] not in times:
+            raise ValueError(f"no route for type {job_type!r} passes {instance.stages[stage]} on that line")
+        return Count(order, stage, lines[0], int(done), table.place(row)) if times.get(lines[0]) else None
+
+    def counts(mark: str) -> list[Count]:
+        found: dict[tuple[int, ...], Count] = {}
+        with Mistakes(table.source) as mistakes:
+            for row in (
+                row for row in table.rows if row.cells["order"] in finders["order"] and row.cells["done"] != ""
+            ):
+                with mistakes.at(table.place(row)):
+                    if (new := count(row, mark)) and found.setdefault(new[:3], new) is not new:
+                        raise ValueError("this order, stage and line have a count already")
+        return list(found.values())
+
+    return table.interpret(counts)

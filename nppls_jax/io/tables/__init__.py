@@ -1,0 +1,1 @@
+"""Tables in CSV or XLSX, with their headers, numbers and dates."""

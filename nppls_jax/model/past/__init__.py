@@ -1,0 +1,1 @@
+"""Planning again: what has happened so far, from an earlier schedule or from counts."""

@@ -1,0 +1,59 @@
+"""When work happens. Every engine times a plan by these functions, and adds only the order in which it takes the work.
+
+The checker and the CP-SAT model state the rules again, on purpose, so that each is a second opinion.
+"""
+
+from typing import Any, Protocol
+
+from nppls_jax.rules.arithmetic import Arithmetic, N
+
+
+class Clock(Protocol[N]):
+    """One machine's working time. Work pauses while the machine is off."""
+
+    def work(self, start: N, time: Any) -> tuple[N, N]:
+        """When work that may begin at `start` ends, and the machine's first moment in work from then on."""
+
+
+def ready(clock: Clock[N], free: N, changeover: Any) -> N:
+    """A machine is ready once its last job has left and it has been changed over. It need not wait for the next job."""
+    return clock.work(free, changeover)[1]
+
+
+def start(xp: Arithmetic, clock: Clock[N], arrival: N, ready: N) -> N:
+    """An operation starts as soon as its job has arrived, and its machine is ready and at work."""
+    return clock.work(xp.maximum(arrival, ready), 0)[1]
+
+
+def end(xp: Arithmetic, clock: Clock[N], arrival: N, ready: N, time: Any) -> N:
+    """It ends when it has had its time."""
+    return clock.work(xp.maximum(arrival, ready), time)[0]
+
+
+def lot_end(xp: Arithmetic, clock: Clock[N], first: N, last: N, ready: N, size: Any, time: Any) -> N:
+    """A lot ends once its machine has done all its jobs in a row, and its last job has had its own time.
+
+    `first` and `last` are when those two jobs arrive. Where the machine never stops, the others do not matter.
+    """
+    return xp.maximum(end(xp, clock, first, ready, size * time), clock.work(last, time)[0])
+
+
+def preference(xp: Arithmetic, lot: Any, changes_type: Any, ready: N, end: N) -> tuple[Any, ...]:
+    """Work takes the machine for which these are least, one after another, and then the lowest number.
+
+    That is the one which is ready soonest, unless a lot keeps to the machines that are set up for it, or looks ahead.
+    """
+    return xp.where(lot.keeps_setup, changes_type, False), xp.where(lot.looks_ahead, end, 0), ready
+
+
+def lot_arrival(xp: Arithmetic, first: N, last: N, size: Any, time: Any) -> N:
+    """With overtaking, a lot counts as there once its machine could do all its jobs without waiting for any.
+
+    Three jobs of 2 minutes that arrive at 0, 5 and 10 count as there at 6.
+    """
+    return xp.maximum(first, last - (size - 1) * time)
+
+
+def turn(xp: Arithmetic, arrived: N, size: Any, time: Any, finish: Any, lag: Any) -> N:
+    """With overtaking, a stage takes the lots by this time. One that waits to `finish` queues only when it must."""
+    return xp.where(time > 0, xp.maximum(arrived, finish - size * time) + lag, arrived)

@@ -1,0 +1,1 @@
+"""Algorithms, and what they are made of."""

@@ -1,0 +1,67 @@
+"""MOEA/D (Zhang and Li 2007), with all subproblems breeding together."""
+
+from functools import partial
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from nppls_jax.backend.streams import draw_indices
+from nppls_jax.errors import InputError, require_count, require_kind, unknown
+from nppls_jax.problems.space import Searchable, as_parameter
+from nppls_jax.search.algorithms.interface import Algorithm, declares
+from nppls_jax.search.operators.decomposition import Subproblems, boundary_intersection, tchebycheff
+from nppls_jax.search.operators.mating import Mating, first_parents
+from nppls_jax.search.operators.population import Population, Score, try_each
+from nppls_jax.search.pareto.archive import Front
+from nppls_jax.search.pareto.selection import take
+
+DECOMPOSITIONS = ("tchebycheff", "pbi")
+
+
+@declares(title="MOEA/D", gpu_population=8192, traced=("neighbour_rate", "theta", *Mating._fields))
+def moead(
+    population: int,
+    neighbourhood: int = 20,
+    neighbour_rate: float = 0.9,
+    decomposition: str | None = None,
+    theta: float = 5.0,
+    normalise: bool | None = None,
+    crossover_rate: float = 1.0,
+    insertion_rate: float = 0.1,
+    crossover_eta: float = 20,
+    mutation_eta: float = 20,
+) -> Algorithm:
+    """Each subproblem breeds a child, most often of two neighbours, and offers it to its neighbourhood."""
+    mating = Mating(crossover_rate, insertion_rate, crossover_eta, mutation_eta).checked()
+    neighbourhood = min(require_count("neighbourhood", neighbourhood, most=1000), population)
+    nearby, penalty = as_parameter("neighbour_rate", neighbour_rate, most=1), as_parameter("theta", theta)
+    require_kind("normalise", normalise, bool | None, "true or false")
+    if decomposition not in (None, *DECOMPOSITIONS):
+        raise InputError(unknown("decomposition", decomposition, DECOMPOSITIONS))
+
+    def init(key: Array, problem: Searchable, start: Array | None = None) -> Subproblems:
+        return Subproblems.of(first_parents(key, problem, population, start), neighbourhood)
+
+    def step(key: Array, state: Subproblems, problem: Searchable, progress: Array) -> Subproblems:
+        def breed(key: Array, score: Score, neighbours: Array) -> Population:
+            deciding, choosing, breeding = jax.random.split(key, 3)
+            is_near = jax.random.uniform(deciding, dtype=jnp.float32) < nearby
+            pair = _two_of(choosing, jnp.where(is_near, neighbourhood, population))
+            parents = take(state.incumbents.positions, jnp.where(is_near, take(neighbours, pair), pair))
+            return score(mating.children(breeding, problem, parents, count=1)[0])
+
+        # Past two objectives, Tchebycheff's optima are no longer evenly spread.
+        uses_pbi = decomposition == "pbi" if decomposition else problem.n_objectives > 2
+        scalarising = partial(boundary_intersection, penalty=penalty) if uses_pbi else tchebycheff
+        children = try_each(problem, breed, key, state.neighbours)
+        # With PBI, ranges that come from the incumbents shrink with them, and the front can collapse into a corner.
+        return state.offer(children, scalarising, not uses_pbi if normalise is None else normalise)
+
+    return Algorithm(init, step, lambda state: Front.of(*state.incumbents), population, population)
+
+
+def _two_of(key: Array, count: Array) -> Array:
+    """Two different indices, if there are two."""
+    first, gap = draw_indices(key, jnp.stack([count, jnp.maximum(count - 1, 1)]), (2,))
+    return jnp.stack([first, (first + 1 + gap) % count])

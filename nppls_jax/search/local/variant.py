@@ -1,0 +1,45 @@
+"""What a search on lots is compiled for."""
+
+from typing import NamedTuple
+
+from nppls_jax.engines.general.objectives import GUIDES
+from nppls_jax.engines.general.tables import Features, Tables
+
+LANES = 16
+"""The moves that a chain weighs at once."""
+_MOST_PRICED = 2**20
+"""Pricing all places takes 64 bytes for each operation."""
+
+
+class Variant(NamedTuple):
+    objectives: tuple[str, ...]
+    idle: bool
+    overtaking: bool
+    """Whether plans may have it."""
+    features: Features
+    single_jobs: bool
+    """Whether each order is one job."""
+    best_insertion: bool
+    """Whether `evaluator.places` applies."""
+
+    @staticmethod
+    def of(tables: Tables, objectives: tuple[str, ...], idle: bool, overtaking: bool) -> "Variant":
+        jobs, (stages, _, machines), features = tables.n_jobs, tables.free.shape, tables.features
+        single_jobs = jobs == tables.n_groups
+        flow_lines = single_jobs and machines == 1 and not features.changeovers and jobs * stages <= _MOST_PRICED
+        return Variant(objectives, idle, overtaking, features, single_jobs, flow_lines and "makespan" in objectives)
+
+    @property
+    def measures(self) -> tuple[str, ...]:
+        return (*self.objectives, *GUIDES)
+
+    @property
+    def overtaking_cost(self) -> int:
+        """The evaluations that a plan with overtaking counts as: about how much longer it takes to time."""
+        return 24 if self.best_insertion else 8
+
+    def has(self, field: str) -> bool:
+        """Whether this field of a lot can be other than 0."""
+        uses = {"keeps_setup": self.features.changeovers, "looks_ahead": self.features.stops}
+        uses |= {"stage": self.overtaking, "lag": self.overtaking, "hold": self.idle, "finish": self.idle}
+        return uses.get(field, True)

@@ -1,0 +1,141 @@
+"""The fast form of `walk.walk`: a chain on each thread, a move in each lane, and all its steps in one call."""
+
+import math
+from typing import Any
+
+import jax
+import numpy as np
+
+from nppls_jax.backend import lanes
+from nppls_jax.backend.lanes import Array, Value, Variable, count_nonzero, loop, repeat_while, take, when, where
+from nppls_jax.backend.streams import substream
+from nppls_jax.engines.general.plans import LotPlan
+from nppls_jax.engines.tuned.insertion import best_place
+from nppls_jax.engines.tuned.lots import Machines
+from nppls_jax.engines.tuned.overtaking import run_by_arrival
+from nppls_jax.search.local import steps
+from nppls_jax.search.local.moves import Move, Window, either, no_move, random_move, reinsertion
+from nppls_jax.search.local.overlay import LotList, Overlay
+from nppls_jax.search.local.steps import Energy, Reinsertions, Shared, Walked
+from nppls_jax.search.local.variant import LANES, Variant
+
+
+def walk(variant: Variant, shared: Shared, chain: Array, start: LotPlan, energy: Energy, walked: Walked) -> None:
+    walker = _Walker(variant, shared, chain, start, energy)
+    for _ in repeat_while(lambda: walker.spent.value < shared.budget[()]):
+        with when(walker.step.value % steps.STEPS_IN_A_WINDOW == 0):
+            walker.open_window()
+        move, live = walker.propose()
+        found = walker.measure(move)
+        walker.keep_best(found, live)
+        walker.choose(found, live)
+        walker.step.value += 1
+    walker.write(walked)
+
+
+def _common(*values: Any) -> list[Variable]:
+    return [Variable(value, varies=False) for value in values]
+
+
+def _values(variables: Any) -> Any:
+    return jax.tree.map(lambda variable: variable.value, variables)
+
+
+def _assign(variables: Any, values: Any) -> None:
+    for variable, value in zip(jax.tree.leaves(variables), jax.tree.leaves(values), strict=True):
+        variable.value = value
+
+
+class _Walker:
+    def __init__(self, variant: Variant, shared: Shared, chain: Array, start: LotPlan, energy: Energy) -> None:
+        self._variant, self._shared, self._energy, tables = variant, shared, energy, shared.tables
+        self._stream = substream([shared.key[index] for index in range(len(shared.key))], chain[()].astype(np.uint32))
+        self._overlay, self._best = Overlay(variant, tables), LotList(variant, len(start.rows))
+        self._overlay.plan.read(start)
+        self._best.copy(self._overlay.plan)
+        self._overtaking = (start.overtaking[()] > 0) & variant.overtaking
+        self._before_window, self._machines = Machines(tables, variant.idle), Machines(tables, variant.idle)
+
+        self.step, self.spent, self._reinserting = _common(0, 0, False)
+        self._window, self._record = Window(*_common(0, 0)), _common(math.inf, math.inf)
+        self._measures, self._best_measures = (_common(*(math.inf for _ in variant.measures)) for _ in range(2))
+        self._reinsertions = Reinsertions(*map(Variable, (0, 0, 0, False)))
+        self._deltas = [(Variable(0), Variable(0)) for _ in range(len(variant.objectives) + 1)]
+
+    def open_window(self) -> None:
+        draws = steps.draws_of(lanes, self._stream, self.step.value)[0]
+        reinserting = draws.chance(self._energy.reinserting[()]) & self._variant.best_insertion & ~self._overtaking
+        _assign(self._window, steps.draw_window(lanes, self._overlay.plan.count.value, reinserting, draws))
+        self._reinserting.value, self._reinsertions.pending.value = reinserting, False
+        self._overlay.find_siblings(self._window.first.value)
+        self._before_window.clear()
+        self._before_window.run_in_sequence(self._overlay.before(self._first_changed()))
+
+    def propose(self) -> tuple[Move, Value]:
+        site, begun = self._overlay.site(_values(self._window)), self.step.value > 0
+        move = random_move(
+            self._variant, site, self._overtaking, steps.draws_of(lanes, self._stream, self.step.value)[1]
+        )
+        live: Any = True
+        if self._variant.best_insertion:
+            reinserting, pending = self._reinserting.value, self._reinsertions.pending
+            with when(reinserting & (count_nonzero(pending.value) == 0) & begun):
+                slots, near = steps.draw_jobs(site.count, steps.draws_of(lanes, self._stream, self.step.value)[1])
+                _assign(self._reinsertions, (slots, *best_place(site.tables, site.lot_at, slots, near), True))
+                self.spent.value += steps.PRICING_COST
+            move = either(lanes, reinserting, reinsertion(site, *_values(self._reinsertions[:3])), move)
+            live = ~reinserting | pending.value
+
+        lane = lanes.arange(LANES)
+        live = where(begun, (lane < self._shared.budget[()] - self.spent.value) & live, lane == 0)
+        self.spent.value += where(begun, LANES * where(self._overtaking, self._variant.overtaking_cost, 1), 1)
+        return either(lanes, live & begun, move, no_move(site)), live
+
+    def measure(self, move: Move) -> list[Value]:
+        entries = self._overlay.lay(move, self._first_changed())
+        self._machines.copy(self._before_window)
+        with when(~self._overtaking):
+            self._machines.run_in_sequence(entries)
+        if self._variant.overtaking:
+            with when(self._overtaking):
+                run_by_arrival(self._machines, entries)
+        return self._machines.measures(self._variant.measures, self._energy.target[()])
+
+    def keep_best(self, found: list[Value], live: Value) -> None:
+        known, weights = self._shared.known, self._energy.weights
+        weighted, out = steps.weighted_sum(lanes, found[: len(self._variant.objectives)], weights), Variable(~live)
+        with when(lanes.amin(weighted) <= self._record[0].value):
+            for point in loop(lanes.minimum(self._shared.known_count[()], lanes.size(len(known)))):
+                out.value |= steps.covers([known[point, column] for column in range(known.shape[1])], found)
+            weighted, energies = where(out.value, math.inf, weighted), steps.weighted_sum(lanes, found, weights)
+            lane, better = steps.best_lane(lanes, weighted, energies, _values(self._record))
+            with when(better):
+                _assign((self._record, self._best_measures), [take(x, lane) for x in (weighted, energies, *found)])
+                self._overlay.make(lane, self._best)
+
+    def choose(self, found: list[Value], live: Value) -> None:
+        changes = [where(self.step.value > 0, x - old.value, 0.0) for x, old in zip(found, self._measures, strict=True)]
+        deltas = steps.deltas(
+            lanes, changes[: len(self._variant.objectives)], self._energy, live & ~self._reinserting.value
+        )
+        _assign(self._deltas, jax.tree.map(lambda total, delta: total.value + delta, self._deltas, deltas))
+        draws = steps.draws_of(lanes, self._stream, self.step.value)[2]
+        margins = where(live, steps.margins(lanes, changes, self._energy, draws), math.inf)
+        lane, reinsertions = lanes.argmin(margins), _values(self._reinsertions)
+        _assign(self._reinsertions, reinsertions.after(lanes, lane, reinsertions.pending & (margins < 0)))
+        with when(take(margins, lane) < 0):
+            _assign(self._measures, [take(measure, lane) for measure in found])
+            self._overlay.make(lane, self._overlay.plan)
+            self._overlay.find_siblings(self._window.first.value)
+
+    def write(self, walked: Walked) -> None:
+        self._overlay.plan.write(walked.end, self._overtaking.astype(np.int32))
+        self._best.write(walked.best, self._overtaking.astype(np.int32))
+        for index, (end, best) in enumerate(zip(self._measures, self._best_measures, strict=True)):
+            walked.end_measures[index], walked.best_measures[index] = end.value, best.value
+        for index, pair in enumerate(self._deltas):
+            walked.deltas[index, 0], walked.deltas[index, 1] = (lanes.total(variable.value) for variable in pair)
+
+    def _first_changed(self) -> Value:
+        """With overtaking, a later lot may delay an earlier one."""
+        return where(self._overtaking, 0, self._window.first.value)

@@ -1,0 +1,88 @@
+"""How the genetic algorithms make children. Each part of a position gets the operators that suit it."""
+
+from collections.abc import Callable
+from itertools import accumulate, pairwise
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from nppls_jax.backend.streams import draw_indices
+from nppls_jax.backend.tiles import for_each
+from nppls_jax.problems.space import Searchable, as_parameter, permutations_of
+from nppls_jax.search.operators import permutations, real
+from nppls_jax.search.operators.population import Population, Score, random_population, try_each
+from nppls_jax.search.pareto.feasibility import infeasibility
+from nppls_jax.search.pareto.selection import take
+
+
+class Mating(NamedTuple):
+    crossover_rate: Any
+    insertion_rate: Any
+    crossover_eta: Any
+    mutation_eta: Any
+
+    def checked(self) -> "Mating":
+        pairs = self._asdict().items()
+        return Mating(*(as_parameter(name, value, most=1 if "rate" in name else 1000) for name, value in pairs))
+
+    def children(self, key: Array, problem: Searchable, parents: Array, count: int = 2) -> Array:
+        """One or two of two parents."""
+        (ranked, reals), parts = _parts(problem), []
+        deciding, blending, mutating, *permuting = jax.random.split(key, 3 + len(ranked))
+        crossing = jax.random.uniform(deciding, dtype=jnp.float32) < self.crossover_rate
+        for part, own_key in zip(ranked, permuting, strict=True):
+            bounds = problem.lower[part], problem.upper[part]
+            orders = permutations.to_permutation(parents[:, part], *bounds)
+            orders = permutations.breed(own_key, orders, crossing, self.insertion_rate)[:count]
+            parts.append(permutations.to_position(orders, *bounds))
+        if parents[:, reals].size:
+            bounds = problem.lower[reals], problem.upper[reals]
+            blends = real.crossover(blending, parents[:, reals], *bounds, self.crossover_eta, crossing)[:count]
+            mutate = jax.vmap(lambda key, child: real.mutate(key, child, *bounds, self.mutation_eta))
+            parts.append(mutate(jax.random.split(mutating, count), blends))
+        return jnp.concatenate(parts, axis=1)
+
+    def offspring(
+        self, key: Array, problem: Searchable, positions: Array, choose: Callable[[Array], Array]
+    ) -> Population:
+        """As many children as there are positions. From a key, `choose` gives the indices of two parents."""
+
+        def mate(key: Array, score: Score, _: Array) -> Population:
+            choosing, breeding = jax.random.split(key)
+            return score(self.children(breeding, problem, take(positions, choose(choosing))))
+
+        pairs = try_each(problem, mate, key, jnp.arange(-(-len(positions) // 2)))
+        return Population(*(x.reshape(-1, x.shape[-1])[: len(positions)] for x in pairs))
+
+
+def first_parents(key: Array, problem: Searchable, count: int, start: Array | None) -> Population:
+    """A random population, in which the values of any permutations are evenly spaced."""
+
+    def spaced(_: Array, position: Array) -> Array:
+        for part in _parts(problem)[0]:
+            values = permutations.evenly_spaced(position[part], problem.lower[part], problem.upper[part])
+            position = position.at[part].set(values)
+        return position
+
+    positions, objectives = random_population(key, problem, count, start)
+    return Population(for_each(spaced, key, positions) if permutations_of(problem) else positions, objectives)
+
+
+def by_feasibility(objectives: Array, count: int | Array) -> Callable[[Array], Array]:
+    """Chooses parents at random among the first `count`, except that of two the one with less violation wins."""
+    losses = infeasibility(objectives)
+
+    def choose(key: Array) -> Array:
+        rivals = draw_indices(key, count, (2, 2))
+        first, second = take(losses, rivals)
+        return jnp.where(first <= second, rivals[0], rivals[1])
+
+    return choose
+
+
+def _parts(problem: Searchable) -> tuple[list[slice], slice]:
+    """The stretches of a position that are permutations, and the real values after them."""
+    edges = [0, *accumulate(permutations_of(problem))]
+    return [slice(*pair) for pair in pairwise(edges)], slice(edges[-1], None)

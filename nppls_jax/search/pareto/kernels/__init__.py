@@ -1,0 +1,1 @@
+"""The fast forms of sorting, ranking, copying and the archive."""

@@ -1,1 +1,0 @@
-"""What is scheduled, and the rules of scheduling it. Nothing here imports JAX."""
