@@ -1,7 +1,8 @@
 """Our default search on public flow shop instances, beside the best known values, an iterated greedy and CP-SAT.
 
 NPPLS_BENCHMARK_DATA names a folder with best_known.csv and a subfolder for each family, and with the same again in
-`large`. Only in hybrid shops may jobs overtake, as in the published values.
+`large`. The `blocking` families are Taillard's shops without buffers, from other_objectives.csv.
+Only in hybrid shops may jobs overtake, as in the published values.
 """
 
 import argparse
@@ -52,6 +53,12 @@ def families(folder: Path) -> dict[str, list[Known]]:
             grouped[family].append(
                 Known(known["instance"], file, layout, int(known.get("index", 1)), objective, int(best))
             )
+    for known in csv.DictReader((folder / "other_objectives.csv").read_text().splitlines()):
+        file, number = folder / known["file"], int(known["index"])
+        if best := known["blocking_makespan"]:
+            grouped[f"blocking/{file.stem}"].append(
+                Known(f"{file.stem} #{number}", file, "taillard", number, "makespan", int(best))
+            )
     return grouped
 
 
@@ -71,6 +78,8 @@ def solve(solver: str, known: Known, shop: nj.Instance, seconds: float, seed: in
         orders = (replace(o, due=(*o.due[:3], o.due[2] + FAR), tardiness=o.tardiness * FAR) for o in shop.orders)
         schedule = nj.solve(replace(shop, orders=tuple(orders)), **settings).schedules[-1]
         return replace(schedule, tardiness=schedule.tardiness / FAR)
+    if shop.buffers:
+        return None
     if solver == "greedy" and applies_to(shop):
         return iterated_greedy(shop, seconds, seed)
     if solver == "pyjobshop" and known.objective == "makespan" and not shop.changeovers:
@@ -112,6 +121,7 @@ def main() -> None:
     for family in args.families or listed:
         for known in spread_over(listed[family], args.per_family):
             shop, cells = read_layout(known.file, known.layout, known.number), []
+            shop = nj.Model.of(shop).add_buffer(0).instance() if family.startswith("blocking") else shop
             for solver in args.solvers:
                 gaps[family][solver] += (found := gaps_of(solver, known, shop, args.seconds, args.seeds))
                 cells.append(" ".join(f"{gap:.2%}" for gap in found))

@@ -45,6 +45,15 @@ def _with_quantity(shop: nj.Instance, quantity: int) -> nj.Instance:
     return replace(shop, orders=tuple(replace(order, quantity=quantity) for order in shop.orders))
 
 
+def with_every_rule(shop: nj.Instance) -> nj.Instance:
+    """Unequal machines at every stage, a transfer after each, and two places before each."""
+    model = nj.Model.of(shop).add_transfer(3).add_buffer(2)
+    for line in shop.lines:
+        pairs = zip(shop.stages, line.machines, strict=True)
+        model.change_line(line.name, time_factors={stage: [1 + n / 2 for n in range(count)] for stage, count in pairs})
+    return model.instance()
+
+
 SHOPS: dict[str, Callable[[], nj.Instance]] = {
     "3_8_30": lambda: nj.paper_instance("3_8_30"),
     "3_8_30 with changeovers": lambda: _with_changeovers(nj.paper_instance("3_8_30")),

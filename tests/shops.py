@@ -165,3 +165,38 @@ def overtakes(schedule):
             return True
         last[machine] = slots[row.job]
     return False
+
+
+def with_rules(instance, seed, rules=("speeds", "transfers", "buffers")):
+    """With unequal machines, transfers or buffers. A stage that no type needs on a line loses its machines."""
+    rng, data = random.Random(seed), instance_data(instance)
+    stages, lines = list(instance.stages), [line.name for line in instance.lines]
+
+    def some(**choices):
+        return {key: rng.choice(values) for key, values in choices.items() if values and rng.random() < 0.6}
+
+    for line in data["lines"]:
+        is_needed = [any(row[stage] not in (0, "-") for row in line["times"].values()) for stage in range(len(stages))]
+        if any(is_needed) and not instance.shifts + instance.downtime:
+            line["machines"] = [count * needed for count, needed in zip(line["machines"], is_needed, strict=True)]
+        if "speeds" in rules:
+            pairs = (
+                (stage, count)
+                for stage, count in zip(stages, line["machines"], strict=True)
+                if count and rng.random() < 0.7
+            )
+            line["time_factors"] = {stage: rng.choices([0.5, 1, 1, 1.5, 3], k=count) for stage, count in pairs}
+    if "transfers" in rules:
+        others = (
+            some(after=stages[:-1], line=lines, type=instance.types) | {"time": rng.choice([0, 2, 9.5])}
+            for _ in range(3)
+        )
+        data["transfers"] = [{"time": rng.choice([1, 4])}, *others]
+        data["jumps"] = [jump | {"time": rng.choice([0, 3, 7])} for jump in data.get("jumps", [])]
+    if "buffers" in rules:
+        first = {"places": seed % 2} | ({"line": lines[0]} if seed % 3 == 2 else {})
+        data["buffers"] = [
+            first,
+            *(some(before=stages[1:], line=lines) | {"places": rng.randint(0, 2)} for _ in range(seed % 3)),
+        ]
+    return parse_instance(data)

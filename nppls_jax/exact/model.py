@@ -12,18 +12,24 @@ from ortools.sat.python import cp_model
 from nppls_jax.exact.costs import Costs
 from nppls_jax.exact.measures import Measures
 from nppls_jax.exact.timetable import Timetable
+from nppls_jax.model.ticks import unequal_stages
 
 DEPOT = -1
 """Stands before a machine's first job and after its last."""
 
 
+Pool = tuple[int, int, int | None]
+"""Machines that are alike: a line and a stage, and where its machines differ in speed, one of them."""
+
+
 class _Visit(NamedTuple):
-    """An operation that a job may have at a stage of a line."""
+    """An operation that a job may have in a pool."""
 
     job: int
     present: Any
     ticks: int
     interval: cp_model.IntervalVar
+    """Until the job leaves."""
     head: int
     tail: int
 
@@ -41,9 +47,12 @@ class ShopModel:
         """For each job, the literal of each of its options."""
         self.starts: list[list[Any]] = []
         self.ends: list[list[Any]] = []
-        self._visits: dict[tuple[int, int], list[_Visit]] = defaultdict(list)
+        self.leaves: list[list[Any]] = []
+        self._waits: dict[tuple[int, int], list[cp_model.IntervalVar]] = defaultdict(list)
+        self._unequal = unequal_stages(instance)
+        self._visits: dict[Pool, list[_Visit]] = defaultdict(list)
         self._spans: dict[int, list[cp_model.IntervalVar]] = defaultdict(list)
-        self._arcs: dict[tuple[int, int], dict[tuple[int, int], Any]] = {}
+        self._arcs: dict[Pool, dict[tuple[int, int], Any]] = {}
         self._types = measures.job_types
         self._totals: dict[str, Any] = {"makespan": self.makespan}
 
@@ -54,8 +63,10 @@ class ShopModel:
                 self._break_symmetry(first, second)
             self._completions.append(self.ends[jobs[-1]][-1])
             self.model.add(self.makespan >= self._completions[-1])
-        for line, stage in self._visits:
-            self._add_machines(line, stage)
+        for pool in self._visits:
+            self._add_machines(pool)
+        for buffer, waits in self._waits.items():
+            self.model.add_cumulative(waits, [1] * len(waits), len(ticks.buffers[buffer]))
         for stage, spans in self._spans.items():
             if len(instance.lines) > 1:  # implied, but it prunes before the routes are chosen
                 machines = sum(line.machines[stage] for line in instance.lines)
@@ -79,7 +90,11 @@ class ShopModel:
                 model.add_hint(start, value)
         if self._arcs:
             queues = timetable.queues(self.instance).items()
-            used = {(line, stage, *arc) for (stage, line, _), q in queues for arc in pairwise([DEPOT, *q, DEPOT])}
+            used = {
+                (line, stage, machine if self._unequal[line, stage] else None, *arc)
+                for (stage, line, machine), queue in queues
+                for arc in pairwise([DEPOT, *queue, DEPOT])
+            }
             for pool, arcs in self._arcs.items():
                 for arc, literal in arcs.items():
                     model.add_hint(literal, (*pool, *arc) in used)
@@ -88,19 +103,20 @@ class ShopModel:
     def timetable(self, solver: cp_model.CpSolver) -> Timetable:
         """The solver's solution."""
         routes = [next(r for r, literal in takes.items() if solver.boolean_value(literal)) for takes in self.takes]
-        starts = np.array([[solver.value(start) for start in row] for row in self.starts])
-        ends = starts + [self._times(job, route) for job, route in enumerate(routes)]
+        starts, ends, leaves = (
+            np.array([list(map(solver.value, row)) for row in times]) for times in (self.starts, self.ends, self.leaves)
+        )
         machines = np.zeros_like(starts)
-        for (line, stage), visits in self._visits.items():
-            jobs = [visit.job for visit in visits if solver.boolean_value(visit.present)]
-            arcs = self._arcs.get((line, stage), {})
+        for pool, visits in self._visits.items():
+            jobs, (_, stage, own) = [visit.job for visit in visits if solver.boolean_value(visit.present)], pool
+            arcs = self._arcs.get(pool, {})
             before = {after: job for (job, after), literal in arcs.items() if solver.boolean_value(literal)}
             last: list[int] = []  # the latest job on each machine
             for job in sorted(jobs, key=lambda job: starts[job, stage]):
-                fits = [before[job] == k if arcs else ends[k, stage] <= starts[job, stage] for k in last]
-                machine = machines[job, stage] = [*fits, True].index(True)
-                last[machine : machine + 1] = [job]
-        return Timetable(np.array(routes), starts, ends, machines)
+                fits = [before[job] == k if arcs else leaves[k, stage] <= starts[job, stage] for k in last]
+                machine = [*fits, True].index(True)
+                machines[job, stage], last[machine : machine + 1] = own or machine, [job]
+        return Timetable(np.array(routes), starts, ends, machines, leaves)
 
     def _times(self, job: int, route: int) -> list[int]:
         lines = self.instance.routes[route]
@@ -126,27 +142,36 @@ class ShopModel:
             return literals[tuple(routes)]
 
         release = int(self.ticks.releases[order])
-        starts, ends = [], []
+        starts, ends, leaves = [], [], []
         ready: Any = release
         for stage in range(len(self.instance.stages)):
             start = model.new_int_var(release, horizon, "")
+            leave = model.new_int_var(release, horizon, "") if self.ticks.buffers else None
             model.add(start >= ready)
             by_line = defaultdict(list)
             for route in options:
                 by_line[self.instance.routes[route][stage]].append(route)
             length: Any = 0
+            possible = set()
             for line, routes in by_line.items():
-                present, ticks = any_of(routes), times[routes[0]][stage]
-                if ticks == 0:  # a job must not put off its completion by waiting at a stage that it skips
-                    model.add(start == ready).only_enforce_if(present)
+                if times[routes[0]][stage] == 0:  # a job must not put off its completion by waiting here
+                    model.add(start == ready).only_enforce_if(any_of(routes))
+                    possible.add(0)
                     continue
-                interval = model.new_optional_fixed_size_interval_var(start, ticks, present, "")
                 head = release + min(sum(times[route][:stage]) for route in routes)
                 tail = min(sum(times[route][stage + 1 :]) for route in routes)
-                self._visits[line, stage].append(_Visit(job, present, ticks, interval, head, tail))
-                length += ticks * present
+                for pool, present, ticks in self._pools(job, line, stage, any_of(routes)):
+                    if leave is None:
+                        interval = model.new_optional_fixed_size_interval_var(start, ticks, present, "")
+                    else:
+                        interval = model.new_optional_interval_var(
+                            start, model.new_int_var(ticks, horizon, ""), leave, present, ""
+                        )
+                    self._visits[pool].append(_Visit(job, present, ticks, interval, head, tail))
+                    length += ticks * present
+                    possible.add(ticks)
 
-            lengths = sorted({times[route][stage] for route in options})
+            lengths = sorted(possible)
             size: Any
             if len(lengths) == 1:
                 size, ready = lengths[0], start + lengths[0]
@@ -160,15 +185,48 @@ class ShopModel:
                 model.add(start + size == ready)
             starts.append(start)
             ends.append(ready)
+            leaves.append(ready if leave is None else leave)
         self.takes.append(takes)
         self.starts.append(starts)
         self.ends.append(ends)
+        self.leaves.append(leaves)
+        for route in options if self.ticks.buffers or self.ticks.transfers is not None else ():
+            self._add_ways(job, route)
         return job
 
+    def _pools(self, job: int, line: int, stage: int, present: Any) -> list[tuple[Pool, Any, int]]:
+        """Where an operation may be done, each with whether it is, and its time."""
+        if self.ticks.machine_times is None or not self._unequal[line, stage]:
+            return [((line, stage, None), present, self.ticks.times.item(self._types[job], line, stage))]
+        times = self.ticks.machine_times[self._types[job], line, stage, : self.instance.lines[line].machines[stage]]
+        literals = [self.model.new_bool_var("") for _ in times]
+        self.model.add(sum(literals) == present)
+        return [((line, stage, number), literals[number], ticks) for number, ticks in enumerate(times.tolist())]
+
+    def _add_ways(self, job: int, route: int) -> None:
+        """On this route, a job arrives a transfer after it leaves, and from then on needs a place."""
+        model, takes, ticks, lines = self.model, self.takes[job][route], self.ticks, self.instance.routes[route]
+        stages, may_block = [stage for stage, time in enumerate(self._times(job, route)) if time], set()
+        for before, stage in pairwise(stages):
+            transfer = 0 if ticks.transfers is None else ticks.transfers.item(self._types[job], route, stage)
+            arrival, start = self.leaves[job][before] + transfer, self.starts[job][stage]
+            places = ticks.buffers.get((stage, lines[stage]))
+            model.add(start == arrival if places == [] else start >= arrival).only_enforce_if(takes)
+            if places:
+                wait = model.new_optional_interval_var(
+                    arrival, model.new_int_var(0, ticks.horizon, ""), start, takes, ""
+                )
+                self._waits[stage, lines[stage]].append(wait)
+            may_block |= {before} if places is not None else set()
+        for stage in set(range(len(lines))) - may_block if ticks.buffers else ():
+            model.add(self.leaves[job][stage] == self.ends[job][stage]).only_enforce_if(takes)
+
     def _break_symmetry(self, first: int, second: int) -> None:
-        """Number an order's jobs by their completion. Once their paths are one, overtaking gains nothing."""
+        """Number an order's jobs by their completion. In a plain shop, those on one path need not overtake."""
         self._check_clock()
         self.model.add(self.ends[first][-1] <= self.ends[second][-1])
+        if self.ticks.buffers or self.ticks.transfers is not None or self._unequal.any():
+            return
         paths = {route: self.instance.routes[route] for route in self.takes[first]}
         for route, path in paths.items():
             for stage, (line, ticks) in enumerate(zip(path, self._times(first, route), strict=True)):
@@ -177,8 +235,9 @@ class ShopModel:
                 if not lead or any(other[stage:] != path[stage:] for other in paths.values()):
                     follows.only_enforce_if([self.takes[first][route], self.takes[second][route]])
 
-    def _add_machines(self, line: int, stage: int) -> None:
-        visits, machines = self._visits[line, stage], self.instance.lines[line].machines[stage]
+    def _add_machines(self, pool: Pool) -> None:
+        (line, stage, own), visits = pool, self._visits[pool]
+        machines = self.instance.lines[line].machines[stage] if own is None else 1
         intervals = [visit.interval for visit in visits]
         if machines == 1:
             self.model.add_no_overlap(intervals)
@@ -194,25 +253,25 @@ class ShopModel:
             changeovers = self.ticks.changeovers[line, stage]
             types = sorted({self._types[visit.job] for visit in visits})
             if changeovers[np.ix_(types, types)].any():
-                self._add_sequences(line, stage)
+                self._add_sequences(pool, machines)
 
-    def _add_sequences(self, line: int, stage: int) -> None:
+    def _add_sequences(self, pool: Pool, machines: int) -> None:
         """Each machine is a tour from the depot, so that only consecutive jobs need a changeover."""
-        model, visits = self.model, self._visits[line, stage]
-        arcs = self._arcs[line, stage] = {}
+        model, visits, (line, stage, _) = self.model, self._visits[pool], pool
+        arcs = self._arcs[pool] = {}
         for visit in visits:
             arcs[DEPOT, visit.job], arcs[visit.job, DEPOT] = model.new_bool_var(""), model.new_bool_var("")
         for first, second in permutations(visits, 2):
             self._check_clock()
             literal = arcs[first.job, second.job] = model.new_bool_var("")
-            gap = first.ticks + self.measures.changeover(line, stage, first.job, second.job)
-            follows = model.add(self.starts[first.job][stage] + gap <= self.starts[second.job][stage])
+            left = self.leaves[first.job][stage] if self.ticks.buffers else self.starts[first.job][stage] + first.ticks
+            gap = self.measures.changeover(line, stage, first.job, second.job)
+            follows = model.add(left + gap <= self.starts[second.job][stage])
             follows.only_enforce_if(literal)
 
         nodes = {DEPOT: 0} | {visit.job: node for node, visit in enumerate(visits, 1)}
         graph = [(nodes[first], nodes[second], literal) for (first, second), literal in arcs.items()]
         graph += [(nodes[v.job], nodes[v.job], ~v.present) for v in visits if v.present is not True]
-        machines = self.instance.lines[line].machines[stage]
         if machines == 1:
             model.add_circuit([*graph, (0, 0, model.new_bool_var(""))])
         else:
@@ -222,7 +281,7 @@ class ShopModel:
     def _changeover_time(self) -> Any:
         """Machines that have no tours need no changeovers."""
         terms = [
-            self.measures.changeover(*pool, *arc) * literal
+            self.measures.changeover(*pool[:2], *arc) * literal
             for pool, arcs in self._arcs.items()
             for arc, literal in arcs.items()
             if DEPOT not in arc

@@ -81,8 +81,7 @@ def solve_exact(
     except KeyboardInterrupt:
         stopped = "interrupt"
 
-    exact_times = _is_exact(instance, ticks)
-    if exact_times and "makespan" in objectives:
+    if ticks.is_exact and "makespan" in objectives:
         bound = float(ticks.time(int(front.least("makespan"))))
     # After rounding, points that differed for the solver may not differ in truth.
     schedules = [to_schedule(instance, ticks, point.timetable, idle) for point in front.points]
@@ -92,7 +91,7 @@ def solve_exact(
         "versions": versions("python", "nppls-jax", "ortools"),
         "search_seconds": time.monotonic() - began,
         "stopped": stopped,
-        "proven": stopped == "done" and exact_times and measures.are_exact(objectives),
+        "proven": stopped == "done" and ticks.is_exact and measures.are_exact(objectives),
         "lower_bound": bound,
     }
     return shop_result(instance, schedules, run)
@@ -121,16 +120,10 @@ def _ticks_within_limits(instance: Instance, idle: bool) -> Ticks:
     operations = sum(jobs[job_type] * len(instance.options[job_type]) for job_type in jobs) * len(instance.stages)
     refuse(operations, "possible operations (jobs x options x stages)", MAX_OPERATIONS)
     ticks = to_ticks(instance, idle)
+    if instance.buffers and not ticks.is_exact:
+        raise InputError("with buffers, the exact model cannot round times; give them fewer digits, or use `solve`")
     if ticks.changeovers is not None:
         visitors = np.tensordot([jobs[job_type] for job_type in instance.types], ticks.times > 0, 1)
         pairs = (visitors * (visitors - 1))[ticks.changeovers.any(axis=(2, 3))].sum()
         refuse(pairs, "pairs of jobs that may share a machine with changeovers", MAX_PAIRS)
     return ticks
-
-
-def _is_exact(instance: Instance, ticks: Ticks) -> bool:
-    """Whether every time is a whole number of ticks."""
-    times = {time for line in instance.lines for job_type in instance.types for time in line.times.get(job_type, ())}
-    times |= {order.release for order in instance.orders} | {rule.time for rule in instance.changeovers}
-    counts = (ticks.count(time) for time in times if isinstance(time, Decimal))
-    return all(count == round(count) for count in counts)

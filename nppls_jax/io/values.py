@@ -50,13 +50,19 @@ def _time(value: Any) -> Time:
     return exact_number(value)
 
 
-def whole_number(value: Any, most: int, what: str) -> int:
+def whole_number(value: Any, most: int, what: str, least: int = 1) -> int:
     count = exact_number(value, most=10**30)
-    if count < 1 or count != int(count):
-        raise ValueError(f"must be a whole number of at least 1, not {number(count)}")
+    if count < least or count != int(count):
+        raise ValueError(f"must be a whole number of at least {least}, not {number(count)}")
     if count > most:
         raise ValueError(f"{int(count):,} is above the limit of {most:,} {what}")
     return int(count)
+
+
+def _factor(value: Any) -> Decimal:
+    if not (factor := exact_number(value, most=limits.MAX_FACTOR, places=6)):
+        raise ValueError("must be above 0")
+    return factor
 
 
 def checked_name(value: Any) -> str:
@@ -76,7 +82,11 @@ def checked_name(value: Any) -> str:
 Name = Annotated[str, PlainValidator(checked_name)]
 Amount = Annotated[Decimal, PlainValidator(lambda value: exact_number(value))]
 Duration = Annotated[Time, PlainValidator(_time)]
-Machines = Annotated[int, PlainValidator(lambda n: whole_number(n, limits.MAX_MACHINES, "machines at a stage"))]
+Machines = Annotated[
+    int, PlainValidator(lambda n: whole_number(n, limits.MAX_MACHINES, "machines at a stage", least=0))
+]
+Places = Annotated[int, PlainValidator(lambda n: whole_number(n, limits.MAX_PLACES, "places", least=0))]
+Factor = Annotated[Decimal, PlainValidator(_factor)]
 Quantity = Annotated[int, PlainValidator(lambda n: whole_number(n, limits.MAX_PIECES, "pieces"))]
 
 

@@ -7,10 +7,11 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from decimal import Decimal, localcontext
 from functools import cached_property
+from itertools import pairwise
 from typing import NamedTuple
 
 from nppls_jax.model.calendar import calendar_of
-from nppls_jax.model.instance import Instance, derived, line_indices, stage_indices
+from nppls_jax.model.instance import Instance, Visit, derived, line_indices, stage_indices
 from nppls_jax.model.operation import EXACT, Operation, Place, queues
 
 _ZERO = Decimal(0)
@@ -24,6 +25,8 @@ class Kind(NamedTuple):
     stage: int
     """The first that it has not passed."""
     options: tuple[int, ...]
+    source: Visit | None = None
+    """In a shop with transfers, where its last kept operation is."""
 
 
 class Group(NamedTuple):
@@ -33,6 +36,8 @@ class Group(NamedTuple):
     kind: Kind
     jobs: list[int]
     release: Decimal
+    left: Decimal = _ZERO
+    """When the last of them leaves its kept operation."""
 
 
 class Machine(NamedTuple):
@@ -47,10 +52,11 @@ class Backlog:
     def __init__(self, instance: Instance) -> None:
         self._instance, past = instance, instance.past
         self.now = past.now if past else _ZERO
+        begun = set(past.begun if past else ())
         self.kept = [row for row in past.begun if row.job] if past else []
         self.gone = [row for row in past.begun if not row.job] if past else []
         """Work for orders that no longer exist. It has left its setups."""
-        self.planned = [row for row in past.rows if row.start >= past.frozen_until] if past else []
+        self.planned = [row for row in past.rows if row not in begun] if past else []
         """What the earlier schedule meant to do next."""
         self.groups = list(self._groups())
         self.jobs = [job for group in self.groups for job in group.jobs]
@@ -70,18 +76,56 @@ class Backlog:
     def moments(self) -> set[Decimal]:
         """The present, and every time in the earlier schedule."""
         rows = self._instance.past.rows if self._instance.past else ()
-        return {self.now, *(time for row in rows for time in (row.start, row.end))}
+        return {self.now, *(time for row in rows for time in row[6:])}
 
     def times(self, kind: Kind, route: int) -> tuple[Decimal, ...]:
         """A job's time at each stage of one of its options, with 0 for what it has passed."""
         return tuple(self.time(kind, line, stage) for stage, line in enumerate(self._instance.routes[route]))
 
-    def time(self, kind: Kind, line: int, stage: int) -> Decimal:
-        """Also 0 where the line cannot do it."""
+    def time(self, kind: Kind, line: int, stage: int, machine: int | None = None) -> Decimal:
+        """On a machine, or else on the quickest. Also 0 where the line cannot do it."""
         row = self._instance.lines[line].times.get(kind.type)
         if not row or stage < kind.stage or isinstance(time := row[stage], str):
             return _ZERO
+        if factors := self._instance.lines[line].time_factors.get(self._instance.stages[stage]):
+            time = EXACT.multiply(time, min(factors) if machine is None else factors[machine])
         return time if kind.pieces == 1 else EXACT.multiply(time, kind.pieces)
+
+    def transfers(self, kind: Kind, route: int) -> tuple[Decimal, ...]:
+        """The time before a job's operation at each stage, from leaving the one before. The first counts as 0."""
+        found, visits = [_ZERO] * len(self._instance.stages), self.visits(kind, route)
+        for source, target in pairwise(visits if self._instance.has_transfers else ()):
+            found[target[1]] = self._instance.transfer(kind.type, source, target)
+        return tuple(found)
+
+    def visits(self, kind: Kind, route: int) -> list[Visit]:
+        """Where a job's operations are."""
+        steps = enumerate(zip(self._instance.routes[route], self.times(kind, route), strict=True))
+        return [(line, stage) for stage, (line, time) in steps if time]
+
+    def arrival(self, group: Group, route: int) -> Decimal:
+        """When a group's jobs can begin their next operation."""
+        if (kind := group.kind).source is None:
+            return group.release
+        transfer = self._instance.transfer(kind.type, kind.source, self.visits(kind, route)[0])
+        return max(group.release, EXACT.add(group.left, transfer))
+
+    def buffer(self, line: int, stage: int) -> list[Decimal] | None:
+        """When each place before a stage is first free. `None` if there are places for all."""
+        places = self._instance.places(line, stage)
+        if places is None or places >= self._instance.n_jobs:
+            return None
+        taken = self._kept_waits.get((self._instance.lines[line].name, self._instance.stages[stage]), [])
+        return sorted([*taken, *[_ZERO] * places], reverse=True)[:places]
+
+    @cached_property
+    def _kept_waits(self) -> dict[tuple[str, str], list[Decimal]]:
+        """By line and stage, the starts of the kept operations that may have to wait for them."""
+        waits = defaultdict(list)
+        for before, row in pairwise(sorted(self.kept, key=lambda row: (row.job, row.start))):
+            if before.job == row.job and before.leaves < row.start:
+                waits[row.line, row.stage].append(row.start)
+        return waits
 
     def machine(self, line: int, stage: int, machine: int) -> Machine:
         place = self._instance.lines[line].name, self._instance.stages[stage], machine + 1
@@ -107,7 +151,10 @@ class Backlog:
 
     def _groups(self) -> Iterator[Group]:
         instance, visits = self._instance, visits_of(self._instance)
-        ends = {row.job - 1: row.end for row in sorted(self.kept, key=lambda row: row.end)}
+        longest_transfer = sum(
+            max((rule.time for rule in rules), default=0) for rules in (instance.transfers, instance.jumps)
+        )
+        ends = {row.job - 1: row.leaves for row in sorted(self.kept, key=lambda row: row.end)}
         frozen_until = instance.past.frozen_until if instance.past else _ZERO
         remainders: dict[tuple[str, tuple[tuple[int, int], ...]], tuple[int, tuple[int, ...]]] = {}
 
@@ -116,14 +163,15 @@ class Backlog:
             for job in jobs:
                 if (key := (order.type, tuple(sorted(visits.get(job, {}).items())))) not in remainders:
                     remainders[key] = remainder(instance, order.type, dict(key[1]))
-                # A job that is still on a machine is ready at a time of its own. The others wait for each other.
-                running = max(ends.get(job, _ZERO), frozen_until)
-                alike[Kind(order.type, instance.job_pieces[job], *remainders[key]), running].append(job)
+                # A job that is on a machine or on its way is ready at its own time. Others wait for each other.
+                source = key[1][-1][::-1] if instance.has_transfers and job in ends else None
+                running = max(EXACT.add(ends[job], longest_transfer) if job in ends else _ZERO, frozen_until)
+                alike[Kind(order.type, instance.job_pieces[job], *remainders[key], source), running].append(job)
             for kind, running in sorted(alike, key=lambda key: (-key[0].stage, key[1])):
                 if kind.options:
                     members = alike[kind, running]
-                    ready = (ends.get(job, _ZERO) for job in members)
-                    yield Group(index, kind, members, max(self.now, order.release, *ready))
+                    left = max(ends.get(job, _ZERO) for job in members)
+                    yield Group(index, kind, members, max(self.now, order.release, left), left)
 
     def _machines_in_use(self) -> Iterator[tuple[Place, Machine]]:
         """A changeover has begun before `now` only where the earlier schedule needs it to."""
@@ -135,7 +183,7 @@ class Backlog:
                 clock, following = calendar_of(instance).machines[line][stage][place[2] - 1], planned[place][0]
                 latest = clock.worked(following.start) - instance.changeover(line, stage, last.type, following.type)
                 free = min(free, clock.start(max(latest, _ZERO)))
-            yield place, Machine(max(free, last.end), last.type)
+            yield place, Machine(max(free, last.leaves), last.type)
 
 
 def backlog_of(instance: Instance) -> Backlog:

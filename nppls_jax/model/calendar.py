@@ -138,6 +138,8 @@ class Calendar:
             """By line, stage and machine. Those with the same rules share one clock."""
             holidays = [(rule.begin, rule.end) for rule in downtime.get((None, None, None), ())]
             self.shop = Clock(merged(shift for shifts in weeks.values() for shift in shifts), week, holidays)
+            if instance.has_transfers or instance.buffers:  # transfers and waits go on through the night
+                self.shop = Clock([(_ZERO, week)], week, ())
         self.clocks = list(clocks.values())
         self.always_works = all(clock.always_works for clock in self.clocks)
 

@@ -20,10 +20,10 @@ _Visits = tuple[tuple[int, str], ...]
 """Stages, each with its line."""
 
 
-def check_schedule(instance: Instance, operations: Iterable[Operation]) -> list[str]:
-    """A sentence for each broken rule. Empty if the schedule is complete and feasible."""
+def check_schedule(instance: Instance, operations: Iterable[Operation], complete: bool = True) -> list[str]:
+    """A sentence for each broken rule. Unless the schedule is to be `complete`, it may leave out whole jobs."""
     operations = list(operations)
-    rules = _Rules(instance, max((row.end for row in operations), default=Decimal(0)))
+    rules = _Rules(instance, max((row.leaves for row in operations), default=Decimal(0)))
     broken = list(rules.past_faults(operations))
     jobs: dict[int, list[Operation]] = {job: [] for job in rules.orders}
     machines = defaultdict(list)
@@ -39,7 +39,9 @@ def check_schedule(instance: Instance, operations: Iterable[Operation]) -> list[
         for row in (row for row in rules.kept if not row.job):  # its order is gone, but it held its machine
             machines[row.line, row.stage, row.machine].append(row)
         for job, rows in jobs.items():
-            broken += (f"job {job}: {fault}" for fault in rules.job_faults(job, rows))
+            broken += (f"job {job}: {fault}" for fault in rules.job_faults(job, rows) if rows or complete)
+        for (line, stage), waits in rules.waits.items():
+            broken += (f"line {line}, before {stage}: {fault}" for fault in rules.buffer_faults(line, stage, waits))
         for (line, stage, machine), rows in machines.items():
             broken += (f"line {line}, {stage}, machine {machine}: {f}" for f in rules.machine_faults(rows))
     return broken
@@ -59,7 +61,7 @@ class _Rules:
 
         past = instance.past
         self.now = past.now if past else None
-        self.kept = dict.fromkeys(row for row in past.rows if row.start < past.frozen_until) if past else {}
+        self.kept = dict.fromkeys(past.begun if past else ())
         self.counted = {
             next(unbegun[name]): {self.stages[stage]: line for stage, line in passed.items()}
             for name, jobs, passed in (past.progress if past else ())
@@ -74,14 +76,20 @@ class _Rules:
             (rule.line, rule.stage, rule.source, rule.target): (index, rule.time)
             for index, rule in enumerate(instance.changeovers)
         }
+        self.transfers, self.jumps, self.buffers = instance.transfers, instance.jumps, instance.buffers
+        self.waits: dict[tuple[str, str], list[tuple[Decimal, Operation]]] = defaultdict(list)
+        """By line and stage, in a shop with buffers: when each job arrives that has to wait, and for which row."""
         # Thousands of rows ask the same few questions.
         self.route_fault = cache(self._route_fault)
         self.changeover = cache(self._changeover)
+        self.transfer = cache(self._transfer)
         self.unknown = cache(self._unknown)
 
     def past_faults(self, rows: list[Operation]) -> Iterator[str]:
         given = set(rows) if self.kept else set()
-        for job, _, _, stage, line, machine, start, end in (row for row in self.kept if row.job and row not in given):
+        for job, _, _, stage, line, machine, start, end, *_ in (
+            row for row in self.kept if row.job and row not in given
+        ):
             kept = f"from {_plain(start)} to {_plain(end)} on line {line}, machine {machine}"
             yield f"job {job} at {stage}: its kept row, {kept}, has been moved or left out"
 
@@ -104,7 +112,11 @@ class _Rules:
         machines = self.lines[row.line].machines[stage]
         if not 1 <= row.machine <= machines:
             yield f"there is no machine {row.machine}; line {row.line} has {machines} at this stage"
-        time = self._time(order.type, row.line, stage)
+        time, factors = self._time(order.type, row.line, stage), self.lines[row.line].time_factors.get(row.stage, ())
+        if time and 1 <= row.machine <= len(factors):
+            time *= factors[row.machine - 1]
+        if row.leaves < row.end:
+            yield f"leaves its machine at {_plain(row.leaves)}, before it ends at {_plain(row.end)}"
         if time is None:
             yield f"line {row.line} cannot do this operation for type {order.type}"
         elif time == 0:
@@ -139,6 +151,8 @@ class _Rules:
                     f"starts {second.stage} at {_plain(second.start)}, "
                     f"before it ends {first.stage} at {_plain(first.end)}"
                 )
+            else:
+                yield from self._arrival_faults(first, second)
         passed = self.counted.get(job) or {self.stages[row.stage]: row.line for row in rows if row in self.kept}
         visits = {self.stages[row.stage]: row.line for row in rows if row not in self.kept}
         if job in self.counted and min(visits, default=len(self.stages)) <= max(passed):
@@ -146,21 +160,42 @@ class _Rules:
         elif fault := self.route_fault(self.orders[job].type, tuple(sorted(passed.items())), tuple(visits.items())):
             yield fault
 
+    def _arrival_faults(self, first: Operation, second: Operation) -> Iterator[str]:
+        transfer = self.transfer(self.orders[first.job].type, first.line, first.stage, second.line, second.stage)
+        if second.start < (arrival := first.leaves + transfer) and second not in self.kept:
+            way = (
+                f"it leaves {first.stage} at {_plain(first.leaves)}"
+                + f", and its transfer takes {_plain(transfer)}" * bool(transfer)
+            )
+            yield f"starts {second.stage} at {_plain(second.start)}, before it arrives: {way}"
+        elif arrival < second.start and self.buffers:
+            self.waits[second.line, second.stage].append((arrival, second))
+
+    def buffer_faults(self, line: str, stage: str, waits: list[tuple[Decimal, Operation]]) -> Iterator[str]:
+        """Kept jobs take places, but are no fault by themselves."""
+        limits = [rule.places for rule in self.buffers if rule.line in (line, None) and rule.before in (stage, None)]
+        waiting: list[Operation] = []
+        for arrival, row in sorted(waits) if limits else ():
+            waiting = [other for other in waiting if other.start > arrival] + [row]
+            if len(waiting) > limits[-1] and any(other not in self.kept for other in waiting):
+                others = f"{len(waiting) - 1} other(s)"
+                yield f"job {row.job} waits from {_plain(arrival)} with {others}, but there are {limits[-1]} place(s)"
+
     def machine_faults(self, rows: list[Operation]) -> Iterator[str]:
         last, *later = sorted(rows, key=lambda row: (row.start, row.end))
         for row in later:
             before, after = (self.orders[one.job].type if one.job else one.type for one in (last, row))
             needed = self.changeover(row.line, row.stage, before, after)
             needed *= not (last in self.kept and row in self.kept)
-            if row.start < last.end or (needed and self._worked(row, last.end, row.start) < needed):
-                start, end = _plain(row.start), _plain(last.end)
-                times = f"job {row.job} starts at {start} and job {last.job} ends at {end}"
-                if row.start < last.end:
+            if row.start < last.leaves or (needed and self._worked(row, last.leaves, row.start) < needed):
+                goes = f"{'leaves' if last.leaves > last.end else 'ends'} at {_plain(last.leaves)}"
+                times = f"job {row.job} starts at {_plain(row.start)} and job {last.job} {goes}"
+                if row.start < last.leaves:
                     yield f"{times}, so they overlap"
                 else:
                     working = " of working time" if self.hours else ""
                     yield f"{times}, but the changeover from {before} to {after} takes {_plain(needed)}{working}"
-            if row.end >= last.end:  # a long operation may overlap several others
+            if row.leaves >= last.leaves:  # a long operation may overlap several others
                 last = row
 
     def _worked(self, row: Operation, start: Decimal, end: Decimal) -> Decimal:
@@ -197,6 +232,24 @@ class _Rules:
             return Decimal(0)
         patterns = product((line, None), (stage, None), (before, None), (after, None))
         return max(self.changeovers.get(pattern, (-1, Decimal(0))) for pattern in patterns)[1]
+
+    def _transfer(self, job_type: str, line: str, stage: str, next_line: str, next_stage: str) -> Decimal:
+        """With the quickest jump that leads straight from the one operation to the other."""
+        matching = (
+            rule.time
+            for rule in reversed(self.transfers)
+            if rule.line in (line, None) and rule.after in (stage, None) and rule.type in (job_type, None)
+        )
+        first, second = self.stages[stage], self.stages[next_stage]
+        jumps = (
+            jump.time
+            for jump, route in zip(self.jumps, self.routes[len(self.lines) :], strict=True)
+            for times in [[self._time(job_type, name, index) for index, name in enumerate(route)]]
+            if route[first] == line != next_line == route[second]
+            and None not in times
+            and not any(times[first + 1 : second])
+        )
+        return next(matching, Decimal(0)) + min(jumps, default=0)
 
     def _unknown(self, kind: str, name: str) -> str:
         return unknown(kind, name, self.stages if kind == "stage" else self.lines)

@@ -6,11 +6,14 @@ from datetime import datetime
 from decimal import Decimal
 from functools import cached_property
 from itertools import accumulate, pairwise
-from typing import Literal, NamedTuple, TypeVar
+from typing import Generic, Literal, NamedTuple, TypeVar
 
-from nppls_jax.model.operation import Operation
+from nppls_jax.model.operation import EXACT, Operation
 
 Derived = TypeVar("Derived")
+Rule = TypeVar("Rule")
+Visit = tuple[int, int]
+"""A line and a stage."""
 
 FORMAT = 1
 CANNOT: Literal["-"] = "-"
@@ -26,6 +29,8 @@ class Line:
     name: str
     machines: tuple[int, ...]
     times: dict[str, tuple[Time, ...]]
+    time_factors: dict[str, tuple[Decimal, ...]] = field(default_factory=dict)
+    """By stage, for each of its machines: it takes so many times the line's time."""
 
 
 @dataclass(frozen=True)
@@ -35,6 +40,27 @@ class Jump:
     source: str
     target: str
     after: str
+    time: Decimal = Decimal(0)
+    """On top of any transfer."""
+
+
+@dataclass(frozen=True)
+class Transfer:
+    """The time from leaving the machine of an operation to arriving at the next. `None` matches everything."""
+
+    time: Decimal
+    after: str | None = None
+    line: str | None = None
+    type: str | None = None
+
+
+@dataclass(frozen=True)
+class Buffer:
+    """How many jobs may wait for the stage `before`. `None` matches everything."""
+
+    places: int
+    before: str | None = None
+    line: str | None = None
 
 
 @dataclass(frozen=True)
@@ -106,11 +132,14 @@ class Past:
     """The earlier schedule, with today's job numbers. Job 0 is work for an order that is gone."""
     progress: tuple[PassedStages, ...] = ()
     """They take an order's jobs in turn, from its first."""
+    whole_jobs: bool = False
+    """Whether a job that has begun keeps all its rows. In a shop with buffers it must, since it is in others' way."""
 
     @cached_property
     def begun(self) -> tuple[Operation, ...]:
         """The rows that can no longer change."""
-        return tuple(row for row in self.rows if row.start < self.frozen_until)
+        jobs = {row.job for row in self.rows if row.start < self.frozen_until} if self.whole_jobs else ()
+        return tuple(row for row in self.rows if row.start < self.frozen_until or row.job in jobs)
 
 
 @dataclass(frozen=True)
@@ -120,10 +149,12 @@ class Instance:
     Attributes:
         name: Its title in reports.
         stages: Their names, in order.
-        lines: Each with its `name`, its `machines` at each stage, and each type's `times`.
+        lines: Each with its `name`, its `machines` at each stage, each type's `times`, and any `time_factors`.
         orders: Each with its `name`, `type`, `quantity`, `due`, `earliness`, `tardiness` and `release`.
-        jumps: Each with its `source`, its `target` and the stage that it comes `after`.
+        jumps: Each with its `source`, its `target`, the stage that it comes `after`, and its `time`.
         changeovers: Each with its `time`, and any `line`, `stage`, `source` and `target`.
+        transfers: Each with its `time`, and any `after`, `line` and `type`.
+        buffers: Each with its `places`, and any `before` and `line`.
         start: The date and time that is time 0, if any.
         unit: Of all times.
         batch_sizes: The pieces in a job, for each type that has more than one.
@@ -151,6 +182,8 @@ class Instance:
     batch_sizes: dict[str, int] = field(default_factory=dict)
     past: Past | None = None
     dates: str | None = field(default=None, compare=False)
+    transfers: tuple[Transfer, ...] = ()
+    buffers: tuple[Buffer, ...] = ()
 
     def __repr__(self) -> str:
         return (
@@ -224,21 +257,63 @@ class Instance:
         """The time between types on a machine: none before its first job or between equal types."""
         if before is None or before == after or not self.changeovers:
             return Decimal(0)
-        rules = self._changeover_rules
-        place = (self.lines[line].name, self.stages[stage], before, after)
-        patterns = (tuple(p if used else None for p, used in zip(place, m, strict=True)) for m in rules)
-        matches = (rules[mask].get(pattern) for mask, pattern in zip(rules, patterns, strict=True))
-        last = max((index for index in matches if index is not None), default=None)
-        return Decimal(0) if last is None else self.changeovers[last].time
+        rule = self._changeovers.last_match(self.lines[line].name, self.stages[stage], before, after)
+        return rule.time if rule else Decimal(0)
+
+    def factors(self, line: int, stage: int) -> tuple[Decimal, ...]:
+        """For each machine of a stage."""
+        return self.lines[line].time_factors.get(self.stages[stage]) or (Decimal(1),) * self.lines[line].machines[stage]
+
+    def transfer(self, job_type: str, source: Visit, target: Visit) -> Decimal:
+        """The time between two operations of a job. Of several jumps that give just these two, the quickest counts."""
+        if not self.has_transfers:
+            return Decimal(0)
+        rule = self._transfers.last_match(self.stages[source[1]], self.lines[source[0]].name, job_type)
+        jumps = (
+            jump.time
+            for route, jump in enumerate(self.jumps if source[0] != target[0] else (), len(self.lines))
+            if (self.routes[route][source[1]], self.routes[route][target[1]]) == (source[0], target[0])
+            and (times := self.route_times(job_type, route))
+            and not any(times[source[1] + 1 : target[1]])
+        )
+        return EXACT.add(rule.time if rule else 0, min(jumps, default=0))
+
+    def places(self, line: int, stage: int) -> int | None:
+        """How many jobs may wait for a stage, if that is limited."""
+        rule = self._buffers.last_match(self.stages[stage], self.lines[line].name)
+        return rule.places if rule else None
 
     @cached_property
-    def _changeover_rules(self) -> dict[tuple[bool, ...], dict[tuple[str | None, ...], int]]:
-        """The last rule for each pattern, grouped by which fields it gives: at most 16 look-ups a query."""
-        rules: dict[tuple[bool, ...], dict[tuple[str | None, ...], int]] = {}
-        for index, rule in enumerate(self.changeovers):
-            pattern = (rule.line, rule.stage, rule.source, rule.target)
-            rules.setdefault(tuple(part is not None for part in pattern), {})[pattern] = index
-        return rules
+    def has_transfers(self) -> bool:
+        return any(rule.time for rules in (self.transfers, self.jumps) for rule in rules)
+
+    @cached_property
+    def _changeovers(self) -> "_Matcher[Changeover]":
+        return _Matcher(self.changeovers, "line", "stage", "source", "target")
+
+    @cached_property
+    def _transfers(self) -> "_Matcher[Transfer]":
+        return _Matcher(self.transfers, "after", "line", "type")
+
+    @cached_property
+    def _buffers(self) -> "_Matcher[Buffer]":
+        return _Matcher(self.buffers, "before", "line")
+
+
+class _Matcher(Generic[Rule]):
+    """Finds the last rule whose fields each match or are `None`, by one look-up for each set of fields in use."""
+
+    def __init__(self, rules: tuple[Rule, ...], *fields: str) -> None:
+        self._rules = rules
+        self._indices = {tuple(getattr(rule, name) for name in fields): index for index, rule in enumerate(rules)}
+        self._masks = {tuple(part is not None for part in pattern) for pattern in self._indices}
+
+    def last_match(self, *names: str) -> Rule | None:
+        patterns = (
+            tuple(name if used else None for name, used in zip(names, mask, strict=True)) for mask in self._masks
+        )
+        last = max((self._indices.get(pattern, -1) for pattern in patterns), default=-1)
+        return self._rules[last] if last >= 0 else None
 
 
 def stage_indices(instance: Instance) -> dict[str, int]:

@@ -1,10 +1,10 @@
 """The unit of a schedule: one job at one stage."""
 
-from collections import defaultdict
+from collections import defaultdict, namedtuple
 from collections.abc import Iterable
 from decimal import Context, Decimal
 from operator import attrgetter
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 EXACT = Context(prec=80)
 """Wide enough that no sum of times within the input limits is ever rounded."""
@@ -21,6 +21,23 @@ class Operation(NamedTuple):
     machine: int
     start: Decimal
     end: Decimal
+
+    @property
+    def leaves(self) -> Decimal:
+        """When the job leaves its machine."""
+        return self.end
+
+    def leaving_at(self, time: Decimal) -> "Operation":
+        """The row as a shop with buffers has it, with `leaves` as a ninth field."""
+        return cast(Operation, _Blocking(*self[:8], time))
+
+
+class _Blocking(namedtuple("Operation", [*Operation._fields, "leaves"])):
+    __slots__ = ()
+    leaving_at = Operation.leaving_at
+
+    def __repr__(self) -> str:
+        return "Operation" + super().__repr__().removeprefix(type(self).__name__)
 
 
 Place = tuple[str, str, int]

@@ -31,7 +31,7 @@ class Schedule:
 
     Attributes:
         operations: The rows of a schedule file: `job`, `order`, `type`, `stage`, `line`, `machine`, `start` and `end`.
-            Times are `Decimal`, and jobs and machines count from 1.
+            Times are `Decimal`, and jobs and machines count from 1. With buffers, `leaves` follows.
         deliveries: For each order: `order`, `completion`, `early`, `late` and `penalty`.
         makespan: The latest end.
         penalty: For all orders' earliness and lateness, by their due windows.

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from decimal import Decimal, localcontext
 from functools import cache
+from typing import Any
 
 import numpy as np
 
@@ -25,7 +26,7 @@ class Ticks:
 
     digits: int
     times: np.ndarray
-    """(kinds, lines, stages). 0 where the job skips the stage or has passed it, or the line cannot do it."""
+    """(kinds, lines, stages), on the quickest machine. 0 where a job skips or has passed a stage, or cannot do it."""
     releases: np.ndarray
     """(groups,)"""
     changeovers: np.ndarray | None
@@ -37,6 +38,16 @@ class Ticks:
     """(stages, lines, machines): when each machine can first work, or `MAX_TICKS` where there is no such machine."""
     set_up: np.ndarray
     """(stages, lines, machines): the type that it is set up for, or one beyond the last."""
+    machine_times: np.ndarray | None
+    """(kinds, lines, stages, machines), if the machines of some stage differ in them."""
+    transfers: np.ndarray | None
+    """(kinds, routes, stages): the time before each operation but the first, in a shop with transfers."""
+    arrivals: np.ndarray
+    """(groups, routes): the release, or for a half-made job the end of its transfer."""
+    buffers: dict[tuple[int, int], list[int]]
+    """By stage and line, where places are limited: when each is first free."""
+    is_exact: bool
+    """Whether no time had to be rounded."""
 
     def changeover(self, line: int, stage: int, before: int, after: int) -> int:
         """Between two types, of which the first may be beyond the last."""
@@ -60,7 +71,8 @@ def to_ticks(instance: Instance, idle: bool = False, longest: int = MAX_TICKS) -
     table = [
         backlog.time(kind, line, s) for kind in backlog.kinds for line in range(len(instance.lines)) for s in stages
     ]
-    times, changeovers = set(table), {rule.time for rule in instance.changeovers}
+    by_machine, transfers = _machine_times(instance), _transfers(instance)
+    times, changeovers = {*table, *by_machine.values()}, {rule.time for rule in instance.changeovers}
     moments = backlog.moments() | {order.release for order in instance.orders}
     dues = [order.due for order in instance.orders if order.due]
     with localcontext(EXACT):
@@ -68,9 +80,11 @@ def to_ticks(instance: Instance, idle: bool = False, longest: int = MAX_TICKS) -
         work = _most_work(instance, max(changeovers, default=Decimal(0)))
         span, closed = first_start + work, _most_closed(calendar, first_start, work)
 
-    needed = _decimal_places({*times, *moments, *changeovers, *calendar.edges()})
+    needed = _decimal_places({*times, *moments, *changeovers, *calendar.edges(), *transfer_times(instance)})
     digits = max(needed, _decimal_places(date for due in dues for date in due))
-    slack = 2 * instance.n_jobs * len(instance.stages) + 2  # each time may be rounded up by a tick
+    slack = (2 + instance.has_transfers) * instance.n_jobs * len(
+        instance.stages
+    ) + 2  # each time may be rounded up by a tick
     while (span + closed).scaleb(digits) + slack >= MAX_TICKS or max(times).scaleb(digits) + 1 >= longest:
         digits -= 1
     if digits < needed:
@@ -88,16 +102,76 @@ def to_ticks(instance: Instance, idle: bool = False, longest: int = MAX_TICKS) -
     horizon = int(span.scaleb(digits)) + (slack if digits < needed else 1)
     clocks = tick_calendar(instance, digits, min(scale(calendar.limit), MAX_TICKS - horizon - 1))
     free, set_up = _machine_states(instance, clocks, scale)
+    kinds, lines, routes = len(backlog.kinds), len(instance.lines), len(instance.routes)
+
+    def array(entries: dict[Any, Decimal], *shape: int) -> np.ndarray:
+        filled = np.zeros(shape, np.int32)
+        for index, time in entries.items():
+            filled[index] = scale(time)
+        return filled
+
+    quickest = np.array(list(map(scale, table)), np.int32).reshape(kinds, lines, -1)
+    unequal = array(by_machine, *quickest.shape, free.shape[-1]) if by_machine else None
+    releases = clocks.worked(np.array([scale(group.release) for group in backlog.groups])).astype(np.int32)
+    half_made = ((n, group) for n, group in enumerate(backlog.groups) if group.kind.source)
+    arrivals = {(n, route): backlog.arrival(group, route) for n, group in half_made for route in group.kind.options}
+    buffers = {
+        (stage, line): backlog.buffer(line, stage) for stage in stages[1:] for line in range(lines) if instance.buffers
+    }
     return Ticks(
         digits=digits,
-        times=np.array(list(map(scale, table)), np.int32).reshape(len(backlog.kinds), len(instance.lines), -1),
-        releases=clocks.worked(np.array([scale(group.release) for group in backlog.groups])).astype(np.int32),
+        times=quickest,
+        releases=releases,
         changeovers=changeover_table(instance, [scale(rule.time) for rule in instance.changeovers]),
         horizon=horizon,
         calendar=clocks,
         free=free,
         set_up=set_up,
+        machine_times=None if unequal is None else np.maximum(unequal, quickest[..., None]),
+        transfers=array(transfers, kinds, routes, len(stages)) if instance.has_transfers else None,
+        arrivals=np.maximum(array(arrivals, len(releases), routes), releases[:, None]),
+        buffers={pool: list(map(scale, places)) for pool, places in buffers.items() if places is not None},
+        is_exact=digits >= needed,
     )
+
+
+def _machine_times(instance: Instance) -> dict[tuple[int, ...], Decimal]:
+    """By kind, line, stage and machine, at the stages whose machines differ."""
+    backlog = backlog_of(instance)
+    return {
+        (index, line, stage, machine): backlog.time(kind, line, stage, machine)
+        for line, stage in np.argwhere(unequal_stages(instance)).tolist()
+        for machine in range(instance.lines[line].machines[stage])
+        for kind, index in backlog.kinds.items()
+    }
+
+
+def unequal_stages(instance: Instance) -> np.ndarray:
+    """(lines, stages): whether its machines have different time factors."""
+    return np.array(
+        [[len(set(line.time_factors.get(stage, ()))) > 1 for stage in instance.stages] for line in instance.lines]
+    )
+
+
+def _transfers(instance: Instance) -> dict[tuple[int, ...], Decimal]:
+    """By kind, route and stage."""
+    backlog = backlog_of(instance)
+    ways = (
+        (index, kind, route)
+        for kind, index in backlog.kinds.items()
+        if instance.has_transfers
+        for route in kind.options
+    )
+    return {
+        (index, route, stage): time
+        for index, kind, route in ways
+        for stage, time in enumerate(backlog.transfers(kind, route))
+    }
+
+
+def transfer_times(instance: Instance) -> list[Decimal]:
+    """Every transfer is one of these, or the sum of two."""
+    return [rule.time for rules in (instance.transfers, instance.jumps) for rule in rules]
 
 
 def _machine_states(
@@ -115,9 +189,13 @@ def _machine_states(
 
 
 def _most_work(instance: Instance, changeover: Decimal) -> Decimal:
-    """The time to do every job alone on its slowest route, with a changeover before every operation."""
-    backlog, changeovers = backlog_of(instance), changeover * len(instance.stages)
-    slowest = {kind: max(sum(backlog.times(kind, route)) for route in kind.options) for kind in backlog.kinds}
+    """The time to do every job alone on its slowest route, with a changeover and a transfer before every operation."""
+    backlog, transfer = backlog_of(instance), 2 * max(transfer_times(instance), default=0)
+    changeovers = (changeover + transfer) * len(instance.stages)
+    factor = max(
+        (max(own) / min(own) for line in instance.lines for own in line.time_factors.values() if own), default=1
+    )
+    slowest = {kind: factor * max(sum(backlog.times(kind, route)) for route in kind.options) for kind in backlog.kinds}
     kept = changeover * len(instance.past.begun if instance.past else ())
     return sum(((slowest[group.kind] + changeovers) * len(group.jobs) for group in backlog.groups), kept)
 

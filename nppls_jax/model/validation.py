@@ -15,6 +15,8 @@ MAX_ORDERS = 10_000
 MAX_STAGES = 200
 MAX_LINES = 64
 MAX_MACHINES = 64
+MAX_PLACES = 100_000
+MAX_FACTOR = 1000
 MAX_ROUTES = 255
 MAX_TABLE_ENTRIES = 20_000_000
 MAX_TIME = 10**12
@@ -34,11 +36,25 @@ def validate_instance(instance: Instance, source: str, order_places: Sequence[st
     for row, fault in past_faults(instance):
         raise InputError(f"{source}: past, " + (f"job {row.job} at {row.stage}: {fault}" if row else fault))
 
-    for index, rule in enumerate(instance.changeovers, 1):
-        if rule.time and rule.source is not None and rule.source == rule.target:
-            note = f"{source}: changeovers #{index} has no effect: there is none between equal types"
-            warnings.warn(note, InputWarning, stacklevel=2)
-            break
+    for key, idle, cause in (
+        (
+            "changeovers",
+            [r.time and r.source and r.source == r.target for r in instance.changeovers],
+            "there is none between equal types",
+        ),
+        (
+            "transfers",
+            [r.time and r.after == instance.stages[-1] for r in instance.transfers],
+            "none follows a job's last operation",
+        ),
+        (
+            "buffers",
+            [r.before == instance.stages[0] for r in instance.buffers],
+            "a job takes no place before its first operation",
+        ),
+    ):
+        for index in [index for index, is_idle in enumerate(idle, 1) if is_idle][:1]:
+            warnings.warn(f"{source}: {key} #{index} has no effect: {cause}", InputWarning, stacklevel=2)
 
 
 def vouched_for(instance: Instance) -> Instance:
@@ -52,13 +68,16 @@ def is_vouched_for(instance: Instance) -> bool:
 
 
 def _changeable(instance: Instance) -> list[dict]:
-    return [dict(instance.batch_sizes), *(dict(line.times) for line in instance.lines)]
+    return [
+        dict(instance.batch_sizes),
+        *(dict(part) for line in instance.lines for part in (line.times, line.time_factors)),
+    ]
 
 
 def validate_shop(instance: Instance, source: str) -> None:
     """All that holds whatever the orders are, and their size."""
     # Each step counts on those before it: nothing is derived from an instance that is too large.
-    for step in (_size_faults, _line_faults, _jump_faults, _changeover_faults, _batch_faults, calendar_faults):
+    for step in (_size_faults, _line_faults, _jump_faults, _rule_faults, _batch_faults, calendar_faults):
         for fault in step(instance):
             raise InputError(f"{source}: {fault}")
 
@@ -76,6 +95,7 @@ def _size_faults(instance: Instance) -> Iterator[str]:
     if not lines:
         yield "lines: there must be at least one line"
     changeovers = lines * stages * types**2 if instance.changeovers else 0
+    machines = max((count for line in instance.lines if line.time_factors for count in line.machines), default=0)
     for place, size, what, limit in (
         ("stages", stages, "stages", MAX_STAGES),
         ("lines", lines, "lines", MAX_LINES),
@@ -90,6 +110,12 @@ def _size_faults(instance: Instance) -> Iterator[str]:
             MAX_TABLE_ENTRIES,
         ),
         ("changeovers", changeovers, "changeovers (lines x stages x types x types)", MAX_TABLE_ENTRIES),
+        (
+            "time_factors",
+            len(instance.orders) * lines * stages * machines,
+            "times (orders x lines x stages x machines)",
+            MAX_TABLE_ENTRIES,
+        ),
     ):
         if size > limit:
             yield f"{place}: {size:,} {what} are above the limit of {limit:,}"
@@ -108,11 +134,20 @@ def _line_faults(instance: Instance) -> Iterator[str]:
             if len(row) != stages:
                 yield f"{place}, {key}: needs one value for each of the {stages} stages, but has {len(row)}"
             if not any(row):
-                yield f"{place}, {key}: every time is 0, so a job would skip all stages"
+                yield f"{place}, {key}: " + (
+                    "the line has none" if key == "machines" else "every time is 0, so a job would skip all stages"
+                )
+            for stage, count, time in zip(instance.stages, line.machines, row, strict=True):
+                if not count and time not in (0, CANNOT):
+                    yield f'{place}, {key}: the line has no machine at {stage!r}, so the time there must be "-" or 0'
+        for stage, factors in line.time_factors.items():
+            yield from _unknown_name(f"{place}, time_factors", "stage", stage, instance.stages)
+            if len(factors) != (count := line.machines[instance.stages.index(stage)]):
+                yield f"{place}, time_factors.{stage}: needs one for each of {count} machines, not {len(factors)}"
 
 
 def _jump_faults(instance: Instance) -> Iterator[str]:
-    lines = [line.name for line in instance.lines]
+    lines, firsts = [line.name for line in instance.lines], dict[tuple[str, str, str], int]()
     for index, jump in enumerate(instance.jumps, 1):
         place = f"jumps #{index}"
         yield from _unknown_name(f"{place}, from", "line", jump.source, lines)
@@ -122,11 +157,11 @@ def _jump_faults(instance: Instance) -> Iterator[str]:
             yield f"{place}: from and to are the same line, {jump.source!r}"
         if jump.after == instance.stages[-1]:
             yield f"{place}, after: {jump.after!r} is the last stage, so nothing is left to jump to"
-        if (first := instance.jumps.index(jump) + 1) < index:
+        if (first := firsts.setdefault((jump.source, jump.target, jump.after), index)) < index:
             yield f"{place}: the jump from {jump.source!r} to {jump.target!r} is repeated from #{first}"
 
 
-def _changeover_faults(instance: Instance) -> Iterator[str]:
+def _rule_faults(instance: Instance) -> Iterator[str]:
     lines, types = [line.name for line in instance.lines], known_types(instance)
     for index, rule in enumerate(instance.changeovers, 1):
         place = f"changeovers #{index}"
@@ -134,6 +169,14 @@ def _changeover_faults(instance: Instance) -> Iterator[str]:
         yield from _unknown_name(f"{place}, stage", "stage", rule.stage, instance.stages)
         yield from _unknown_name(f"{place}, from", "type", rule.source, types)
         yield from _unknown_name(f"{place}, to", "type", rule.target, types)
+    for index, transfer in enumerate(instance.transfers, 1):
+        place = f"transfers #{index}"
+        yield from _unknown_name(f"{place}, line", "line", transfer.line, lines)
+        yield from _unknown_name(f"{place}, after", "stage", transfer.after, instance.stages)
+        yield from _unknown_name(f"{place}, type", "type", transfer.type, types)
+    for index, buffer in enumerate(instance.buffers, 1):
+        yield from _unknown_name(f"buffers #{index}, line", "line", buffer.line, lines)
+        yield from _unknown_name(f"buffers #{index}, before", "stage", buffer.before, instance.stages)
 
 
 def _batch_faults(instance: Instance) -> Iterator[str]:

@@ -83,6 +83,7 @@ def as_lots(xp: Any, tables: Tables, plans: Plans) -> LotPlan:
     firsts = xp.sort(xp.where(alike & (joins != 0), jobs, slots), axis=-1)  # of each lot, and then beyond the last
 
     overtaking = xp.zeros(orders.shape[:-1], bool) if plans.overtaking is None else plans.overtaking != 0
+    overtaking &= not tables.features.buffers
     lag = xp.where(overtaking[..., None] & (stage >= 0) & (stage < tables.n_stages), lag.clip(-MOST_LAG, MOST_LAG), 0)
     if plans.holds is not None:
         holds = worked(xp, tables.breaks, xp.minimum(plans.holds, tables.last_hold))

@@ -252,6 +252,12 @@ def as_plans(problem: Problem, plans: Any) -> Plans:
     for name, shape in (("lots", (*slots, len(LOT_COLUMNS))), ("overtaking", batch)):
         if (part := getattr(plans, name)) is not None and part.shape != shape:
             raise InputError(f"plans: expected {name} of the shape {shape}, not {part.shape}")
+    if (
+        problem._tables.buffers
+        and not isinstance(plans.overtaking, jax.core.Tracer | None)
+        and np.any(plans.overtaking)
+    ):
+        raise InputError("plans: with limited buffers there is no overtaking, since a job blocks those behind it")
     return plans
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.collections import PolyCollection
+from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.dates import AutoDateLocator, date2num, num2date
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
@@ -23,6 +23,7 @@ from nppls_jax.rules.objectives import TITLES
 
 _CHANGEOVER: dict[str, Any] = {"facecolor": "white", "edgecolor": MUTED, "hatch": "//////", "linewidth": 0}
 _CLOSED: dict[str, Any] = {"facecolor": "#dfe4ea", "linewidth": 0, "alpha": 0.8}
+_BLOCKED: dict[str, Any] = {"facecolor": "#3b4654", "linewidth": 0}
 _KEPT: dict[str, Any] = {"facecolor": INK, "linewidth": 0}
 _MOST_LABELLED_ROWS = 150
 _NARROWEST_OPERATION = 1 / 250
@@ -74,6 +75,14 @@ def _draw_bars(ax: Axes, instance: Instance, bars: Bars, y: np.ndarray) -> list[
         left, right = bars.changing[changes].T
         ax.add_collection(PolyCollection(_boxes(left, right, y[changes], 0.56), **_CHANGEOVER))
         marks.append(("Changeover", Patch(**_CHANGEOVER)))
+    if (blocks := bars.leaves > bars.end).any():
+        ax.add_collection(PolyCollection(_boxes(bars.end[blocks], bars.leaves[blocks], y[blocks], 0.45), **_BLOCKED))
+        marks.append(("Blocked", Patch(**_BLOCKED)))
+    if (moves := (bars.transfer > 0) & np.roll(bars.lot | singly, -1)).any():  # under the bar
+        left, right, low = bars.leaves[moves], (bars.leaves + bars.transfer)[moves], y[moves] + 0.48
+        ways = np.array([(left, low - 0.25), (left, low), (right, low), (right, low + 0.12)]).transpose(2, 0, 1)
+        ax.add_collection(LineCollection(list(ways), colors=INK, linewidths=0.7))
+        marks.append(("Transfer", Line2D([], [], color=INK, linewidth=0.7)))
     jumps = np.logical_or.reduceat(bars.jump, firsts) & (
         singly | (ends - starts > 2 * _NARROWEST_OPERATION * ends.max())
     )

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from nppls_jax.io.tables.dates import shown_duration, shown_time
 from nppls_jax.model.backlog import backlog_of
 from nppls_jax.model.calendar import date_of
-from nppls_jax.model.instance import Instance, machine_counts
+from nppls_jax.model.instance import Instance, line_indices, machine_counts, stage_indices
 from nppls_jax.model.operation import Operation, Place, queues
 from nppls_jax.model.schedule import Schedule
 from nppls_jax.report.layout import line_title
@@ -52,6 +52,7 @@ class _Lists:
     def __init__(self, instance: Instance, schedule: Schedule) -> None:
         self._instance, self._schedule, self._now = instance, schedule, backlog_of(instance).now
         self._machines = machine_counts(instance)
+        self._lines, self._stages = line_indices(instance), stage_indices(instance)
         self._orders = {order.name: order for order in instance.orders}
         self._next = {
             (row.job, row.stage): (after.line, after.stage, after.machine)
@@ -96,14 +97,17 @@ class _Lists:
 
     def _lots(self, queue: list[Operation], line: int, stage: int) -> Iterator[dict[str, Value]]:
         instance = self._instance
-        before = next((row.type for row in reversed(queue) if row.end <= self._now), None)
-        for name, lot in groupby((row for row in queue if row.end > self._now), key=lambda row: row.order):
+        before = next((row.type for row in reversed(queue) if row.leaves <= self._now), None)
+        for name, lot in groupby((row for row in queue if row.leaves > self._now), key=lambda row: row.order):
             rows = list(lot)
             changeover = instance.changeover(line, stage, before, rows[0].type) * (rows[0].start >= self._now)
             onward: dict[Place | None, int] = defaultdict(int)
             for row in rows:
                 onward[self._next.get((row.job, row.stage))] += instance.job_pieces[row.job - 1]
             ways = [self._name(place) + f" ({count:,})" * (len(onward) > 1) for place, count in onward.items() if place]
+            blocked = sum((row.leaves - row.end for row in rows), Decimal(0))
+            targets = ((self._lines[place[0]], self._stages[place[1]]) for place in onward if place)
+            transfers = [instance.transfer(rows[0].type, (line, stage), target) for target in targets]
             yield {
                 "Order": name,
                 "Type": rows[0].type,
@@ -112,7 +116,11 @@ class _Lists:
                 "Changeover first": f"{shown_duration(instance, changeover)} from {before}" if changeover else None,
                 "Start": self._moment(rows[0].start),
                 "End": self._moment(rows[-1].end),
+                "Leaves": self._moment(rows[-1].leaves) if rows[-1].leaves > rows[-1].end else None,
+                "Blocked": shown_duration(instance, blocked) if blocked else None,
                 "Then to": ", ".join(ways) or None,
+                "Transfer": ", ".join(dict.fromkeys(shown_duration(instance, time) for time in transfers if time))
+                or None,
                 "Note": "running" if rows[0].start < self._now else None,
             }
             before = rows[0].type

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from decimal import Decimal
 from functools import cache, partial
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -41,6 +42,10 @@ class Bars(NamedTuple):
     end: np.ndarray
     work: np.ndarray
     """The working time between the two."""
+    leaves: np.ndarray
+    """Until then the job blocks its machine."""
+    transfer: np.ndarray
+    """The time from then until it arrives at its next operation."""
     changeover: np.ndarray
     """The changeover that the machine needs after this operation, or 0..."""
     changing: np.ndarray
@@ -71,6 +76,7 @@ class Layout:
         self._row_lines = np.array([row.line for row in self.rows])
         # A front asks for the same few changeovers thousands of times.
         self._changeover = cache(lambda *place: float(instance.changeover(*place)))
+        self._transfer = cache(lambda *way: float(instance.transfer(*way)))
         self._free = np.array(
             [float(backlog_of(instance).machine(r.line, r.stage, r.machine - 1).free) for r in self.rows]
         )
@@ -85,33 +91,40 @@ class Layout:
 
     def bars(self, schedule: Schedule) -> Bars:
         """Place a schedule's operations, which may come in any order, and find its lots, changeovers and jumps."""
-        jobs, _, types, stages, lines, machines, starts, ends = list(zip(*schedule.operations, strict=True)) or [()] * 8
+        jobs, _, types, stages, lines, machines, starts, ends, *leaving = (
+            list(zip(*schedule.operations, strict=True)) or [()] * 8
+        )
         row = np.array([self._row_at[place] for place in zip(lines, stages, machines, strict=True)], int)
         job, start, end = np.array(jobs, int), _floats(starts), _floats(ends)
+        leaves, transfer = _floats(leaving[0]) if leaving else end, np.zeros(len(job))
 
         by_job = np.lexsort((start, job))
         jump = np.zeros(len(job), dtype=bool)
         jump[by_job[1:]] = (np.diff(job[by_job]) == 0) & (np.diff(self._row_lines[row[by_job]]) != 0)
+        for one, following in pairwise(by_job) if self._instance.has_transfers else ():
+            if job[one] == job[following]:
+                transfer[one] = self._transfer(types[one], self.rows[row[one]][:2], self.rows[row[following]][:2])
 
         by_row = np.lexsort((start, row))
         kept = np.array([key in self._kept for key in zip(jobs, stages, strict=True)] if self._kept else 0 * job, bool)
         row, job, start, end, jump, kept = (column[by_row] for column in (row, job, start, end, jump, kept))
+        leaves, transfer = leaves[by_row], transfer[by_row]
         keys = np.stack([row, np.take(self._instance.job_orders, job - 1), kept])
         lot = np.count_nonzero(np.diff(keys, prepend=-1), axis=0) > 0
-        changeover, following = np.zeros(len(job)), np.append(start[1:], np.inf)
+        changeover, next_start = np.zeros(len(job)), np.append(start[1:], np.inf)
         for after in np.flatnonzero(lot[1:] & (np.diff(row) == 0)) + 1 if self._instance.changeovers else ():
             change = types[by_row[after - 1]], types[by_row[after]]
             changeover[after - 1] = self._changeover(*self.rows[row[after]][:2], *change)
 
-        begins = np.where(np.roll(kept, -1), end, np.maximum(end, self._free[row]))
+        begins = np.where(np.roll(kept, -1), leaves, np.maximum(leaves, self._free[row]))
         work, changing = end - start, np.column_stack([begins, begins + changeover])
         for number, closed in enumerate(self.closed):  # both pause in closed time
             own, (breaks, totals) = self.calendars[row] == number, breaks_of(closed)
             worked = partial(on_shop_clock, np, breaks, totals)
             work[own], done = worked(end[own]) - worked(start[own]), worked(begins[own]) + changeover[own]
             changing[own, 1] = done + totals[np.searchsorted(breaks, done * (1 - 1e-12))]  # floats overshoot
-        changing = np.where(changeover[:, None] > 0, np.minimum(changing, following[:, None]), end[:, None])
-        return Bars(row, job, start, end, work, changeover, changing, jump, kept, lot)
+        changing = np.where(changeover[:, None] > 0, np.minimum(changing, next_start[:, None]), end[:, None])
+        return Bars(row, job, start, end, work, leaves, transfer, changeover, changing, jump, kept, lot)
 
     def utilisation(self, bars: Bars) -> tuple[np.ndarray, np.ndarray]:
         """The share of its working time up to the makespan that each row spends on operations, and on changeovers."""

@@ -93,6 +93,7 @@ def _schedule(instance: Instance, schedule: Schedule, layout: Layout) -> dict[st
     working, changing = layout.utilisation(bars)
     _, completion, early, late, penalty = zip(*schedule.deliveries, strict=True)
     changeovers = np.flatnonzero(bars.changeover)
+    blocking, moving = np.flatnonzero(bars.leaves > bars.end), np.flatnonzero(bars.transfer)
     columns: dict[str, ArrayLike] = {
         "counts": np.bincount(bars.row, minlength=len(layout.rows)),
         "job": bars.job,
@@ -104,6 +105,10 @@ def _schedule(instance: Instance, schedule: Schedule, layout: Layout) -> dict[st
         "changeoverAfter": changeovers,
         "changeoverTime": bars.changeover[changeovers],
         "changeoverSpan": bars.changing[changeovers].ravel(),
+        "blocking": blocking,
+        "leaves": bars.leaves[blocking],
+        "transferAfter": moving,
+        "transferTime": bars.transfer[moving],
         "working": working.round(4),
         "changing": changing.round(4),
         "completion": completion,

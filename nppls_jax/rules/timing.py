@@ -38,12 +38,32 @@ def lot_end(xp: Arithmetic, clock: Clock[N], first: N, last: N, ready: N, size: 
     return xp.maximum(end(xp, clock, first, ready, size * time), clock.work(last, time)[0])
 
 
-def preference(xp: Arithmetic, lot: Any, changes_type: Any, ready: N, end: N) -> tuple[Any, ...]:
+def preference(xp: Arithmetic, lot: Any, is_unequal: Any, changes_type: Any, ready: N, end: N) -> tuple[Any, ...]:
     """Work takes the machine for which these are least, one after another, and then the lowest number.
 
-    That is the one which is ready soonest, unless a lot keeps to the machines that are set up for it, or looks ahead.
+    That is the one which is ready soonest. Among machines of unequal speed, and for a lot that looks ahead, it is the
+    one on which the work would end soonest. A lot may also keep to the machines that are set up for it.
     """
-    return xp.where(lot.keeps_setup, changes_type, False), xp.where(lot.looks_ahead, end, 0), ready
+    by_end = xp.where(lot.looks_ahead | is_unequal, end, 0)
+    return xp.where(lot.keeps_setup, changes_type, False), by_end, xp.where(is_unequal, 0, ready)
+
+
+def arrival(leaves: N, transfer: Any) -> N:
+    """A job arrives at its next operation so long after it has left a machine, whether or not the shop is open."""
+    return leaves + transfer
+
+
+def leaves(xp: Arithmetic, end: N, transfer: Any, next_start: N, place_free: N) -> N:
+    """A job stays on its machine until, on arrival, it would find a place in the buffer or its next operation begins.
+
+    `place_free` is when the first of the places is free. In a buffer without places that is never.
+    """
+    return xp.maximum(end, xp.minimum(place_free, next_start) - transfer)
+
+
+def place_free(xp: Arithmetic, arrival: N, start: N, before: N) -> N:
+    """A job that has to wait holds its place until its start."""
+    return xp.where(start > arrival, start, before)
 
 
 def lot_arrival(xp: Arithmetic, first: N, last: N, size: Any, time: Any) -> N:

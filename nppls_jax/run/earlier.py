@@ -34,7 +34,13 @@ def earlier_plans(problem: Problem, earlier: Sequence[tuple[Instance, Schedule]]
     rows, overtaking, in_lots = [], [], False
     for old, schedule in earlier:
         plan = schedule.plan or _plan_behind(old, schedule)
-        forms = [False] if same_sequence else [plan.overtaking] if schedule.plan else [False, True]
+        forms = (
+            [False]
+            if same_sequence or problem.instance.buffers
+            else [plan.overtaking]
+            if schedule.plan
+            else [False, True]
+        )
         rows += [_adapt(problem, old, schedule, plan)] * len(forms)
         overtaking += forms
         in_lots |= bool(plan.lots) or any(forms)

@@ -1,5 +1,6 @@
 """A program as an operation on a batch: its kernel, and its twin in plain JAX."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cache, lru_cache, partial
 from typing import Any
@@ -14,8 +15,8 @@ from nppls_jax.backend.fusion.frames import Surroundings
 from nppls_jax.backend.fusion.interpreter import OPERATIONS, applied, code_length, run
 from nppls_jax.backend.fusion.jaxprs import NoKernelForm, Reading, in_jax, read
 from nppls_jax.backend.fusion.program import Block, Equation, Var, needed
-from nppls_jax.backend.fusion.tensors import Buffer, Tensor, flat, indices, stored
-from nppls_jax.backend.lanes import Array
+from nppls_jax.backend.fusion.tensors import Buffer, Tensor, flat, held, indices, stored
+from nppls_jax.backend.lanes import Array, Value
 from nppls_jax.backend.lanes.listing import listing
 from nppls_jax.backend.lanes.values import LLVM_TYPES
 
@@ -108,6 +109,19 @@ def sample_operation() -> RowFunction:
     times, keys = rng.integers(0, 99, 70, np.int32), rng.integers(0, 99, (150, 70), np.int32)
     kernel = divided(read(jax.make_jaxpr(function)(times, keys[0]), shared=1))[1]
     return replace(operation_for(kernel), example=lambda: ((times,), (keys,)))
+
+
+def inline(function: Callable[..., Any], *arguments: Any) -> list[Value]:
+    """From a kernel of `fixed_shapes`, call a plain JAX function of its arrays and values that gives some numbers."""
+    shapes = jax.tree.map(lambda x: jax.ShapeDtypeStruct(getattr(x, "shape", ()), x.dtype), arguments)
+    with jax.enable_x64(False):
+        shared, row, _ = read(jax.make_jaxpr(function)(*shapes), shared=0)
+    inputs = [
+        held(var, {(): x}) if isinstance(x, Value) else Buffer(var, x.varies, x if x.varies else x.flattened())
+        for var, x in zip(row.inputs, jax.tree.leaves(arguments), strict=True)
+    ]
+    block = Block(row.inputs, needed([*shared.equations, *row.equations], row.outputs), row.outputs)
+    return [result.at(()) for result in run(block, inputs, {}, Surroundings())]
 
 
 def _in_lanes(kernel: Kernel, *arrays: Any) -> None:

@@ -35,6 +35,11 @@ class Array:
     def __len__(self) -> int:
         return self.shape[0]
 
+    @property
+    def varies(self) -> bool:
+        """Whether each lane has its own."""
+        return len(self._starts) > 1
+
     def flattened(self, skipped: Any = 0) -> "Array":
         """Its elements along one axis. If so many are `skipped`, no index may reach as near the end."""
         starts = [offset(start, as_value(skipped) * self._stride, self.dtype) for start in self._starts]
@@ -80,7 +85,12 @@ class Array:
         gathering each.
         """
         *leading, first = _as_tuple(index)
-        if count == 1 or listing().form.lanes == 1 or np.dtype(self.dtype).itemsize != 4:
+        if (
+            count == 1
+            or listing().form.lanes == 1
+            or np.dtype(self.dtype).itemsize != 4
+            or not isinstance(self._stride, int)
+        ):
             return [self[(*leading, first + step)] for step in range(count)]
         addresses = self._addresses(self._flat(index, count))
         addresses *= listing().form.lanes // len(addresses)

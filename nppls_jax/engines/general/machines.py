@@ -11,6 +11,7 @@ from jax import Array, lax
 from jaxtyping import Int32
 
 from nppls_jax.engines.general.calendar import ALWAYS, NEVER, Clock
+from nppls_jax.engines.general.plans import Lots
 from nppls_jax.engines.general.tables import Tables
 from nppls_jax.rules import timing
 
@@ -18,14 +19,34 @@ from nppls_jax.rules import timing
 class Task(NamedTuple):
     """A lot, or a single job, at one stage."""
 
-    lot: Any
+    lot: Lots
     stage: Array
     line: Array
     """Beyond the last if it skips the stage. JAX drops an update that is out of range."""
     time: Array
+    """On the quickest machine."""
     first: Array
     last: Array
     """When its first and its last job arrive."""
+    finish: Any = 0
+    """Its last job waits so as to end no sooner."""
+    machine: Any = None
+    """The one that it must take, unless that is below 0."""
+
+    @staticmethod
+    def of(
+        tables: Tables, lot: Lots, stage: Array, first: Array, last: Array, operation: Array | None = None
+    ) -> "Task":
+        """From when its jobs leave their last operation. A lot of no jobs skips every stage."""
+        time, line = tables.time_and_line(
+            tables.operations[lot.order, lot.option, stage] if operation is None else operation
+        )
+        is_there = lot.size > 0
+        time, line = _Folding.where(is_there, time, 0), _Folding.where(is_there, line, tables.free.shape[1])
+        transfer, finish = tables.transfer(lot.order, lot.option, stage), lot.finish
+        if not isinstance(finish, int):
+            finish = jnp.where(tables.routes.last_stages[lot.order, lot.option] == stage, finish, 0)
+        return Task(lot, stage, line, time, timing.arrival(first, transfer), timing.arrival(last, transfer), finish)
 
 
 class Choice(NamedTuple):
@@ -35,6 +56,7 @@ class Choice(NamedTuple):
     clock: Clock
     ready: Array
     changeover: Array
+    time: Array
 
 
 class Machines(NamedTuple):
@@ -58,32 +80,44 @@ class Machines(NamedTuple):
             changeovers = tables.changeovers[(*pool, tables.order_types[lot.order], self.set_up[pool])]
             changes_type = self.set_up[pool] != tables.order_types[lot.order]
 
-        def offer(upcoming: Any, free: Array, changeover: Array, changes_type: Array) -> tuple[Any, ...]:
+        times, is_unequal = jnp.full_like(changeovers, task.time), False
+        if tables.speeds is not None:
+            times, is_unequal = tables.speeds.times[lot.order, task.line, task.stage], tables.speeds.is_unequal[pool]
+
+        def offer(upcoming: Any, free: Array, changeover: Array, changes_type: Array, time: Array) -> tuple[Any, ...]:
             clock = Clock(tables.stops, upcoming)
             ready = timing.ready(clock, free, changeover)
-            end = timing.lot_end(jnp, clock, task.first, task.last, ready, lot.size, task.time)
-            return ready, timing.preference(_Folding, lot, changes_type, ready, end)
+            end = timing.lot_end(jnp, clock, task.first, task.last, ready, lot.size, time)
+            preference = timing.preference(_Folding, lot, is_unequal, changes_type, ready, end)
+            return ready, [key for key in preference if isinstance(key, Array)]
 
         upcoming = jax.tree.map(lambda x: x[pool], self.upcoming)
-        ready, preferences = jax.vmap(offer)(upcoming, self.free[pool], changeovers, changes_type)
+        ready, preferences = jax.vmap(offer)(upcoming, self.free[pool], changeovers, changes_type, times)
         number = _first_least(preferences)
+        number = number if task.machine is None else jnp.where(task.machine < 0, number, task.machine)
         chosen = partial(jax.tree.map, lambda x: x[number])
-        return Choice(number, Clock(tables.stops, chosen(upcoming)), chosen(ready), chosen(changeovers))
+        time = task.time if tables.speeds is None else jnp.where(task.time > 0, chosen(times), 0)
+        return Choice(number, Clock(tables.stops, chosen(upcoming)), chosen(ready), chosen(changeovers), time)
 
-    def run(self, tables: Tables, task: Task) -> tuple["Machines", Choice, Array]:
-        """For a single job: the machines once they have passed any stops, its choice, and its end."""
+    def run(self, tables: Tables, task: Task) -> tuple["Machines", Array, Array, Array]:
+        """For a single job: the machines after it, the number of its own, its start and its end."""
 
-        def timed(machines: Machines) -> tuple[Machines, Choice, Array]:
+        def timed(machines: Machines) -> tuple[Machines, Choice, Array, Array]:
             choice = machines.choose(tables, task)
-            end = timing.end(jnp, choice.clock, task.first, choice.ready, task.time)
-            return machines.past_stops(task, choice, end), choice._replace(clock=ALWAYS), end
+            arrival = task.first if isinstance(task.finish, int) else jnp.maximum(task.first, task.finish - choice.time)
+            start = timing.start(jnp, choice.clock, arrival, choice.ready)
+            end = timing.end(jnp, choice.clock, arrival, choice.ready, choice.time)
+            return machines.past_stops(task, choice, end), choice._replace(clock=ALWAYS), start, end
 
-        _, choice, end = timed(self._replace(upcoming=None))
-        if self.upcoming is None:
-            return self, choice, end
-        # Most operations end before their machine's next stop, and are timed as if it had none.
-        meets_a_stop = (task.time > 0) & (end >= self.upcoming[1][task.stage, task.line, choice.number])
-        return lax.cond(meets_a_stop, lambda: timed(self), lambda: (self, choice, end))
+        machines, (_, choice, start, end) = self, timed(self._replace(upcoming=None))
+        if self.upcoming is not None:
+            # Most operations end before their machine's next stop, and are timed as if it had none.
+            reach = end + (task.lot.size - 1) * choice.time
+            meets_a_stop = (task.time > 0) & (reach >= self.upcoming[1][task.stage, task.line, choice.number])
+            machines, choice, start, end = lax.cond(
+                meets_a_stop, lambda: timed(self), lambda: (self, choice, start, end)
+            )
+        return machines.after(tables, task, choice, end), choice.number, start, end
 
     def past_stops(self, task: Task, choice: Choice, end: Array) -> "Machines":
         moved = choice.clock.moved_to(end).upcoming
@@ -111,15 +145,15 @@ class _Folding:
 
     @staticmethod
     def where(condition: Any, chosen: Any, otherwise: Any) -> Any:
-        return (
-            jnp.where(condition, chosen, otherwise) if isinstance(condition, Array) else chosen if condition else None
-        )
+        if isinstance(condition, Array):
+            return jnp.where(condition, chosen, otherwise)
+        return chosen if condition else otherwise
 
 
-def _first_least(keys: Sequence[Array | None]) -> Array:
+def _first_least(keys: Sequence[Array]) -> Array:
     """The first index at which the keys are least, one key after another."""
-    *leading, last = (key.astype(np.int32) for key in keys if key is not None)
-    is_out = jnp.zeros_like(last, bool)
+    *leading, last = (key.astype(np.int32) for key in keys)
+    is_least: Any = True
     for key in leading:
-        is_out |= key > jnp.where(is_out, NEVER, key).min()
-    return jnp.where(is_out, NEVER, last).argmin().astype(np.int32)
+        is_least &= key == jnp.where(is_least, key, NEVER).min()
+    return _Folding.where(is_least, last, NEVER).argmin().astype(np.int32)

@@ -9,7 +9,7 @@ import numpy as np
 from jax import Array, lax
 
 from nppls_jax.engines.general.decoders import DECODERS
-from nppls_jax.engines.general.jobs import time_jobs
+from nppls_jax.engines.general.jobs import time_jobs, time_lots_by_job
 from nppls_jax.engines.general.lots import time_lots
 from nppls_jax.engines.general.objectives import Outcome, measures, totals
 from nppls_jax.engines.general.plans import LotPlan, Lots
@@ -49,5 +49,7 @@ def measure_lots(
 
 
 def _timed(tables: Tables, lots: Lots, count: Array, overtaking: Any) -> Outcome:
+    if tables.buffers is not None:
+        return time_lots_by_job(tables, lots, count)
     timed = partial(time_lots, tables, lots, count)
     return timed(False) if overtaking is False else lax.cond(overtaking > 0, lambda: timed(True), lambda: timed(False))

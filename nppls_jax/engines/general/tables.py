@@ -8,58 +8,78 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from jax import Array
+from jaxtyping import Float32, Int32, UInt32
 
-from nppls_jax.engines.general.calendar import Periods, Stops, break_tables, stop_tables
+from nppls_jax.engines.general.calendar import NEVER, Periods, Stops, break_tables, stop_tables
 from nppls_jax.engines.host.edd import MOST_CUTS, EddPlan, edd_plans
 from nppls_jax.model.backlog import backlog_of
 from nppls_jax.model.instance import Instance, Order
 from nppls_jax.model.schedule import changeover_time
-from nppls_jax.model.ticks import MAX_TICKS, Ticks
+from nppls_jax.model.ticks import MAX_TICKS, Ticks, unequal_stages
 from nppls_jax.rules.objectives import EARLY, LATE
 
 EDD_FIELDS = ("order", "option", "size", "keeps_setup", "looks_ahead")
 
 
 class DueDates(NamedTuple):
-    """The `EARLY` and the `LATE` side of each order's due window, as (orders, 2) arrays.
+    """The `EARLY` and the `LATE` side of each order's due window.
 
     The window's edge is a whole tick plus a remainder, so that comparing it with a completion is exact.
     """
 
-    edge: Array
-    remainder: Array
-    rate: Array
+    edge: Int32[Array, "orders 2"]
+    remainder: Float32[Array, "orders 2"]
+    rate: Float32[Array, "orders 2"]
     """The penalty for each tick beyond the edge..."""
-    weight: Array
+    weight: Float32[Array, "orders 2"]
     """...and the most that it comes to."""
 
 
 class Routes(NamedTuple):
     """What local search needs to know beyond an option's operations."""
 
-    lines: Array
-    """(routes, stages)"""
-    jumps: Array
-    """(routes,): the first stage that is on the route's last line."""
-    of_options: Array
-    """(groups, routes): the route that each option is..."""
-    options: Array
+    lines: Int32[Array, "routes stages"]
+    jumps: Int32[Array, " routes"]
+    """The first stage that is on the route's last line."""
+    of_options: Int32[Array, "groups routes"]
+    """The route that each option is..."""
+    options: Int32[Array, "groups routes"]
     """...and the option that each route is, or -1."""
-    last_stages: Array
-    """(groups, routes): the stage of each option's last operation."""
+    last_stages: Int32[Array, "groups routes"]
+    """The stage of each option's last operation."""
 
 
 class Groups(NamedTuple):
     """How the groups make up the shop's own orders, and what kept work adds. Times are elapsed."""
 
-    orders: Array
-    """(groups,)"""
-    done: Array
-    """(orders,): when its kept work ends..."""
-    promised: Array
+    orders: Int32[Array, " groups"]
+    done: Int32[Array, " orders"]
+    """When its kept work ends..."""
+    promised: Int32[Array, " orders"]
     """...and its completion in the earlier schedule, or -1."""
-    changeover: Array
-    """(): the time of the kept changeovers."""
+    changeover: Int32[Array, ""]
+    """The time of the kept changeovers."""
+
+
+class Speeds(NamedTuple):
+    """Where the machines of a stage differ."""
+
+    times: Int32[Array, "groups lines stages machines"]
+    is_unequal: Int32[Array, "stages lines"]
+
+
+class Transfers(NamedTuple):
+    times: Int32[Array, "groups routes stages"]
+    """For each option, the time before each operation but the first..."""
+    releases: Int32[Array, "groups routes"]
+    """...and when the first can begin."""
+
+
+class Buffers(NamedTuple):
+    free: Int32[Array, "stages lines places"]
+    """When each place is first free, or `NEVER` where there is no such place. An unlimited buffer has one..."""
+    is_limited: Int32[Array, "stages lines"]
+    """...which is never taken."""
 
 
 class Features(NamedTuple):
@@ -69,51 +89,52 @@ class Features(NamedTuple):
     breaks: bool = False
     stops: bool = False
     groups: bool = False
+    speeds: bool = False
+    transfers: bool = False
+    buffers: bool = False
 
 
 class Tables(NamedTuple):
     """Times are in ticks, and on the shop's clock unless they are called elapsed."""
 
-    job_orders: Array
-    """(jobs,)"""
-    edd_plans: Array
-    """(2, lots, 5): each lot of the EDD rule's plans, as its `EDD_FIELDS` fields, and then zeros."""
-    option_counts: Array
-    """(groups,)"""
-    operations: Array
-    """(groups, routes, stages) uint32: for `time_and_line`. Spare options repeat the last."""
+    job_orders: Int32[Array, " jobs"]
+    edd_plans: Int32[Array, "2 lots 5"]
+    """Each lot of the EDD rule's plans, as its `EDD_FIELDS` fields, and then zeros."""
+    option_counts: Int32[Array, " groups"]
+    operations: UInt32[Array, "groups routes stages"]
+    """For `time_and_line`. Spare options repeat the last."""
     routes: Routes
-    free: Array
-    """(stages, lines, machines): when each machine is first free, or `MAX_TICKS` where there is no such machine."""
-    releases: Array
-    """(groups,)"""
-    order_types: Array
-    """(groups,)"""
-    changeovers: Array | None
-    """(stages, lines, type after, type before). A type before, beyond the last, stands for a machine not yet used."""
-    set_up: Array | None
-    """(stages, lines, machines): with changeovers, each machine's first type before."""
+    free: Int32[Array, "stages lines machines"]
+    """When each machine is first free, or `MAX_TICKS` where there is no such machine."""
+    releases: Int32[Array, " groups"]
+    order_types: Int32[Array, " groups"]
+    changeovers: Int32[Array, "stages lines after before"] | None
+    """By the types after and before. A type before, beyond the last, stands for a machine not yet used."""
+    set_up: Int32[Array, "stages lines machines"] | None
+    """With changeovers, each machine's first type before."""
     breaks: Periods | None
     stops: Stops | None
     groups: Groups | None
+    speeds: Speeds | None
+    transfers: Transfers | None
+    buffers: Buffers | None
     due: DueDates
-    order_releases: Array
-    """(orders,), elapsed."""
-    openings: Array
-    """(groups,): from when it is no longer early, or 0 where that costs nothing."""
-    longest_hold: Array
-    """(): the latest `d2`, elapsed, or 0 without idle time."""
-    last_hold: Array
-    """(): the same, rounded up to a whole tick..."""
-    last_wait: Array
+    order_releases: Int32[Array, " orders"]
+    """Elapsed."""
+    openings: Int32[Array, " groups"]
+    """From when it is no longer early, or 0 where that costs nothing."""
+    longest_hold: Float32[Array, ""]
+    """The latest `d2`, elapsed, or 0 without idle time."""
+    last_hold: Int32[Array, ""]
+    """The same, rounded up to a whole tick..."""
+    last_wait: Int32[Array, ""]
     """...and on the shop's clock."""
-    ticks_per_unit: Array
-    """()"""
-    stage_work: Array
-    """(): the time of all operations at a mean stage, on each order's first option."""
-    mean_weight: Array
-    """(): a mean order's full penalty..."""
-    mean_slope: Array
+    ticks_per_unit: Float32[Array, ""]
+    stage_work: Float32[Array, ""]
+    """The time of all operations at a mean stage, on each order's first option."""
+    mean_weight: Float32[Array, ""]
+    """A mean order's full penalty..."""
+    mean_slope: Float32[Array, ""]
     """...and the time from its `d3` to its `d4`."""
 
     @property
@@ -135,6 +156,13 @@ class Tables(NamedTuple):
     @property
     def kept_changeover(self) -> Any:
         return np.int32(0) if self.groups is None else self.groups.changeover[()]
+
+    def release(self, order: Any, option: Any) -> Any:
+        return self.releases[order] if self.transfers is None else self.transfers.releases[order, option]
+
+    def transfer(self, order: Any, option: Any, stage: Any) -> Any:
+        """The time before an operation."""
+        return 0 if self.transfers is None else self.transfers.times[order, option, stage]
 
     def time_and_line(self, operation: Any) -> tuple[Any, Any]:
         """Both share a word, so that one look-up fetches them. A skipped stage has the line after the last."""
@@ -178,6 +206,9 @@ def build_tables(instance: Instance, ticks: Ticks, idle: bool) -> Tables:
         "breaks": break_tables(ticks),
         "stops": stop_tables(ticks, starts[0].makespan),
         "groups": None if backlog.is_plain else _groups(instance, ticks, owners),
+        "speeds": _speeds(instance, ticks, kinds),
+        "transfers": _transfers(ticks, kinds, padded[kinds]),
+        "buffers": _buffers(ticks) if instance.buffers else None,
         "due": due,
         "order_releases": _whole_ticks(ticks, [order.release for order in instance.orders]),
         "openings": _first_end_from(ticks, np.minimum(openings, last_hold))[owners],
@@ -206,6 +237,27 @@ def _groups(instance: Instance, ticks: Ticks, owners: np.ndarray) -> Groups:
     changeover = changeover_time(instance, backlog.kept)
     arrays: list[Any] = [owners, *(_whole_ticks(ticks, times) for times in (backlog.done, promised, changeover))]
     return Groups(*arrays)
+
+
+def _speeds(instance: Instance, ticks: Ticks, kinds: np.ndarray) -> Speeds | None:
+    if ticks.machine_times is None:
+        return None
+    return Speeds._make((ticks.machine_times[kinds], unequal_stages(instance).T.astype(np.int32)))
+
+
+def _transfers(ticks: Ticks, kinds: np.ndarray, routes: np.ndarray) -> Transfers | None:
+    """`routes` has those of each group's options."""
+    if ticks.transfers is None:
+        return None
+    return Transfers._make((ticks.transfers[kinds[:, None], routes], np.take_along_axis(ticks.arrivals, routes, 1)))
+
+
+def _buffers(ticks: Ticks) -> Buffers:
+    is_limited = np.zeros(ticks.free.shape[:2], np.int32)
+    free = np.zeros((*is_limited.shape, max([1, *map(len, ticks.buffers.values())])), np.int32)
+    for pool, places in ticks.buffers.items():
+        free[pool], is_limited[pool] = places + [NEVER] * (free.shape[-1] - len(places)), 1
+    return Buffers._make((free, is_limited))
 
 
 def _whole_ticks(ticks: Ticks, times: Any) -> np.ndarray:

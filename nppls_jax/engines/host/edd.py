@@ -2,7 +2,7 @@
 
 The rule takes orders by due date, and equal dates by type, as the shop lists the types. Each goes as one lot by the
 route on which it ends soonest, and at each stage uses only the machine that is ready first, unless that
-one is about to stop.
+one is about to stop. It chooses as if buffers were unlimited.
 """
 
 import math
@@ -22,7 +22,7 @@ from nppls_jax.model.calendar import MAX_DAYS, calendar_of
 from nppls_jax.model.instance import Instance
 from nppls_jax.model.plan import Lot, Plan
 from nppls_jax.model.tick_calendar import TickClock
-from nppls_jax.model.ticks import MAX_TICKS, Ticks
+from nppls_jax.model.ticks import MAX_TICKS, Ticks, unequal_stages
 from nppls_jax.model.validation import known_types
 from nppls_jax.rules import timing
 from nppls_jax.rules.arithmetic import Python
@@ -72,7 +72,7 @@ def first_plan(instance: Instance, ticks: Ticks) -> Plan:
 
 
 def _by_rule(instance: Instance, ticks: Ticks, largest_lot: int) -> EddPlan:
-    backlog, times = backlog_of(instance), ticks.times.tolist()
+    backlog, times, unequal = backlog_of(instance), ticks.times.tolist(), unequal_stages(instance).tolist()
     pools = defaultdict(list)
     for place in zip(*np.nonzero(ticks.free < MAX_TICKS), strict=True):
         pools[place[:2]].append(_Machine(ticks.free.item(place), ticks.set_up.item(place), ticks.calendar.clock(place)))
@@ -81,24 +81,27 @@ def _by_rule(instance: Instance, ticks: Ticks, largest_lot: int) -> EddPlan:
         """The end and the machine for each stage of a lot, if it were to come next."""
         kind = backlog.groups[group].kind
         job_type, own_times = backlog.types[kind.type], times[backlog.kinds[kind]]
-        first = last = int(ticks.releases[group])  # when its first and its last job are ready
+        first = last = ticks.arrivals.item(group, route)  # when its first and its last job are ready
         for stage, line in enumerate(instance.routes[route]):
-            if time := own_times[line][stage]:
-                offers = []
-                for machine in pools[stage, line]:
-                    changeover = ticks.changeover(line, stage, machine.type, job_type)
-                    ready = timing.ready(machine.clock, machine.free, changeover)
-                    end = timing.lot_end(Python, machine.clock, first, last, ready, lot.size, time)
-                    offers.append(
-                        (timing.preference(Python, lot, machine.type != job_type, ready, end), ready, end, machine)
-                    )
-                _, ready, last, machine = min(offers, key=itemgetter(0))
-                first = timing.end(Python, machine.clock, first, ready, time)
-                yield last, machine
+            if not own_times[line][stage]:
+                continue
+            transfer = 0 if ticks.transfers is None else ticks.transfers.item(backlog.kinds[kind], route, stage)
+            first, last, offers = timing.arrival(first, transfer), timing.arrival(last, transfer), []
+            for number, machine in enumerate(pools[stage, line]):
+                time = own_times[line][stage]
+                if ticks.machine_times is not None:
+                    time = ticks.machine_times.item(backlog.kinds[kind], line, stage, number)
+                ready = timing.ready(machine.clock, machine.free, ticks.changeover(line, stage, machine.type, job_type))
+                end = timing.lot_end(Python, machine.clock, first, last, ready, lot.size, time)
+                preference = timing.preference(Python, lot, unequal[line][stage], machine.type != job_type, ready, end)
+                offers.append((preference, ready, time, end, machine))
+            _, ready, time, last, machine = min(offers, key=itemgetter(0))
+            first = timing.end(Python, machine.clock, first, ready, time)
+            yield last, machine
 
     lots, makespan, has_stops = [], 0, bool(ticks.calendar.stop_lists.any())
     for group in _by_urgency(instance):
-        order, kind, jobs, _ = backlog.groups[group]
+        order, kind, jobs, *_ = backlog.groups[group]
         # Work in progress, and an order's last small batch, stay on the machines that are set up for them.
         follows = kind.stage > 0 or (group > 0 and backlog.groups[group - 1].order == order)
         for done in range(0, len(jobs), largest_lot):

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from nppls_jax.engines.general.tables import Features, Tables, build_tables
-from nppls_jax.model.instance import Changeover, Downtime, Instance, Jump, Line, Order, Past, Shift
+from nppls_jax.model.instance import Buffer, Changeover, Downtime, Instance, Jump, Line, Order, Past, Shift, Transfer
 from nppls_jax.model.operation import Operation
 from nppls_jax.model.ticks import to_ticks
 
@@ -22,7 +22,12 @@ def example_tables(features: Features, single_jobs: bool = False) -> Tables:
         times: dict[str, Any] = {
             job_type: tuple(map(Decimal, rng.integers(0, 9, len(stages)).tolist())) for job_type in types
         }
-        return Line(name, tuple(rng.integers(1, 2 if single_jobs else 4, len(stages)).tolist()), times)
+        machines = tuple(rng.integers(1, 2 if single_jobs and not features.speeds else 4, len(stages)).tolist())
+        factors = {
+            stage: tuple(map(Decimal, range(count, 0, -1)))
+            for stage, count in zip(stages[::2], machines[::2], strict=True)
+        }
+        return Line(name, machines, times, factors if features.speeds else {})
 
     def order(index: int) -> Order:
         due = tuple(map(Decimal, sorted(rng.integers(0, 200, 4).tolist())))
@@ -50,5 +55,7 @@ def example_tables(features: Features, single_jobs: bool = False) -> Tables:
         (Shift((0, 1, 2, 3, 4), 6 * 3600, 22 * 3600),) * features.breaks,
         tuple(map(downtime, range(40))) * features.stops,
         past=Past(Decimal(9), Decimal(9), (begun, planned)) if features.groups else None,
+        transfers=(Transfer(Decimal(3), type="X"),) * features.transfers,
+        buffers=(Buffer(1), Buffer(0, line="A")) * features.buffers,
     )
     return build_tables(shop, to_ticks(shop, idle=True), idle=True)

@@ -29,6 +29,7 @@ from nppls_jax.backend.lanes import (
 from nppls_jax.backend.lanes.values import as_value
 from nppls_jax.engines.general.calendar import ALWAYS, NEVER
 from nppls_jax.engines.general.plans import Lots
+from nppls_jax.engines.general.tables import Features
 from nppls_jax.engines.tuned.calendar import deliveries, work
 from nppls_jax.engines.tuned.stopping import Trail
 from nppls_jax.model.ticks import MAX_TICKS
@@ -36,6 +37,11 @@ from nppls_jax.rules import timing
 from nppls_jax.rules.objectives import MEASURES
 
 _ALWAYS: Any = ALWAYS
+
+
+def supports(features: Features) -> bool:
+    """The general engine times the lots of any other shop."""
+    return not (features.speeds or features.transfers or features.buffers)
 
 
 class Entries(NamedTuple):

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from datetime import datetime, timedelta
 from decimal import Decimal
+from itertools import chain, repeat
 from pathlib import Path
 from typing import Any
 
@@ -27,6 +28,7 @@ from nppls_jax.io.values import UNPRINTABLE
 from nppls_jax.model.calendar import DAYS, merged, shift_seconds
 from nppls_jax.model.instance import (
     FORMAT,
+    Buffer,
     Changeover,
     Downtime,
     Instance,
@@ -36,6 +38,7 @@ from nppls_jax.model.instance import (
     PassedStages,
     Past,
     Shift,
+    Transfer,
     derived,
 )
 from nppls_jax.model.operation import Operation
@@ -148,8 +151,10 @@ def _build(data: Mapping[str, Any], source: str) -> Instance:
         shifts=shifts,
         downtime=tuple(Downtime(**vars(rule)) for rule in keys.downtime),
         batch_sizes=keys.batch_sizes,
-        past=_past(keys.past) if keys.past else None,
+        past=_past(keys.past, bool(keys.buffers)) if keys.past else None,
         dates=timeline.dates,
+        transfers=tuple(Transfer(**vars(rule)) for rule in keys.transfers),
+        buffers=tuple(Buffer(**vars(rule)) for rule in keys.buffers),
     )
 
 
@@ -157,16 +162,25 @@ def _timeline(data: Mapping[str, Any], source: str) -> Timeline:
     return Timeline(**vars(validate(TimelineKeys, data, source)))
 
 
-def _past(keys: PastKeys) -> Past:
+def _past(keys: PastKeys, has_buffers: bool) -> Past:
     progress = tuple(PassedStages(order, jobs, dict(passed)) for order, jobs, passed in keys.progress)
-    return Past(keys.now, max(keys.now, keys.frozen_until), tuple(Operation(*row) for row in keys.rows), progress)
+    rows = tuple(Operation(*row) for row in keys.rows)
+    if has_buffers:
+        rows = tuple(
+            row.leaving_at(max(row.end, time))
+            for row, time in zip(rows, chain(keys.leaves, repeat(Decimal(0))), strict=False)
+        )
+    return Past(keys.now, max(keys.now, keys.frozen_until), rows, progress, whole_jobs=has_buffers and bool(rows))
 
 
 def instance_data(instance: Instance) -> dict[str, Any]:
     """The keys of the instance's file, as values that JSON can hold. `parse_instance` undoes it exactly."""
     tables = {
-        "lines": [vars(line) for line in instance.lines],
-        "jumps": [{"from": jump.source, "to": jump.target, "after": jump.after} for jump in instance.jumps],
+        "lines": [vars(line) | {"time_factors": line.time_factors or None} for line in instance.lines],
+        "jumps": [
+            {"from": jump.source, "to": jump.target, "after": jump.after, "time": jump.time or None}
+            for jump in instance.jumps
+        ],
         "changeovers": [
             {
                 "line": rule.line,
@@ -177,6 +191,8 @@ def instance_data(instance: Instance) -> dict[str, Any]:
             }
             for rule in instance.changeovers
         ],
+        "transfers": [vars(rule) for rule in instance.transfers],
+        "buffers": [vars(rule) for rule in instance.buffers],
         "shifts": [
             _period(shift, *(f"{timedelta(seconds=s)!s:0>8}".removesuffix(":00") for s in (shift.begin, shift.end)))
             | {"days": [DAYS[day] for day in shift.days]}
@@ -191,7 +207,13 @@ def instance_data(instance: Instance) -> dict[str, Any]:
     head["batch_sizes"] = instance.batch_sizes or None
     if past := instance.past:
         progress = [(order, jobs, list(passed.items())) for order, jobs, passed in past.progress]
-        head["past"] = {"now": past.now, "frozen_until": past.frozen_until, "rows": past.rows, "progress": progress}
+        head["past"] = {
+            "now": past.now,
+            "frozen_until": past.frozen_until,
+            "rows": [row[:8] for row in past.rows],
+            "progress": progress,
+        }
+        head["past"]["leaves"] = [row.leaves for row in past.rows] if past.whole_jobs else None
     return _plain(head | {key: rows for key, rows in tables.items() if rows})
 
 

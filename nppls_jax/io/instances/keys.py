@@ -10,7 +10,7 @@ from pydantic import Field, PlainValidator, StrictInt, ValidationInfo, field_val
 from nppls_jax.io.instances.calendar_keys import DowntimeKeys, Due, Release, ShiftKeys, TimelineKeys, moment
 from nppls_jax.io.tables.dates import Timeline
 from nppls_jax.io.text import number
-from nppls_jax.io.values import Amount, Duration, Keys, Machines, Name, Quantity, exact_number
+from nppls_jax.io.values import Amount, Duration, Factor, Keys, Machines, Name, Places, Quantity, exact_number
 from nppls_jax.model.instance import Order
 from nppls_jax.model.operation import EXACT
 
@@ -26,12 +26,27 @@ class LineKeys(Keys):
     name: Name
     machines: tuple[Machines, ...]
     times: dict[Name, tuple[Duration, ...]]
+    time_factors: dict[Name, tuple[Factor, ...]] = Field(default_factory=dict)
 
 
 class JumpKeys(Keys):
     source: Name = Field(alias="from")
     target: Name = Field(alias="to")
     after: Name
+    time: Amount = Decimal(0)
+
+
+class TransferKeys(Keys):
+    after: Name | None = None
+    line: Name | None = None
+    type: Name | None = None
+    time: Amount
+
+
+class BufferKeys(Keys):
+    before: Name | None = None
+    line: Name | None = None
+    places: Places
 
 
 class ChangeoverKeys(Keys):
@@ -73,6 +88,8 @@ class PastKeys(Keys):
     now: Amount
     frozen_until: Amount
     rows: tuple[tuple[StrictInt, Name, Name, Name, Name, StrictInt, _RowTime, _RowTime], ...] = ()
+    leaves: tuple[_RowTime, ...] = ()
+    """For each row, in a shop with buffers."""
     progress: tuple[tuple[Name, Quantity, tuple[tuple[Name, Name], ...]], ...] = ()
 
 
@@ -83,6 +100,8 @@ class InstanceKeys(TimelineKeys, Keys):
     lines: tuple[LineKeys, ...]
     jumps: tuple[JumpKeys, ...] = ()
     changeovers: tuple[ChangeoverKeys, ...] = ()
+    transfers: tuple[TransferKeys, ...] = ()
+    buffers: tuple[BufferKeys, ...] = ()
     shifts: tuple[ShiftKeys, ...] = ()
     downtime: tuple[DowntimeKeys, ...] = ()
     batch_sizes: dict[Name, Quantity] = Field(default_factory=dict)

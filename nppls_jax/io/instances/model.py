@@ -54,25 +54,57 @@ class Model:
         """The instance as the model now stands."""
         return parse_instance(self._data, "Model")
 
-    def add_line(self, name: str, times: Mapping[str, Sequence[Any]], machines: int | Sequence[int] = 1) -> Self:
+    def add_line(
+        self,
+        name: str,
+        times: Mapping[str, Sequence[Any]],
+        machines: int | Sequence[int] = 1,
+        time_factors: Mapping[str, Sequence[float]] | None = None,
+    ) -> Self:
         """A production line.
 
         Args:
             name: The line's.
             times: For each type that it makes, the time at each stage: 0 to skip one, and `"-"` where it cannot.
-            machines: How many at each stage, as one number or as one for each.
+            machines: How many at each stage, as one number or as one for each. With 0, the line lacks the stage.
+            time_factors: By stage, for each of its machines: it takes so many times the line's time.
         """
-        return self._put("lines", {"name": name, "machines": self._for_each_stage(machines), "times": times})
+        entry = {"name": name, "machines": self._for_each_stage(machines), "times": times}
+        return self._put("lines", entry | {"time_factors": time_factors})
 
-    def add_jump(self, source: str, target: str, after: str) -> Self:
+    def add_jump(self, source: str, target: str, after: str, time: float | None = None) -> Self:
         """Let a job change lines once.
 
         Args:
             source: The line that it leaves.
             target: The line on which it goes on.
             after: The last stage that it passes on the first.
+            time: How long the way takes, on top of any transfer.
         """
-        return self._put("jumps", {"from": source, "to": target, "after": after})
+        return self._put("jumps", {"from": source, "to": target, "after": after, "time": time})
+
+    def add_transfer(
+        self, time: float, *, after: str | None = None, line: str | None = None, type: str | None = None
+    ) -> Self:
+        """Transport, cooling or curing between two operations. What is left out matches all, and the last match counts.
+
+        Args:
+            time: From leaving a machine to arriving at the next operation, nights included.
+            after: The stage that a job leaves.
+            line: On which line.
+            type: For which jobs.
+        """
+        return self._put("transfers", {"time": time, "after": after, "line": line, "type": type})
+
+    def add_buffer(self, places: int, *, before: str | None = None, line: str | None = None) -> Self:
+        """Limit the jobs that wait for a stage. What is left out matches all, and the last match counts.
+
+        Args:
+            places: How many may. A job that finds none stays on its machine, and blocks it.
+            before: The stage.
+            line: On which line.
+        """
+        return self._put("buffers", {"places": places, "before": before, "line": line})
 
     def add_order(
         self,
@@ -163,7 +195,11 @@ class Model:
         return self._put("orders", self._data["orders"][index] | changes, index)
 
     def change_line(
-        self, name: str, times: Mapping[str, Any] | None = None, machines: int | Sequence[int] | None = None
+        self,
+        name: str,
+        times: Mapping[str, Any] | None = None,
+        machines: int | Sequence[int] | None = None,
+        time_factors: Mapping[str, Any] | None = None,
     ) -> Self:
         """Change a line.
 
@@ -171,10 +207,12 @@ class Model:
             name: Which.
             times: For the types that are new or changed. `None` for one takes it away.
             machines: As for `add_line`.
+            time_factors: As for `add_line`. They replace all that the line has.
         """
         require_kind("times", times, Mapping | None, "the times of each type")
         line = self._data["lines"][index := self._find("lines", name)]
         counts = line["machines"] if machines is None else self._for_each_stage(machines)
+        line = line if time_factors is None else line | {"time_factors": time_factors}
         return self._put("lines", line | {"machines": counts, "times": line["times"] | dict(times or {})}, index)
 
     def remove_order(self, name: str) -> Self:

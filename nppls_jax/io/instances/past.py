@@ -43,7 +43,12 @@ def with_past(
     progress: str | Path | None,
 ) -> Instance:
     """A valid instance as it is, if none of these is given."""
-    return vouched_for(_with_past(instance, keep, now, frozen_until, progress))
+    instance = _with_past(instance, keep, now, frozen_until, progress)
+    if instance.buffers and keep is not None:
+        from nppls_jax.engines.host.repair import with_begun_jobs_finished
+
+        instance = with_begun_jobs_finished(instance)
+    return vouched_for(instance)
 
 
 def _with_past(instance: Instance, keep: Any, now: Any, frozen_until: Any, progress: Any) -> Instance:

@@ -35,16 +35,21 @@ _LATEST, _FINEST = Decimal("1e30"), Decimal("1e-40")  # within these, `EXACT` ro
 
 
 def schedule_text(instance: Instance, operations: Iterable[Operation]) -> str:
-    """The content of a schedule file. It has dates in a shop with a `start`, and pieces in one with batch sizes."""
+    """The content of a schedule file.
+
+    It has dates in a shop with a `start`, pieces in one with batch sizes,
+    and `leaves` in one with buffers.
+    """
     name, time, at = cache(guard), cache(number), cache(lambda moment: date_of(instance, moment).isoformat())
     dated, batched = bool(instance.start), bool(instance.batch_sizes)
     rows = (
         (job, name(order), name(job_type), name(stage), name(line), machine, time(start), time(end))
         + ((at(start), at(end)) if dated else ())
         + (instance.job_pieces[job - 1 : job] if batched else ())
-        for job, order, job_type, stage, line, machine, start, end in operations
+        + tuple(map(time, leaves))
+        for job, order, job_type, stage, line, machine, start, end, *leaves in operations
     )
-    return csv_text([*Operation._fields, *[*_DATES.values()] * dated, *["pieces"] * batched], rows)
+    return csv_text([*Operation._fields, *[*_DATES.values()] * dated, *["pieces"] * batched, *["leaves"] * bool(instance.buffers)], rows)
 
 
 def read_schedule(path: str | Path, instance: Instance, edited: bool = True) -> list[Operation]:
@@ -77,17 +82,17 @@ def _read(path: str | Path, instance: Instance, optional: tuple[str, ...]) -> tu
         "line": [line.name for line in instance.lines],
     }
     expected = [name for column in names.values() for name in column]
-    table = read_table(path, COLUMNS._replace(optional=optional), expected)
+    table = read_table(path, COLUMNS._replace(optional=optional + ("leaves",) * bool(instance.buffers)), expected)
     timeline = Timeline.of(instance)
     dated = cache(partial(DatedColumn, table, timeline=timeline))
-    operations = table.interpret(partial(_operations, table, names, dated))
+    operations = table.interpret(partial(_operations, table, names, dated, bool(instance.buffers)))
     if instance.start:
         _note_stale_dates(table, instance, operations, dated)
     return table, operations
 
 
 def _operations(
-    table: Table, names: dict[str, list[str]], dated: Callable[[str], DatedColumn], mark: str
+    table: Table, names: dict[str, list[str]], dated: Callable[[str], DatedColumn], has_buffers: bool, mark: str
 ) -> list[Operation]:
     @cache
     def time(column: str, cell: Cell) -> Decimal:
@@ -108,18 +113,19 @@ def _operations(
     readers: dict[str, Any] = {
         column: lru_cache(None, typed=True)(Names(known).find) for column, known in names.items()
     }
-    readers |= {"job": whole, "machine": whole} | {c: partial(time, c) for pair in _DATES.items() for c in pair}
+    readers |= {"job": whole, "machine": whole} | {c: partial(time, c) for c in (*_DATES, *_DATES.values(), "leaves")}
     operations = []
     for row in table.rows:
         values = []
-        for column in Operation._fields:
+        for column in Operation._fields + ("leaves",) * (has_buffers and row.cells.get("leaves", "") != ""):
             if row.cells[column] == "" and row.cells.get(_DATES.get(column, ""), "") != "":
                 column = _DATES[column]
             try:
                 values.append(readers[column](row.cells[column]))
             except ValueError as fault:
                 raise InputError(f"{table.place(row, column)}: {fault}") from None
-        operations.append(Operation(*values))
+        operation = Operation._make(values[:8])
+        operations.append(operation.leaving_at(values[-1]) if has_buffers else operation)
     return operations
 
 

@@ -15,6 +15,7 @@ from nppls_jax.model.bounds.downtime import MachineDowntime
 from nppls_jax.model.calendar import calendar_of
 from nppls_jax.model.instance import Instance
 from nppls_jax.model.operation import EXACT
+from nppls_jax.model.ticks import transfer_times
 
 _LARGEST_PROGRAMME = 50_000
 """Beyond this many coefficients the linear programme can take seconds, and is approximated instead."""
@@ -38,7 +39,8 @@ def makespan_bound(instance: Instance, quickly: bool = False) -> float:
     (a tail). The bound is the largest that this gives for an order, for a stage, and for the best split over the
     routes. `quickly` leaves the last out, which needs SciPy, and so gives a weaker bound.
     All this is on the shop's clock, and the stops of single machines count as waits. Half-made jobs that leave their
-    machines within the frozen time are taken to go on together.
+    machines within the frozen time are taken to go on together. Every machine of a stage counts as its quickest,
+    and buffers as unlimited.
     """
     kept = max(backlog_of(instance).done)
     if not backlog_of(instance).groups:
@@ -83,8 +85,12 @@ class _Shop:
         for kind, row in zip(kinds, self.can, strict=True):
             row[list(kind.options)] = True
         self.times = np.reshape(times, (len(kinds), len(lines), len(stages)))
-        machines = np.array([line.machines for line in instance.lines])
-        self.pool_sizes = np.vstack([machines, machines.sum(axis=0)])  # (lines + 1, stages)
+        self.machines = np.array([line.machines for line in instance.lines])
+        # (lines + 1, stages). A stage that a line lacks counts as one machine, to which no job comes.
+        self.pool_sizes = np.vstack([self.machines, self.machines.sum(axis=0)]).clip(min=1)
+        self.transfers = np.zeros((len(kinds), len(self.routes), len(stages)))  # before each operation
+        for kind, row in zip(kinds if instance.has_transfers else (), self.transfers, strict=False):
+            row[list(kind.options)] = [backlog.transfers(kind, route) for route in kind.options]
 
     def route_times(self, route: int) -> np.ndarray:
         """(types, stages)"""
@@ -110,7 +116,7 @@ class _Shop:
         for route, lines in enumerate(self.routes):
             times = self.route_times(route)
             used = self.can[:, route, None] & (times > 0)
-            done = times.cumsum(axis=1)
+            done = (times + self.transfers[:, route]).cumsum(axis=1)
             for least, margin in ((heads, done - times), (tails, done[:, -1:] - done)):
                 least[:, lines, stages] = np.minimum(least[:, lines, stages], np.where(used, margin, np.inf))
         heads[:, -1], tails[:, -1] = heads.min(axis=1), tails.min(axis=1)
@@ -119,7 +125,7 @@ class _Shop:
 
 def _longest_order(shop: _Shop) -> float:
     """The longest that one job takes on its fastest route, from its release."""
-    lengths = shop.times.reshape(len(shop.times), -1) @ shop.visits.T
+    lengths = shop.times.reshape(len(shop.times), -1) @ shop.visits.T + shop.transfers.sum(axis=2)
     return float((shop.releases + np.where(shop.can, lengths, np.inf).min(axis=1)[shop.order_types]).max())
 
 
@@ -178,7 +184,7 @@ def _with_setups(shop: _Shop, changeovers: Changeovers) -> tuple[_Shop, np.ndarr
         for setups in changeovers.setups(stage, line):
             with_setups.times[:, line, stage] += setups.per_job(shop.quantities)
             saved[line, stage] += setups.saved
-    saved[-1] = np.average(saved[:-1], axis=0, weights=shop.pool_sizes[:-1])
+    saved[-1] = (saved[:-1] * shop.machines).sum(axis=0) / shop.pool_sizes[-1]
     return with_setups, saved
 
 
@@ -265,9 +271,15 @@ def _adjust_prices(shop: _Shop, waits: np.ndarray) -> tuple[np.ndarray, np.ndarr
 
 def _time_grid(instance: Instance) -> Fraction:
     """The greatest common divisor of all times. The least makespan is a sum of them, so a multiple of it."""
-    rows = (line.times.get(job_type, ()) for line in instance.lines for job_type in instance.types)
-    times = {time for row in rows for time in row}
+    times = {
+        EXACT.multiply(time, factor)
+        for line in instance.lines
+        for job_type in instance.types
+        for stage, time in zip(instance.stages, line.times.get(job_type, ()), strict=False)
+        for factor in line.time_factors.get(stage, [1])
+        if isinstance(time, Decimal)
+    }
     times |= {order.release for order in instance.orders} | {rule.time for rule in instance.changeovers}
-    times |= {*backlog_of(instance).moments(), *calendar_of(instance).edges()}
-    ratios = [time.as_integer_ratio() for time in times if isinstance(time, Decimal)]
+    times |= {*backlog_of(instance).moments(), *calendar_of(instance).edges(), *transfer_times(instance)}
+    ratios = [time.as_integer_ratio() for time in times]
     return Fraction(math.gcd(*(top for top, _ in ratios)), math.lcm(*(bottom for _, bottom in ratios)))

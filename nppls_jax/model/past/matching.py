@@ -25,6 +25,7 @@ def keeping(
 
     `rows` gives each row's place in its file, and `pieces` what each job had, where the file says so.
     """
+    rows = {_for_shop(instance, row): place for row, place in rows.items()}
     orders, today = _matched_orders(instance, rows), {}
     numbers = _matched_jobs(instance, rows, orders, frozen_until)
     machines = machine_counts(instance)
@@ -57,6 +58,11 @@ def keeping(
     for row_at_fault, fault in past_faults(instance):
         raise InputError(f"{today[row_at_fault]}: {fault}" if row_at_fault else fault)
     return instance
+
+
+def _for_shop(instance: Instance, row: Operation) -> Operation:
+    """With `leaves` if the shop has buffers, and otherwise without."""
+    return row.leaving_at(max(row.leaves, row.end)) if instance.buffers else Operation._make(row[:8])
 
 
 def _matched_orders(instance: Instance, rows: Iterable[Operation]) -> dict[str, int]:

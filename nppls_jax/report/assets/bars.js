@@ -22,9 +22,11 @@ function operationsOf(schedule) {
     .flatMap((count, row) => Array(count).fill(row))
     .map((row, i) => {
       const [job, start, end] = [schedule.job[i], schedule.start[i], schedule.end[i]];
-      return { row, job, order: jobOrders[job - 1], start, end, jump: false, changeover: null };
+      return { row, job, order: jobOrders[job - 1], start, end, leaves: end, transfer: 0, jump: false, changeover: null };
     });
   for (const i of schedule.jumps) operations[i].jump = true;
+  schedule.blocking.forEach((i, k) => (operations[i].leaves = schedule.leaves[k]));
+  schedule.transferAfter.forEach((i, k) => (operations[i].transfer = schedule.transferTime[k]));
   schedule.changeoverAfter.forEach((i, k) => {
     const [start, end] = schedule.changeoverSpan.slice(2 * k, 2 * k + 2);
     operations[i].changeover = { start, end, time: schedule.changeoverTime[k] };
@@ -37,9 +39,9 @@ function lotsOf(schedule, all) {
   const keptLots = new Set(schedule.keptLots);
   return schedule.lots.map((first, i) => {
     const operations = all.slice(first, schedule.lots[i + 1]);
-    const { end, changeover } = operations.at(-1);
+    const { end, leaves, transfer, changeover } = operations.at(-1);
     const [kept, jump] = [keptLots.has(i), operations.some((op) => op.jump)];
-    const lot = { ...operations[0], end, changeover, operations, kept, jump };
+    const lot = { ...operations[0], end, leaves, transfer, changeover, operations, kept, jump };
     for (const op of operations) Object.assign(op, { lot, kept });
     return lot;
   });
@@ -53,7 +55,7 @@ class Pen {
 
   /** The lots in sight, each as its operations where a typical one is wide enough. */
   barsOf(lots) {
-    const inSight = (bar) => (bar.changeover ?? bar).end > this.range[0] && bar.start < this.range[1];
+    const inSight = (bar) => Math.max(bar.changeover?.end ?? 0, bar.leaves + bar.transfer) > this.range[0] && bar.start < this.range[1];
     const widths = lots.map(({ operations: [op] }) => this.x(op.end) - this.x(op.start)).sort((a, b) => a - b);
     const singly = widths[widths.length >> 1] >= NARROWEST_OPERATION;
     return singly ? lots.flatMap((lot) => lot.operations).filter(inSight) : lots.filter(inSight);
@@ -62,20 +64,28 @@ class Pen {
   /** Some bars, with their changeovers and marks. */
   layer(bars) {
     const colours = new Map();
-    let [changeovers, jumps, kept] = ["", "", ""];
+    let [changeovers, blocked, transfers, jumps, kept] = ["", "", "", "", ""];
     for (const bar of bars) {
       const [colour, y] = [colourOf(bar.order), rowMiddle(bar.row)];
       colours.set(colour, (colours.get(colour) ?? "") + this.box(bar.row, bar.start, bar.end, 2));
       if (bar.changeover) changeovers += this.box(bar.row, bar.changeover.start, bar.changeover.end, 4);
+      for (const op of bar.operations ?? [bar]) if (op.leaves > op.end) blocked += this.box(op.row, op.end, op.leaves, 5);
+      if (bar.transfer) transfers += this.way(bar);
       if (bar.kept) kept += this.box(bar.row, bar.start, bar.end, ROW_HEIGHT - 4.5, 2.5);
       if (this.showsJump(bar)) jumps += `M${this.x(bar.start)} ${y - 4.5}l6 4.5l-6 4.5z`;
     }
     const group = svg("g");
     setChildren(group, [
       ...[...colours].map(([colour, d]) => svg("path", { class: "operations", fill: colour, d })),
-      ...Object.entries({ changeovers, jumps, kept }).map(([kind, d]) => svg("path", { class: kind, d })),
+      ...Object.entries({ changeovers, blocked, transfers, jumps, kept }).map(([kind, d]) => svg("path", { class: kind, d })),
     ]);
     return group;
+  }
+
+  /** A transfer is a line under its machine's bars, from the job's leaving to its arrival at the next. */
+  way({ row, leaves, transfer }) {
+    const [left, right] = [leaves, leaves + transfer].map((time) => clamp(this.x(time), -5, this.width + 5).toFixed(2));
+    return `M${left} ${rowTops[row] + ROW_HEIGHT - 5}v4.5H${right}v2.5`;
   }
 
   /** A mark must leave most of a lot's colour to be seen. */

@@ -102,11 +102,14 @@ class Gantt {
       const repeats = html("span", {}, "Colours repeat. To find an order, click it in the table below.");
       legend.append(...(orders.length > 3 * overview.colours.length ? [repeats] : orders.map((_, i) => orderChip(i))));
       legend.append(key("changeover", "Changeover"), key("jump", "Jumped from another line"));
+      legend.append(key("blocked", "Blocked"), key("transfer", "Transfer"));
       if (overview.closed.some((edges) => edges.length)) legend.append(key("closed", "Closed"));
       if (this.operations.some((op) => op.kept)) legend.append(key("kept", "Kept"));
       if (overview.now !== null) legend.append(key("now", "Now"));
     }
     byId("changeover-key").hidden = !schedule.changeoverAfter.length;
+    byId("blocked-key").hidden = !schedule.blocking.length;
+    byId("transfer-key").hidden = !schedule.transferAfter.length;
     byId("jump-key").hidden = !schedule.jumps.length;
   }
 
@@ -149,7 +152,7 @@ class Gantt {
   hover(event) {
     const [x, y] = pointerIn(this.plot, event);
     const [time, row] = [this.timeAt(x), rowTops.findIndex((top) => top <= y && y < top + ROW_HEIGHT)];
-    const bar = this.bars.find((bar) => bar.row === row && bar.start <= time && time < bar.end);
+    const bar = this.bars.find((bar) => bar.row === row && bar.start <= time && time < bar.leaves);
     const before = this.operations.findIndex(
       (op) => op.row === row && op.changeover?.start <= time && time < op.changeover.end,
     );
@@ -164,7 +167,7 @@ class Gantt {
     const own = this.operations.filter((op) => jobs.has(op.job)).sort((a, b) => a.start - b.start);
     const steps = bar.operations ? [...new Set(own.map((op) => op.lot))] : own;
     const links = own.slice(1, jobs.size > 1 ? 0 : Infinity).map((next, i) => {
-      return `M${this.x(own[i].end)} ${rowMiddle(own[i].row)}L${this.x(next.start)} ${rowMiddle(next.row)}`;
+      return `M${this.x(own[i].leaves)} ${rowMiddle(own[i].row)}L${this.x(next.start)} ${rowMiddle(next.row)}`;
     });
     byId("trace").replaceChildren(
       svg("path", { class: "link", d: links.join("") }),
@@ -178,6 +181,9 @@ class Gantt {
       machineName(bar.row),
       `${period(bar.start, bar.end)} (takes ${formatSpan(bar.end - bar.start)})${bar.kept ? ", kept" : ""}`,
     ];
+    const blocked = sum((bar.operations ?? [bar]).map((op) => op.leaves - op.end));
+    if (blocked) lines.push(`Blocks the machine for ${formatSpan(blocked)}, and leaves at ${formatMoment(bar.leaves)}`);
+    if (bar.transfer) lines.push(`Then a transfer of ${formatSpan(bar.transfer)}`);
     const landing = own.find((op) => op.jump);
     if (landing) {
       const source = rows[own.findLast((op) => op.job === landing.job && op.start < landing.start).row];

@@ -80,6 +80,9 @@ def anneal(
     require_count("capacity", capacity, least=2)
     temperature_at = as_schedule("temperature", temperature)
 
+    def overtakes(problem: Problem) -> bool:
+        return not same_sequence and not tables_of(problem).features.buffers
+
     def init(key: Array, problem: Problem, start: Plans | None = None) -> State:
         if not isinstance(problem, Problem):
             raise InputError("anneal searches plans, so it is for shops only")
@@ -89,7 +92,7 @@ def anneal(
             start = start._replace(overtaking=None) if same_sequence else start
             plans = jax.tree.map(lambda *both: jnp.concatenate(both), plans, as_lots(jnp, tables, start))
         archive = Archive.empty(plans, len(names), capacity if len(names) > 1 else 2)
-        archive = archive.admit(*measure(key, problem, not same_sequence, plans, archive))
+        archive = archive.admit(*measure(key, problem, overtakes(problem), plans, archive))
         holds = jnp.zeros_like(tables.releases) if problem.idle else None
         milestones, objectives = (
             jnp.full((2, *archive.objectives.shape), jnp.inf),
@@ -105,10 +108,10 @@ def anneal(
         draws = jax.random.uniform(member_key(key, -1), (6, population), np.float32)
         weights = weightings(_preferences(moment, draws[: len(names)].T), state.archive, state.deltas)
         points = _points_to_beat(state.archive, moment, weights, draws[3:5])
-        chains = _restarted(problem, state, moment, points, draws[5], not same_sequence)
+        chains = _restarted(problem, state, moment, points, draws[5], overtakes(problem))
         goals, warmth = state.archive.objectives[points], temperature_at(moment.cooled)
         energy = energies_for(names, tables, weights, goals, state.deltas, warmth, moment.polishing)
-        walked = walk_chains(key, problem, not same_sequence, chains, energy, state.archive, moves)
+        walked = walk_chains(key, problem, overtakes(problem), chains, energy, state.archive, moves)
         archive = state.archive.admit(walked.best, walked.best_measures)
 
         chains = _joined(

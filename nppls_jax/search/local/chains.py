@@ -62,7 +62,15 @@ def walking(variant: Variant) -> RowFunction:
         return Walked(plan, energy.weights, plan, energy.weights, deltas)
 
     forms = partial(walk.walk, variant), partial(walk_kernel.walk, variant)
-    return RowFunction("anneals", *forms, result, partial(_example, variant), alternatives=LANES, passes=1000)
+    return RowFunction(
+        "anneals",
+        *forms,
+        result,
+        partial(_example, variant),
+        alternatives=LANES,
+        passes=1000,
+        fixed_shapes=not variant.is_tuned,
+    )
 
 
 def _example(variant: Variant) -> tuple[Any, Any]:

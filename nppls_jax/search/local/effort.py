@@ -10,6 +10,7 @@ from typing import Any
 import jax
 
 from nppls_jax.engines.general.tables import Tables
+from nppls_jax.engines.tuned.lots import supports
 from nppls_jax.problems.shop import Problem, tables_of
 from nppls_jax.rules.objectives import OBJECTIVES
 from nppls_jax.search.local.variant import LANES
@@ -54,6 +55,9 @@ def work_of_a_move(tables: Tables, lots: Any) -> Any:
     step = 800 + (lots + 20) * (stages * nanoseconds + 12)
     if tables.stops is not None:  # the share of lots that meet a stop is timed job by job
         step += 2.6 * tables.n_jobs * stages * tables.stops.spanned / (tables.stops.spanned + lots / 8)
+    if not supports(tables.features):  # the general engine times the whole plan, and with buffers or stops every job
+        by_job = tables.buffers is not None or tables.stops is not None
+        step = 2 * step + tables.n_jobs * (stages * (4 * machines + 20 * (tables.stops is not None)) if by_job else 2)
     return 1e-9 * step / LANES
 
 

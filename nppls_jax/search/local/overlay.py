@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from nppls_jax.backend import lanes
-from nppls_jax.backend.lanes import Value, Variable, common, count_nonzero, loop, minimum, scratch, size, where
+from nppls_jax.backend.lanes import Array, Value, Variable, common, count_nonzero, loop, minimum, scratch, size, where
 from nppls_jax.backend.lanes.values import as_value
 from nppls_jax.engines.general.plans import LotPlan, Lots
 from nppls_jax.engines.tuned.lots import Entries
@@ -21,6 +21,7 @@ class LotList:
 
     def __init__(self, variant: Variant, jobs: int) -> None:
         self.jobs, self.count = jobs, Variable(0, varies=False)
+        self.names = [field for field in Lots._fields if variant.has(field)]
         self._fields = [common(jobs + _NEW) if variant.has(field) else None for field in Lots._fields]
 
     def __getitem__(self, slot: Any) -> Lots:
@@ -53,7 +54,7 @@ class LotList:
 
 
 class Overlay:
-    """The plan, and from a `first` slot on the entries that it makes with the moves: see `kernels.lots`."""
+    """The plan, and from a `first` slot on the entries that it makes with the moves: see `tuned.lots`."""
 
     def __init__(self, variant: Variant, tables: Any) -> None:
         self._tables, self._single_jobs, jobs = tables, variant.single_jobs, tables.n_jobs
@@ -109,6 +110,14 @@ class Overlay:
         return Entries(
             self._count.value, lambda e: plan[self._slots[e]]._replace(size=self._sizes[e]), len(self._slots)
         )
+
+    def as_arrays(self) -> dict[str, Array]:
+        """The entries, as an array for each field that is in use."""
+        arrays = {name: common(len(self._slots)) for name in self.plan.names if name != "size"}
+        for entry in loop(self._count.value):
+            for name, array in arrays.items():
+                array[entry] = getattr(self.plan[self._slots[entry]], name)
+        return arrays | {"size": self._sizes}
 
     def make(self, lane: Value, target: LotList) -> None:
         """Give `target`, which may be the plan itself, the plan that one lane's move makes."""

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from nppls_jax.engines.general.objectives import GUIDES
 from nppls_jax.engines.general.tables import Features, Tables
+from nppls_jax.engines.tuned.lots import supports
 
 LANES = 16
 """The moves that a chain weighs at once."""
@@ -20,14 +21,20 @@ class Variant(NamedTuple):
     single_jobs: bool
     """Whether each order is one job."""
     best_insertion: bool
-    """Whether `evaluator.places` applies."""
+    """Whether `general.insertion` applies."""
 
     @staticmethod
     def of(tables: Tables, objectives: tuple[str, ...], idle: bool, overtaking: bool) -> "Variant":
         jobs, (stages, _, machines), features = tables.n_jobs, tables.free.shape, tables.features
         single_jobs = jobs == tables.n_groups
         flow_lines = single_jobs and machines == 1 and not features.changeovers and jobs * stages <= _MOST_PRICED
-        return Variant(objectives, idle, overtaking, features, single_jobs, flow_lines and "makespan" in objectives)
+        best_insertion = flow_lines and supports(features) and "makespan" in objectives
+        return Variant(objectives, idle, overtaking, features, single_jobs, best_insertion)
+
+    @property
+    def is_tuned(self) -> bool:
+        """Whether the tuned kernel times its moves, rather than the general engine."""
+        return supports(self.features)
 
     @property
     def measures(self) -> tuple[str, ...]:

@@ -7,9 +7,11 @@ import jax
 import numpy as np
 
 from nppls_jax.backend import lanes
+from nppls_jax.backend.fusion.kernel import inline
 from nppls_jax.backend.lanes import Array, Value, Variable, count_nonzero, loop, repeat_while, take, when, where
 from nppls_jax.backend.streams import substream
-from nppls_jax.engines.general.plans import LotPlan
+from nppls_jax.engines.general.plans import LotPlan, Lots
+from nppls_jax.engines.general.scores import measure_lots
 from nppls_jax.engines.tuned.insertion import best_place
 from nppls_jax.engines.tuned.lots import Machines
 from nppls_jax.engines.tuned.overtaking import run_by_arrival
@@ -68,8 +70,9 @@ class _Walker:
         _assign(self._window, steps.draw_window(lanes, self._overlay.plan.count.value, reinserting, draws))
         self._reinserting.value, self._reinsertions.pending.value = reinserting, False
         self._overlay.find_siblings(self._window.first.value)
-        self._before_window.clear()
-        self._before_window.run_in_sequence(self._overlay.before(self._first_changed()))
+        if self._variant.is_tuned:
+            self._before_window.clear()
+            self._before_window.run_in_sequence(self._overlay.before(self._first_changed()))
 
     def propose(self) -> tuple[Move, Value]:
         site, begun = self._overlay.site(_values(self._window)), self.step.value > 0
@@ -93,6 +96,8 @@ class _Walker:
 
     def measure(self, move: Move) -> list[Value]:
         entries = self._overlay.lay(move, self._first_changed())
+        if not self._variant.is_tuned:
+            return self._measure_in_general(entries.length)
         self._machines.copy(self._before_window)
         with when(~self._overtaking):
             self._machines.run_in_sequence(entries)
@@ -100,6 +105,16 @@ class _Walker:
             with when(self._overtaking):
                 run_by_arrival(self._machines, entries)
         return self._machines.measures(self._variant.measures, self._energy.target[()])
+
+    def _measure_in_general(self, count: Value) -> list[Value]:
+        """By the general engine's own code, which `fuse` writes into this kernel."""
+        variant, lots = self._variant, self._overlay.as_arrays()
+
+        def measure(tables: Any, fields: dict[str, Any], count: Any, overtaking: Any, target: Any) -> Any:
+            overtaking = overtaking if variant.overtaking else False
+            return list(measure_lots(variant.measures, tables, Lots(**fields), count, overtaking, target))
+
+        return inline(measure, self._shared.tables, lots, count, self._overtaking.astype(np.int32), self._energy.target)
 
     def keep_best(self, found: list[Value], live: Value) -> None:
         known, weights = self._shared.known, self._energy.weights
@@ -137,5 +152,5 @@ class _Walker:
             walked.deltas[index, 0], walked.deltas[index, 1] = (lanes.total(variable.value) for variable in pair)
 
     def _first_changed(self) -> Value:
-        """With overtaking, a later lot may delay an earlier one."""
-        return where(self._overtaking, 0, self._window.first.value)
+        """With overtaking, a later lot may delay an earlier one. The general engine always times the whole plan."""
+        return where(self._overtaking | (not self._variant.is_tuned), 0, self._window.first.value)

@@ -23,6 +23,10 @@ VARIANTS = {
     ),
     "calendar": Variant(("makespan", "penalty"), True, True, Features(True, True, True, True), False, False),
     "single jobs with stops": Variant(("makespan",), False, True, Features(stops=True), True, False),
+    "speeds and transfers": Variant(
+        ("makespan",), True, True, Features(True, speeds=True, transfers=True), False, False
+    ),
+    "buffers": Variant(("flowtime",), False, False, Features(stops=True, buffers=True), False, False),
     "places": Variant(
         ("flowtime", "makespan", "tardiness"), False, True, Features(), single_jobs=True, best_insertion=True
     ),
@@ -41,10 +45,11 @@ def test_the_kernel_walks_as_plain_jax_does_and_wild_chains_stay_in_bounds(name)
     expected = jax.device_get(operation(shared, rows, backend="jax"))
     assert (expected.end.rows != rows[1].rows).any(axis=(1, 2)).all()
     assert np.isfinite(expected.best_measures).any()
-    for form in FORMS:
+    forms = [form._replace(fixed_shapes=operation.fixed_shapes) for form in FORMS]
+    for form in forms:
         jax.tree.map(np.testing.assert_array_equal, run(operation.kernel, form, shared, rows, expected), expected)
     tables = jax.tree.map(lambda x: wild(rng, x), shared[0].tables)
-    for form, given in product(FORMS, (shared, (shared[0]._replace(tables=tables),))):
+    for form, given in product(forms, (shared, (shared[0]._replace(tables=tables),))):
         run(operation.kernel, form, given, jax.tree.map(lambda x: wild(rng, x), rows), expected)
 
 
