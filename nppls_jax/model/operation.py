@@ -29,10 +29,10 @@ class Operation(NamedTuple):
 
     def leaving_at(self, time: Decimal) -> "Operation":
         """The row as a shop with buffers has it, with `leaves` as a ninth field."""
-        return cast(Operation, _Blocking(*self[:8], time))
+        return cast(Operation, _Blocking._make((*self[:8], time)))
 
 
-class _Blocking(namedtuple("Operation", [*Operation._fields, "leaves"])):
+class _Blocking(namedtuple("Operation", "job order type stage line machine start end leaves")):
     __slots__ = ()
     leaving_at = Operation.leaving_at
 

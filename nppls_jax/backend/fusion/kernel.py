@@ -18,7 +18,7 @@ from nppls_jax.backend.fusion.program import Block, Equation, Var, needed
 from nppls_jax.backend.fusion.tensors import Buffer, Tensor, flat, held, indices, stored
 from nppls_jax.backend.lanes import Array, Value
 from nppls_jax.backend.lanes.listing import listing
-from nppls_jax.backend.lanes.values import LLVM_TYPES
+from nppls_jax.backend.lanes.values import LLVM_TYPES, as_value
 
 _MOST_ELEMENTS = 2**22
 """Of one of a row's arrays, since the memory of all lanes is indexed by int32."""
@@ -115,13 +115,17 @@ def inline(function: Callable[..., Any], *arguments: Any) -> list[Value]:
     """From a kernel of `fixed_shapes`, call a plain JAX function of its arrays and values that gives some numbers."""
     shapes = jax.tree.map(lambda x: jax.ShapeDtypeStruct(getattr(x, "shape", ()), x.dtype), arguments)
     with jax.enable_x64(False):
-        shared, row, _ = read(jax.make_jaxpr(function)(*shapes), shared=0)
+        shared, row, constants = read(jax.make_jaxpr(function)(*shapes), shared=0)
     inputs = [
         held(var, {(): x}) if isinstance(x, Value) else Buffer(var, x.varies, x if x.varies else x.flattened())
         for var, x in zip(row.inputs, jax.tree.leaves(arguments), strict=True)
     ]
     block = Block(row.inputs, needed([*shared.equations, *row.equations], row.outputs), row.outputs)
-    return [result.at(()) for result in run(block, inputs, {}, Surroundings())]
+    outer = {
+        var: held(var, {index: as_value(value) for index, value in np.ndenumerate(constant)})
+        for var, constant in zip(shared.inputs, constants, strict=True)
+    }
+    return [result.at(()) for result in run(block, inputs, outer, Surroundings())]
 
 
 def _in_lanes(kernel: Kernel, *arrays: Any) -> None:

@@ -80,7 +80,8 @@ class Machines(NamedTuple):
             changeovers = tables.changeovers[(*pool, tables.order_types[lot.order], self.set_up[pool])]
             changes_type = self.set_up[pool] != tables.order_types[lot.order]
 
-        times, is_unequal = jnp.full_like(changeovers, task.time), False
+        is_unequal: Any = False
+        times = jnp.full_like(changeovers, task.time)
         if tables.speeds is not None:
             times, is_unequal = tables.speeds.times[lot.order, task.line, task.stage], tables.speeds.is_unequal[pool]
 

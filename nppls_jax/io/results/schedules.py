@@ -7,7 +7,7 @@ from decimal import Decimal
 from functools import cache, lru_cache, partial
 from itertools import product
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from nppls_jax.errors import InputError
 from nppls_jax.errors import InputWarning
@@ -47,7 +47,7 @@ def schedule_text(instance: Instance, operations: Iterable[Operation]) -> str:
         + ((at(start), at(end)) if dated else ())
         + (instance.job_pieces[job - 1 : job] if batched else ())
         + tuple(map(time, leaves))
-        for job, order, job_type, stage, line, machine, start, end, *leaves in operations
+        for job, order, job_type, stage, line, machine, start, end, *leaves in cast(Any, operations)
     )
     return csv_text([*Operation._fields, *[*_DATES.values()] * dated, *["pieces"] * batched, *["leaves"] * bool(instance.buffers)], rows)
 

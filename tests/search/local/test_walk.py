@@ -26,7 +26,7 @@ VARIANTS = {
     "speeds and transfers": Variant(
         ("makespan",), True, True, Features(True, speeds=True, transfers=True), False, False
     ),
-    "buffers": Variant(("flowtime",), False, False, Features(stops=True, buffers=True), False, False),
+    "buffers": Variant(("makespan", "penalty"), False, False, Features(stops=True, buffers=True), False, False),
     "places": Variant(
         ("flowtime", "makespan", "tardiness"), False, True, Features(), single_jobs=True, best_insertion=True
     ),
