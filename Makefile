@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo docs test test-lowest test-cuda lint
+.PHONY: demo docs test test-quick test-lowest test-cuda lint
 
 demo: $(VENV)/.core
 	$(BIN)/nppls solve configs/axle_housing.toml --out results/demo --overwrite
@@ -14,6 +14,9 @@ docs: $(VENV)/.docs
 
 test: $(VENV)/.checks
 	$(BIN)/pytest -n auto --maxprocesses 8 --dist worksteal
+
+test-quick: $(VENV)/.checks
+	$(BIN)/pytest -n auto --maxprocesses 8 --dist worksteal --quick
 
 test-lowest:
 	$(MAKE) VENV=.venv-lowest .venv-lowest/.lowest

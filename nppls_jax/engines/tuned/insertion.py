@@ -1,4 +1,4 @@
-"""The fast form of `evaluator.places`: a job in each lane, and the plan in common."""
+"""The fast form of `general.insertion`: a job in each lane, and the plan in common."""
 
 import math
 from collections.abc import Callable

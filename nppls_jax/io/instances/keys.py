@@ -1,4 +1,4 @@
-"""The keys of an instance file. `values` says what each value may be, and `shop.validation` has the other rules."""
+"""The keys of an instance file. `values` says what each value may be, and `model.validation` has the rest."""
 
 from datetime import date
 from decimal import Decimal

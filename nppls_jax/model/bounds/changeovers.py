@@ -1,8 +1,8 @@
-"""The changeover time that no sequence can avoid, as setups for entering groups of types.
+"""The changeover time that no sequence can avoid, as a setup time for entering each family of types.
 
-To change to a type takes at least the shortest changeover into it. What is left of the times may show groups,
-such as families, that are free within and dear to enter, and so on. No changeover is shorter than the setups of
-the groups that it enters, so setups hold for any sequence, even where a detour is quicker than the direct way.
+To change to a type takes at least the shortest changeover into it. What is left of the times may show families, which
+are free within and dear to enter, then groups of families, and so on. No changeover is shorter than the setups of the
+groups that it enters, so they hold for any sequence, even where a detour is quicker than the direct way.
 """
 
 from typing import NamedTuple
@@ -54,7 +54,7 @@ class Changeovers:
         self._times = np.array([0, *(float(rule.time) for rule in instance.changeovers)])
 
     def setups(self, stage: int, line: int | None = None) -> list[FamilySetups]:
-        """For the machines of one line at a stage, or of all lines. FamilySetups of different levels add up."""
+        """For the machines of one line at a stage, or of all lines. Those of different levels add up."""
         lines = range(len(self._lines)) if line is None else [line]
         machines = sum(self._lines[index].machines[stage] for index in lines)
         comes = np.logical_or.reduce(self._visitors[:, lines, stage], axis=1)

@@ -1,6 +1,6 @@
 """The moves of local search on lots, stated once for plain JAX and for the kernel: `xp` is `jax.numpy` or `lanes`.
 
-Every move is one or two transfers, of which each takes jobs out of a lot and puts a new lot somewhere.
+Every move is one or two `Relocation`s, of which each takes jobs out of a lot and puts a new lot somewhere.
 """
 
 from collections.abc import Callable
@@ -15,7 +15,7 @@ from nppls_jax.search.local.draws import Draws
 from nppls_jax.search.local.variant import Variant
 
 
-class Transfer(NamedTuple):
+class Relocation(NamedTuple):
     """So many jobs are `taken` from the lot at `slot`, or below 0 given to it. `lot` goes before the slot `place`."""
 
     slot: Any
@@ -25,8 +25,8 @@ class Transfer(NamedTuple):
     """With a size of 0 it is none."""
 
 
-Move = tuple[Transfer, Transfer]
-"""Slots are those before the move. At one place, the first transfer's lot goes before the second's."""
+Move = tuple[Relocation, Relocation]
+"""Slots are those before the move. At one place, the first relocation's lot goes before the second's."""
 
 
 class Window(NamedTuple):
@@ -62,7 +62,7 @@ class Pick:
         self.other_slot = first + _wrapped(xp, self.slot - first + step, span)
         self.place = self.other_slot + (self.other_slot > self.slot).astype(np.int32)
         self.lot, self.other = site.lot_at(self.slot), site.lot_at(self.other_slot)
-        self.nothing = Transfer(self.slot, 0, self.slot, self.lot._replace(size=0))
+        self.nothing = Relocation(self.slot, 0, self.slot, self.lot._replace(size=0))
 
     @cached_property
     def choices(self) -> Any:
@@ -93,8 +93,8 @@ class Pick:
         few = self.draws.any_scale(size - 1)
         return self.xp.where(self.draws.chance(0.7), few, size - few)
 
-    def whole(self, place: Any, **changes: Any) -> Transfer:
-        return Transfer(self.slot, self.lot.size, place, self.lot._replace(**changes))
+    def whole(self, place: Any, **changes: Any) -> Relocation:
+        return Relocation(self.slot, self.lot.size, place, self.lot._replace(**changes))
 
 
 def shift(pick: Pick) -> tuple[Any, Move]:
@@ -105,7 +105,7 @@ def shift(pick: Pick) -> tuple[Any, Move]:
 def shift_two(pick: Pick) -> tuple[Any, Move]:
     """Put a lot and the one after it elsewhere, so that a pair with a short changeover stays together."""
     after = pick.site.lot_at(pick.slot + 1)
-    second = Transfer(pick.slot + 1, after.size, pick.place, after)
+    second = Relocation(pick.slot + 1, after.size, pick.place, after)
     return pick.slot + 1 < pick.site.count, (pick.whole(pick.place), second)
 
 
@@ -114,7 +114,7 @@ def swap(pick: Pick) -> tuple[Any, Move]:
     trading, (option, others) = pick.draws.chance(0.7), pick.traded_options
     other = pick.other._replace(option=pick.xp.where(trading, others, pick.other.option))
     first = pick.whole(pick.other_slot, option=pick.xp.where(trading, option, pick.lot.option))
-    return pick.other_slot != pick.slot, (first, Transfer(pick.other_slot, other.size, pick.slot, other))
+    return pick.other_slot != pick.slot, (first, Relocation(pick.other_slot, other.size, pick.slot, other))
 
 
 def reroute(pick: Pick) -> tuple[Any, Move]:
@@ -126,14 +126,14 @@ def split(pick: Pick) -> tuple[Any, Move]:
     """Make a new lot of some of a lot's jobs, right after it or elsewhere."""
     part = _part(pick.lot, pick.some_of(pick.lot.size), pick.option_on_the_way)
     place = pick.xp.where(pick.draws.chance(0.3), pick.slot + 1, pick.place)
-    return pick.lot.size > 1, (Transfer(pick.slot, part.size, place, part), pick.nothing)
+    return pick.lot.size > 1, (Relocation(pick.slot, part.size, place, part), pick.nothing)
 
 
 def trade(pick: Pick) -> tuple[Any, Move]:
     """Split some jobs off each of two lots, and give them the other's place and route."""
     lots, slots = (pick.lot, pick.other), (pick.slot, pick.other_slot)
     first, second = (
-        Transfer(slot, part.size, place, part)
+        Relocation(slot, part.size, place, part)
         for lot, option, slot, place in zip(lots, pick.traded_options, slots, slots[::-1], strict=True)
         for part in [_part(lot, pick.xp.maximum(pick.some_of(lot.size), 1), option)]
     )
@@ -200,9 +200,9 @@ def random_move(variant: Variant, site: Site, overtaking: Any, draws: Draws) -> 
     ticket, chosen = draws.below(sum(drawn.values())), shift(pick)[1]
     for move, share in drawn.items():
         if move is not shift:
-            applies, transfers = move(pick)
+            applies, relocations = move(pick)
             wanted = (ticket >= 0) & (ticket < share) & applies & (overtaking if move is lag else True)
-            chosen = either(site.xp, wanted, transfers, chosen)
+            chosen = either(site.xp, wanted, relocations, chosen)
         ticket -= share
     return chosen
 
@@ -210,11 +210,11 @@ def random_move(variant: Variant, site: Site, overtaking: Any, draws: Draws) -> 
 def reinsertion(site: Site, slot: Any, place: Any, option: Any) -> Move:
     """Put a lot at a given place and on a given route."""
     lot = site.lot_at(slot)
-    return Transfer(slot, lot.size, place, lot._replace(option=option)), no_move(site)[1]
+    return Relocation(slot, lot.size, place, lot._replace(option=option)), no_move(site)[1]
 
 
 def no_move(site: Site) -> Move:
-    nothing = Transfer(site.window.first, 0, site.window.first, Lots(0, 0, 0))
+    nothing = Relocation(site.window.first, 0, site.window.first, Lots(0, 0, 0))
     return nothing, nothing
 
 

@@ -103,9 +103,9 @@ class Overlay:
             self._slots[entry.trusted()] = slot = where(is_old, old.value, self._slots[entry.trusted()])
             old.value += is_old.astype(np.int32)
             left = plan[slot].size
-            for transfer, new_slot in zip(move, new_slots, strict=True):
-                left = where(slot == transfer.slot, left - transfer.taken, left)
-                left = where(slot == new_slot, transfer.lot.size, left)
+            for relocation, new_slot in zip(move, new_slots, strict=True):
+                left = where(slot == relocation.slot, left - relocation.taken, left)
+                left = where(slot == new_slot, relocation.lot.size, left)
             self._sizes[entry.trusted()] = left
         return Entries(
             self._count.value, lambda e: plan[self._slots[e]]._replace(size=self._sizes[e]), len(self._slots)
