@@ -6,7 +6,6 @@ from itertools import product
 
 import jax
 import numpy as np
-from nppls_jax.variant.objectives import DEFAULT
 
 import nppls_jax as nj
 from benchmarks.common import header, row
@@ -14,6 +13,7 @@ from benchmarks.turns import take_turns, timer_of
 from nppls_jax.backend.dispatch import RowFunction, gpu_fault, gpus
 from nppls_jax.backend.fusion.kernel import sample_operation
 from nppls_jax.engines.general.tables import Features
+from nppls_jax.rules.objectives import DEFAULT
 from nppls_jax.search.algorithms.names import ALGORITHMS
 from nppls_jax.search.local.chains import walking
 from nppls_jax.search.local.variant import Variant
@@ -25,7 +25,8 @@ from nppls_jax.search.pareto.ranking import RANKS
 def gpu_operations(every_variant: bool = True) -> list[RowFunction]:
     """Those that have a kernel for GPUs."""
     every = Features(changeovers=True, breaks=True, stops=True, groups=True)
-    either = (Features(), every) if every_variant else (every,)
+    general = every._replace(speeds=True, transfers=True, buffers=True)
+    either = (Features(), every, general) if every_variant else (every,)
     return [
         *(
             walking(Variant(DEFAULT, any(f), any(f), f, single_jobs=not any(f), best_insertion=not any(f)))

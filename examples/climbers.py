@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 
 import nppls_jax as nj
-from nppls_jax.search.operators import Population, mutate, random_population, try_each, weight_vectors
+from nppls_jax.operators import Population, mutate, random_population, try_each, weight_vectors
 
 
 class State(NamedTuple):

@@ -4,7 +4,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from nppls_jax.engines.general.decoders import option_for
+from nppls_jax.engines.general.decoders import _option_for
 
 
 def test_the_floats_on_either_side_of_each_edge_take_the_option_of_the_exact_formula():
@@ -16,4 +16,4 @@ def test_the_floats_on_either_side_of_each_edge_take_the_option_of_the_exact_for
     ]
     expected = [np.clip((Fraction(float(value)) + 6) * count // 12, 0, count - 1) for value, count in cases]
     values, counts = map(jnp.array, zip(*cases, strict=True))
-    assert jax.jit(option_for, static_argnums=0)(jnp, values, counts).tolist() == expected
+    assert jax.jit(_option_for)(values, counts).tolist() == expected

@@ -1,5 +1,6 @@
 import pytest
-from tests.files import fuzz
+
+from tests.io import fuzz
 
 
 @pytest.mark.usefixtures("quick_compiles")

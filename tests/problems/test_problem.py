@@ -11,6 +11,7 @@ import pytest
 import nppls_jax as nj
 from nppls_jax.engines.host import schedules as reference
 from nppls_jax.model.checker import check_schedule
+from tests import decoders
 from tests.shops import awkward_positions, flow_shop, random_instance
 
 
@@ -26,7 +27,7 @@ def assert_matches_the_reference(instance, decoder, idle, seed, names=("makespan
     np.testing.assert_array_equal(plain.evaluate(positions), objectives)
     for position, scored in zip(positions, objectives, strict=True):
         schedule = problem.schedule(position)
-        plan = getattr(reference, f"decode_{decoder}")(instance, position.tolist())
+        plan = getattr(decoders, f"decode_{decoder}")(instance, position.tolist())
         assert schedule.plan[:2] == plan[:2]
         np.testing.assert_allclose(scored, schedule.values(names), rtol=2e-6, atol=1e-6)
         assert check_schedule(instance, schedule.operations) == []
@@ -52,7 +53,7 @@ def test_many_tiles_and_many_orders_match_the_reference():
     positions = problem.sample(jax.random.key(0), 701)
     objectives = np.asarray(problem.evaluate(positions))
     for row in (0, 255, 256, 444, 700):
-        expected = reference.build_schedule(instance, reference.decode_keys(instance, positions[row].tolist()))
+        expected = reference.build_schedule(instance, decoders.decode_keys(instance, positions[row].tolist()))
         np.testing.assert_allclose(objectives[row], objectives_of(expected), rtol=2e-6)
 
 
@@ -62,7 +63,7 @@ def test_plans_score_as_their_positions_do():
     positions = awkward_positions(problem, 0)
     orders, options = [], []
     for position in positions:
-        plan = reference.decode_keys(instance, position.tolist())
+        plan = decoders.decode_keys(instance, position.tolist())
         orders.append([instance.job_orders[job] for job in plan.jobs])
         routes = (instance.options[instance.orders[order].type] for order in orders[-1])
         options.append([choices.index(route) for choices, route in zip(routes, plan.routes, strict=True)])

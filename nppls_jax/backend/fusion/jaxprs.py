@@ -195,5 +195,7 @@ def _bound(equation: Equation, operands: list[Any], known: dict[Var, Any]) -> li
         return lax.while_loop(lambda carry: blocks[0](*carry)[0], lambda carry: blocks[1](*carry), operands)
     if equation.name == "cond":
         return lax.switch(operands[0], blocks)
+    # A row lies on one device, whatever the mesh under which it was traced.
+    params = params | dict.fromkeys(params.keys() & {"sharding", "out_sharding"})
     results = equation.primitive.bind(*operands, **equation.primitive.get_bind_params(params))
     return results if equation.primitive.multiple_results else [results]

@@ -8,11 +8,11 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 from jax import lax
-from tests.fusion import programs
 
 from benchmarks.evaluators import cases
 from benchmarks.peers import numba_loops
 from nppls_jax.backend.fusion.elementary import FUNCTIONS
+from tests.backend.fusion import programs
 from tests.backend.fusion.running import EVERY_FORM, assert_as_vmap, assert_gives, fused
 
 pytestmark = pytest.mark.usefixtures("quick_compiles")
