@@ -45,12 +45,19 @@ def _with_quantity(shop: nj.Instance, quantity: int) -> nj.Instance:
     return replace(shop, orders=tuple(replace(order, quantity=quantity) for order in shop.orders))
 
 
-def with_every_rule(shop: nj.Instance) -> nj.Instance:
-    """Unequal machines at every stage, a transfer after each, and two places before each."""
-    model = nj.Model.of(shop).add_transfer(3).add_buffer(2)
-    for line in shop.lines:
+RULES = ("Unequal machines", "Transfers", "Buffers")
+
+
+def with_rules(shop: nj.Instance, *rules: str) -> nj.Instance:
+    """With unequal machines at every stage, a transfer after each, or two places before each."""
+    model = nj.Model.of(shop)
+    for line in shop.lines if "Unequal machines" in rules else ():
         pairs = zip(shop.stages, line.machines, strict=True)
         model.change_line(line.name, time_factors={stage: [1 + n / 2 for n in range(count)] for stage, count in pairs})
+    if "Transfers" in rules:
+        model.add_transfer(3)
+    if "Buffers" in rules:
+        model.add_buffer(2)
     return model.instance()
 
 

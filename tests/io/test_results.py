@@ -15,6 +15,7 @@ from nppls_jax.engines.host.schedules import build_schedule
 from nppls_jax.errors import InputError
 from nppls_jax.io.instances.files import parse_instance
 from nppls_jax.io.results.files import claim_folder, read_result, write_result
+from nppls_jax.model.checker import check_schedule
 from nppls_jax.model.plan import Plan
 from nppls_jax.result import Result, Snapshot
 from tests.io.damage import assert_survives
@@ -62,6 +63,16 @@ def test_the_sample_with_a_calendar_lots_and_a_past(tmp_path):
     assert any(schedule.plan and schedule.plan.lots for schedule in result.schedules)
     write_result(result, tmp_path)
     assert contents(tmp_path) == contents(SAMPLES / "result_planned_again")
+
+
+def test_the_sample_with_unequal_machines_transfers_and_buffers(tmp_path):
+    result = read_result(SAMPLES / "result_with_buffers")
+    shop, (schedule,) = result.instance, result.schedules
+    assert (len(shop.transfers), len(shop.buffers), shop.lines[2].machines, shop.past.now) == (1, 2, (0, 0, 1), 12)
+    assert [(row.end, row.leaves) for row in schedule.operations if row.job == 12] == [(4, 9), (16, 16)]
+    assert check_schedule(shop, schedule.operations) == []
+    write_result(result, tmp_path)
+    assert contents(tmp_path) == contents(SAMPLES / "result_with_buffers")
 
 
 def test_the_sample_of_a_proven_front(tmp_path):

@@ -13,6 +13,7 @@ from playwright.sync_api import expect, sync_playwright
 
 from nppls_jax.errors import InputError
 from nppls_jax.io.instances.files import read_instance
+from nppls_jax.io.results.files import read_result
 from nppls_jax.model.operation import queues
 from nppls_jax.report.page import write_report
 from nppls_jax.result import Result, Snapshot
@@ -28,7 +29,7 @@ from tests.report.results import (
     small_result,
     small_result_in,
 )
-from tests.shops import CASES
+from tests.shops import CASES, ROOT
 
 QUIET = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
 
@@ -127,6 +128,17 @@ def test_bars_changeovers_and_jumps_are_drawn_and_explained(open_report):
         "Jumps from Line A to Line B after cut",
     ]
     assert tooltip_at(page, 0, 10, (0, 11)) == []
+
+
+def test_a_blocked_machine_and_a_transfer_are_drawn_and_explained(open_report):
+    page, span = open_report(read_result(ROOT / "tests" / "samples" / "result_with_buffers")), (0, 47)
+    assert {"Blocked", "Transfer"} < set(page.locator("#legend > span:visible").all_text_contents())
+    for mark, first, last in [(".blocked", 4, 31), (".transfers", 11, 39)]:
+        box = page.locator(f"#bars > :last-child {mark}").bounding_box()
+        edges = [place(page, 0, time, span)[0] for time in (first, last)]
+        assert [box["x"], box["x"] + box["width"]] == pytest.approx(edges, abs=3)
+    assert "Blocks the machine for 3, and leaves at 28" in tooltip_at(page, 0, 24, span)
+    assert "Then a transfer of 6" in tooltip_at(page, 1, 30, span)
 
 
 def test_zooming_and_panning(open_report):

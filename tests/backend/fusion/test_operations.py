@@ -155,3 +155,12 @@ def test_the_benchmarks_evaluators_agree_with_scalar_loops(case):
 @pytest.mark.parametrize("seed", range(36))
 def test_random_programs(seed):
     programs.check(seed)
+
+
+def test_a_window_past_the_end_is_moved_back_before_it_is_updated():
+    """Worked out by hand: a random program like it is one that JAX 0.10.2 itself gets wrong."""
+
+    def function(_, row):
+        return lax.scan(lambda *_: ((), lax.dynamic_slice(row, [row[0]], [3]).at[row[1]].add(1)), (), length=2)[1]
+
+    assert_gives(np.int32([[[7, 33, 18]] * 2]), function, (), np.int32([[7, -3, 6, 33, 18]]))
