@@ -9,7 +9,7 @@ from typing import Any, Literal, NamedTuple
 
 from nppls_jax.errors import InputError, unknown
 from nppls_jax.model.instance import Instance
-from nppls_jax.rules.arithmetic import Arithmetic, rounded
+from nppls_jax.rules.arithmetic import Arithmetic, Traced, rounded
 
 EARLY, LATE = 0, 1
 """The sides of a due window."""
@@ -35,32 +35,32 @@ class Objective(NamedTuple):
         return self.needs is None or has[self.needs]
 
 
-def _completion(xp: Arithmetic, tables: Any, order: Any, completion: Any) -> Any:
+def _completion(xp: Arithmetic, tables: Any, order: Traced, completion: Traced) -> Traced:
     return completion.astype("float32")
 
 
-def _penalty(xp: Arithmetic, tables: Any, order: Any, completion: Any) -> Any:
+def _penalty(xp: Arithmetic, tables: Any, order: Traced, completion: Traced) -> Traced:
     """Eq. 4: it rises evenly on either side of the window, up to that side's weight."""
     edge, remainder, rate, weight = tables.due
 
-    def cost(side: int, ticks_past_edge: Any) -> Any:
+    def cost(side: int, ticks_past_edge: Traced) -> Traced:
         miss = xp.maximum(ticks_past_edge.astype("float32") + remainder[order, side], 0)
         return xp.minimum(miss * rate[order, side], weight[order, side])
 
     return xp.maximum(cost(EARLY, edge[order, EARLY] - completion), cost(LATE, completion - edge[order, LATE]))
 
 
-def _tardiness(xp: Arithmetic, tables: Any, order: Any, completion: Any) -> Any:
+def _tardiness(xp: Arithmetic, tables: Any, order: Traced, completion: Traced) -> Traced:
     edge, remainder, _, weight = tables.due
     late = xp.maximum((completion - edge[order, LATE]).astype("float32") + remainder[order, LATE], 0)
     return rounded(xp, late * weight[order, LATE])
 
 
-def _flow_time(xp: Arithmetic, tables: Any, order: Any, completion: Any) -> Any:
+def _flow_time(xp: Arithmetic, tables: Any, order: Traced, completion: Traced) -> Traced:
     return xp.maximum(completion - tables.order_releases[order], 0).astype("float32")
 
 
-def _change(xp: Arithmetic, tables: Any, order: Any, completion: Any) -> Any:
+def _change(xp: Arithmetic, tables: Any, order: Traced, completion: Traced) -> Traced:
     promised = completion if tables.groups is None else tables.groups.promised[order]
     return xp.where(promised < 0, 0, abs(completion - promised)).astype("float32")
 

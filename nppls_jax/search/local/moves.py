@@ -11,6 +11,7 @@ import jax
 import numpy as np
 
 from nppls_jax.engines.general.plans import MOST_LAG, Lots
+from nppls_jax.rules.arithmetic import ArrayArithmetic, Operand, Traced
 from nppls_jax.search.local.draws import Draws
 from nppls_jax.search.local.variant import Variant
 
@@ -39,7 +40,7 @@ class Window(NamedTuple):
 class Site(NamedTuple):
     """A plan as moves see it."""
 
-    xp: Any
+    xp: ArrayArithmetic
     tables: Any
     stages: Any
     count: Any
@@ -65,15 +66,15 @@ class Pick:
         self.nothing = Relocation(self.slot, 0, self.slot, self.lot._replace(size=0))
 
     @cached_property
-    def choices(self) -> Any:
+    def choices(self) -> Traced:
         return self.tables.option_counts[self.lot.order]
 
     @cached_property
-    def another_option(self) -> Any:
+    def another_option(self) -> Traced:
         return _wrapped(self.xp, self.lot.option + 1 + self.draws.below(self.choices - 1), self.choices)
 
     @cached_property
-    def traded_options(self) -> tuple[Any, Any]:
+    def traded_options(self) -> tuple[Traced, Traced]:
         """For each lot the option that is the other's route, or else its own."""
         routes = self.tables.routes
         pairs = ((self.lot, self.other), (self.other, self.lot))
@@ -82,34 +83,34 @@ class Pick:
         return first, second
 
     @cached_property
-    def option_on_the_way(self) -> Any:
+    def option_on_the_way(self) -> Traced:
         """A lot that moves may keep its route, join that of its new neighbour, or take any other."""
         choice = self.draws.uniform()
         changed = self.xp.where(choice < 0.8, self.traded_options[0], self.another_option)
         return self.xp.where(choice < 0.45, self.lot.option, changed)
 
-    def some_of(self, size: Any) -> Any:
+    def some_of(self, size: Traced) -> Traced:
         """From 1 to all but one: most often a few, and otherwise all but a few."""
         few = self.draws.any_scale(size - 1)
         return self.xp.where(self.draws.chance(0.7), few, size - few)
 
-    def whole(self, place: Any, **changes: Any) -> Relocation:
+    def whole(self, place: Traced, **changes: Operand) -> Relocation:
         return Relocation(self.slot, self.lot.size, place, self.lot._replace(**changes))
 
 
-def shift(pick: Pick) -> tuple[Any, Move]:
+def shift(pick: Pick) -> tuple[Operand, Move]:
     """Put a lot elsewhere."""
     return True, (pick.whole(pick.place, option=pick.option_on_the_way), pick.nothing)
 
 
-def shift_two(pick: Pick) -> tuple[Any, Move]:
+def shift_two(pick: Pick) -> tuple[Operand, Move]:
     """Put a lot and the one after it elsewhere, so that a pair with a short changeover stays together."""
     after = pick.site.lot_at(pick.slot + 1)
     second = Relocation(pick.slot + 1, after.size, pick.place, after)
     return pick.slot + 1 < pick.site.count, (pick.whole(pick.place), second)
 
 
-def swap(pick: Pick) -> tuple[Any, Move]:
+def swap(pick: Pick) -> tuple[Operand, Move]:
     """Exchange the places of two lots, and more often than not their routes."""
     trading, (option, others) = pick.draws.chance(0.7), pick.traded_options
     other = pick.other._replace(option=pick.xp.where(trading, others, pick.other.option))
@@ -117,19 +118,19 @@ def swap(pick: Pick) -> tuple[Any, Move]:
     return pick.other_slot != pick.slot, (first, Relocation(pick.other_slot, other.size, pick.slot, other))
 
 
-def reroute(pick: Pick) -> tuple[Any, Move]:
+def reroute(pick: Pick) -> tuple[Operand, Move]:
     """Give a lot another route."""
     return pick.choices > 1, (pick.whole(pick.slot, option=pick.another_option), pick.nothing)
 
 
-def split(pick: Pick) -> tuple[Any, Move]:
+def split(pick: Pick) -> tuple[Operand, Move]:
     """Make a new lot of some of a lot's jobs, right after it or elsewhere."""
     part = _part(pick.lot, pick.some_of(pick.lot.size), pick.option_on_the_way)
     place = pick.xp.where(pick.draws.chance(0.3), pick.slot + 1, pick.place)
     return pick.lot.size > 1, (Relocation(pick.slot, part.size, place, part), pick.nothing)
 
 
-def trade(pick: Pick) -> tuple[Any, Move]:
+def trade(pick: Pick) -> tuple[Operand, Move]:
     """Split some jobs off each of two lots, and give them the other's place and route."""
     lots, slots = (pick.lot, pick.other), (pick.slot, pick.other_slot)
     first, second = (
@@ -140,7 +141,7 @@ def trade(pick: Pick) -> tuple[Any, Move]:
     return (pick.lot.order != pick.other.order) & (pick.lot.size + pick.other.size > 2), (first, second)
 
 
-def merge(pick: Pick) -> tuple[Any, Move]:
+def merge(pick: Pick) -> tuple[Operand, Move]:
     """Pass jobs from a lot to the next of its order, or back. If all of them go, the two merge."""
     xp, sibling, back = pick.xp, pick.site.sibling_of(pick.slot), pick.draws.chance(0.5)
     held = xp.where(back, pick.site.lot_at(sibling).size, pick.lot.size)
@@ -149,12 +150,12 @@ def merge(pick: Pick) -> tuple[Any, Move]:
     return sibling != pick.slot, (pick.nothing._replace(taken=taken), pick.nothing._replace(slot=sibling, taken=-taken))
 
 
-def keep_setup(pick: Pick) -> tuple[Any, Move]:
+def keep_setup(pick: Pick) -> tuple[Operand, Move]:
     """Switch whether a lot waits for a machine that is set up for it."""
     return True, (pick.whole(pick.slot, keeps_setup=1 - pick.lot.keeps_setup), pick.nothing)
 
 
-def lag(pick: Pick) -> tuple[Any, Move]:
+def lag(pick: Pick) -> tuple[Operand, Move]:
     """Let a lot queue sooner or later at one stage: drop its lag, change it, or draw one anew."""
     xp, lot, draws, stages = pick.xp, pick.lot, pick.draws, pick.site.stages
     choice = xp.where(lot.lag == 0, 1.0, draws.uniform())
@@ -164,7 +165,7 @@ def lag(pick: Pick) -> tuple[Any, Move]:
     return stages > 1, (pick.whole(pick.slot, stage=stage, lag=new), pick.nothing)
 
 
-def wait(pick: Pick) -> tuple[Any, Move]:
+def wait(pick: Pick) -> tuple[Operand, Move]:
     """Let a lot's last operation wait until its order's window opens, or a little less, or not at all."""
     xp, lot, draws, opening = pick.xp, pick.lot, pick.draws, pick.tables.openings[pick.lot.order]
     choice, size = draws.uniform(), draws.about(_typical_time(pick))
@@ -176,7 +177,7 @@ def wait(pick: Pick) -> tuple[Any, Move]:
     return useful, (pick.whole(place, hold=0, finish=xp.clip(finish, 0, opening)), pick.nothing)
 
 
-def shares(variant: Variant, tables: Any) -> dict[Callable[[Pick], tuple[Any, Move]], int]:
+def shares(variant: Variant, tables: Any) -> dict[Callable[[Pick], tuple[Operand, Move]], int]:
     """How often each move is drawn, in proportion."""
     lots = not variant.single_jobs
     every = {
@@ -194,7 +195,7 @@ def shares(variant: Variant, tables: Any) -> dict[Callable[[Pick], tuple[Any, Mo
     return {move: share for move, share in every.items() if share}
 
 
-def random_move(variant: Variant, site: Site, overtaking: Any, draws: Draws) -> Move:
+def random_move(variant: Variant, site: Site, overtaking: Traced, draws: Draws) -> Move:
     """One that does not apply to its lot gives way to a `shift`."""
     pick, drawn = Pick(site, draws), shares(variant, site.tables)
     ticket, chosen = draws.below(sum(drawn.values())), shift(pick)[1]
@@ -207,7 +208,7 @@ def random_move(variant: Variant, site: Site, overtaking: Any, draws: Draws) -> 
     return chosen
 
 
-def reinsertion(site: Site, slot: Any, place: Any, option: Any) -> Move:
+def reinsertion(site: Site, slot: Traced, place: Traced, option: Traced) -> Move:
     """Put a lot at a given place and on a given route."""
     lot = site.lot_at(slot)
     return Relocation(slot, lot.size, place, lot._replace(option=option)), no_move(site)[1]
@@ -218,20 +219,20 @@ def no_move(site: Site) -> Move:
     return nothing, nothing
 
 
-def either(xp: Any, condition: Any, chosen: Move, otherwise: Move) -> Move:
+def either(xp: ArrayArithmetic, condition: Traced, chosen: Move, otherwise: Move) -> Move:
     return jax.tree.map(lambda a, b: a if a is b else xp.where(condition, a, b), chosen, otherwise)
 
 
-def _part(lot: Lots, size: Any, option: Any) -> Lots:
+def _part(lot: Lots, size: Traced, option: Traced) -> Lots:
     return lot._replace(size=size, option=option, stage=0, lag=0, finish=0)
 
 
-def _typical_time(pick: Pick) -> Any:
+def _typical_time(pick: Pick) -> Traced:
     """Of a lot at a stage, roughly: the count of lots is rounded down to a power of two, to spare a division."""
     bits = pick.site.count.astype(np.float32).view(np.int32) & 0x7F800000
     return pick.tables.stage_work[()] * (0x7F000000 - bits).view(np.float32)
 
 
-def _wrapped(xp: Any, number: Any, count: Any) -> Any:
+def _wrapped(xp: ArrayArithmetic, number: Traced, count: Traced) -> Traced:
     """`number % count`, for a number that is out of range by `count` at most."""
     return xp.where(number < 0, number + count, xp.where(number >= count, number - count, number))
