@@ -2,6 +2,7 @@ import gc
 import os
 import signal
 import tempfile
+from itertools import groupby, islice
 
 import jax
 import pytest
@@ -19,6 +20,22 @@ signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job sta
 _cache = tempfile.TemporaryDirectory(prefix="nppls-tests-")
 os.environ.setdefault("NPPLS_TEST_CACHE", _cache.name)  # workers inherit it
 os.environ["JAX_COMPILATION_CACHE_DIR"] = os.environ["NPPLS_TEST_CACHE"]
+
+
+QUICK = (
+    *("tests/model/", "tests/io/", "tests/engines/", "tests/exact/", "tests/backend/lanes/", "tests/test_layout.py"),
+    *("tests/backend/fusion/test_operations.py", "tests/search/operators/", "tests/search/local/test_moves.py"),
+)
+
+
+def pytest_addoption(parser):
+    parser.addoption("--quick", action="store_true", help="only the first three cases of each test of the core")
+
+
+def pytest_collection_modifyitems(config, items):
+    if config.getoption("--quick"):
+        tests = groupby(items, lambda item: item.nodeid.partition("[")[0])
+        items[:] = [item for name, cases in tests if name.startswith(QUICK) for item in islice(cases, 3)]
 
 
 @pytest.fixture

@@ -24,7 +24,8 @@ def test_no_module_imports_in_a_circle():
 
 
 def test_a_package_imports_only_those_above_it():
-    layers = [*re.findall(r"^\| `([\w.]+)` \|", (ROOT / "docs" / "code.md").read_text(), re.M), "__main__"]
+    packages = (ROOT / "docs" / "code.md").read_text().split("\n## ")[0]
+    layers = [*re.findall(r"^\| `([\w.]+)` \|", packages, re.M), "__main__"]
 
     def layer(module):
         return layers.index(max((name for name in layers if f"{module}.".startswith(f"nppls_jax.{name}.")), key=len))

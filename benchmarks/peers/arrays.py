@@ -4,8 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nppls_jax.model.instance import Instance
-from nppls_jax.model.ticks import to_ticks
+from nppls_jax import Instance
+
+try:
+    from nppls_jax.model.ticks import to_ticks
+except ImportError:  # under `--earlier`
+    from nppls_jax.shop.ticks import to_ticks
 
 
 class Shop(NamedTuple):

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import nppls_jax as nj
-from nppls_jax.engines.host import schedules as reference
+from tests import decoders
 from tests.shops import CASES
 
 
@@ -22,7 +22,7 @@ def test_exact_cases(name, decoder):
         expected, schedule = case[decoder], problem.schedule(case["position"])
         assert [job + 1 for job in schedule.plan.jobs] == expected["jobs"]
         assert [route + 1 for route in schedule.plan.routes] == expected["routes"]
-        assert getattr(reference, f"decode_{decoder}")(instance, case["position"]) == schedule.plan
+        assert getattr(decoders, f"decode_{decoder}")(instance, case["position"]) == schedule.plan
         truth = [expected["makespan"], expected["penalty"]]
         np.testing.assert_allclose(scored, truth, rtol=1e-6, atol=1e-6)
         np.testing.assert_allclose([schedule.makespan, schedule.penalty], truth, rtol=0, atol=1e-6)

@@ -162,7 +162,7 @@ def test_no_schedule_beats_the_exact_one(seed):
 @pytest.mark.parametrize("algorithm", ["anneal", "mogwod"])
 def test_a_search_writes_a_result_that_opens_again(algorithm, tmp_path):
     shop = with_rules(nj.paper_instance("2_2_10"), 0)
-    result = nj.solve(shop, algorithm, population=8, generations=20, devices=1)
+    result = nj.solve(shop, algorithm, objectives=["makespan", "flowtime"], population=8, generations=20, devices=1)
     assert result.history[-1].best < result.history[0].best
     np.testing.assert_allclose(result.history[-1].best, result.front.min(axis=0), rtol=1e-6)
     nj.write_result(result, tmp_path)

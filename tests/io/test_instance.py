@@ -94,7 +94,7 @@ def test_python_and_numpy_numbers_are_taken_as_written():
         ("3.5", "1e400", "above the limit"),
         ("3.5", "0x" + "f" * 9000, "more than 40 digits is above the limit"),
         ("3.5", "1e-21", "limit of 20 decimal places"),
-        ("[1, 1, 1]", "[1, 0, 1]", "machines #2: must be a whole number of at least 1, not 0"),
+        ("[1, 1, 1]", "[1, -1, 1]", "machines #2: must not be negative, but is -1"),
         ("[1, 1, 1]", "[1, 65, 1]", "machines #2: 65 is above the limit of 64"),
         ("[1, 1, 1]", "1", "machines: must be a list, not 1"),
         ("quantity = 2", "quantity = 2.5", "quantity: must be a whole number"),
