@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo docs test test-quick test-lowest test-cuda lint
+.PHONY: demo docs test test-all test-quick test-lowest test-cuda lint
 
 demo: $(VENV)/.core
 	$(BIN)/nppls solve configs/axle_housing.toml --out results/demo --overwrite
@@ -15,6 +15,9 @@ docs: $(VENV)/.docs
 test: $(VENV)/.checks
 	$(BIN)/pytest -n auto --maxprocesses 8 --dist worksteal
 
+test-all: $(VENV)/.checks
+	$(BIN)/pytest -n auto --maxprocesses 8 --dist worksteal --all
+
 test-quick: $(VENV)/.checks
 	$(BIN)/pytest -n auto --maxprocesses 8 --dist worksteal --quick
 
@@ -24,7 +27,7 @@ test-lowest:
 
 test-cuda:
 	$(MAKE) VENV=.venv-cuda .venv-cuda/.cuda
-	JAX_PLATFORMS=cpu .venv-cuda/bin/pytest tests/backend/test_gpu.py
+	JAX_PLATFORMS=cpu .venv-cuda/bin/pytest --all tests/backend/test_gpu.py
 
 lint: $(VENV)/.checks
 	$(BIN)/ruff check .
@@ -55,5 +58,5 @@ $(VENV)/.lowest: pyproject.toml | $(VENV)/.made
 	@touch $@
 
 $(VENV)/.cuda: pyproject.toml | $(VENV)/.made
-	$(BIN)/python -m pip install --quiet --editable '.[cuda]' pytest
+	$(BIN)/python -m pip install --quiet --editable '.[cuda]' pytest numba
 	@touch $@

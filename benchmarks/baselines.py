@@ -31,7 +31,8 @@ def main() -> None:
     print(f"{hardware()}. The mean-distance IGD of {len(seeds)} seeds, with 100 wolves and 3,000 generations.")
     header("Problem", "Statistic", "Ours", "Published", "Ours / published")
     for name in ("UF1", "UF2", "UF4"):
-        results = solve_seeds(nj.standard_problem(name), Settings(algorithm="mogwo", generations=3000), seeds)
+        published_form = Settings(algorithm="mogwo", generations=3000, options={"centred": False})
+        results = solve_seeds(nj.standard_problem(name), published_form, seeds)
         distances = [mean_igd(result.front, nj.true_front(name)) for result in results]
         for statistic in (np.mean, np.median):
             ours, theirs = statistic(distances), float(published[name][statistic.__name__])

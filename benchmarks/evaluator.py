@@ -11,7 +11,7 @@ from benchmarks import timers
 from benchmarks.common import hardware, header, row
 from benchmarks.peers import limit
 from benchmarks.shops import SHOPS
-from benchmarks.turns import FIRST_RELEASE, Timer, own_process, take_turns
+from benchmarks.turns import LATEST_RELEASE, Timer, own_process, take_turns
 
 There = Callable[..., Timer]
 
@@ -58,7 +58,7 @@ def on_every_shape(one: There, earlier: There, every: There, only: str) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", default="", help="only the limit, or only the shops whose name contains this")
-    parser.add_argument("--earlier", default=FIRST_RELEASE, help="the commit to compare with; the first release's")
+    parser.add_argument("--earlier", default=LATEST_RELEASE, help="the commit to compare with; the latest release's")
     options = parser.parse_args()
     print(f"{hardware()}. Earlier is {options.earlier}.")
     with own_process(True) as one, own_process(True, options.earlier) as earlier, own_process() as every:

@@ -29,6 +29,7 @@ _TIMINGS = re.compile(rb'(?<=_seconds":) ?[\d.e-]+|(?<= seconds",")[\d.]+|,[\d.]
 def contents(folder: Path) -> dict[str, bytes]:
     """All files but for recorded timings, hidden ones too."""
     files = {str(path.relative_to(folder)): path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+    files |= {name: b"" for name in files if "-seconds." in name}  # figures against time
     timed = ("run.json", "runs.csv", "report.html", "cells")
     return {name: _TIMINGS.sub(b"", data) if name.startswith(timed) else data for name, data in files.items()}
 

@@ -1,18 +1,23 @@
 """Our default search on public flow shop instances, beside the best known values, an iterated greedy and CP-SAT.
 
 NPPLS_BENCHMARK_DATA names a folder with best_known.csv and a subfolder for each family, and with the same again in
-`large`. The `blocking` families are Taillard's shops without buffers, from other_objectives.csv.
+`large`. The `blocking` families are Taillard's shops without buffers, and the `flowtime` families are those shops
+with the total flow time as their objective. Both are from other_objectives.csv.
+The `random` families are drawn here as Taillard drew his. Nobody has tuned on them, and gaps are to a lower bound.
 Only in hybrid shops may jobs overtake, as in the published values.
 """
 
 import argparse
 import csv
 import os
+import tempfile
 from collections import defaultdict
 from dataclasses import replace
 from pathlib import Path
 from statistics import mean
 from typing import NamedTuple
+
+import numpy as np
 
 import nppls_jax as nj
 from benchmarks.common import hardware, header, row
@@ -20,11 +25,13 @@ from benchmarks.peers.iterated_greedy import applies_to, iterated_greedy
 from benchmarks.peers.pyjobshop_model import solve_makespan
 from benchmarks.permutation_model import solve_permutation
 from nppls_jax.io.benchmarks.layouts import read_layout
+from nppls_jax.model.bounds.makespan import makespan_bound
 from nppls_jax.model.checker import check_schedule
 
 SOLVERS = ("ours", "far d4", "greedy", "pyjobshop", "cpsat")
 FAR = 100_000
 """With `far d4`, tardiness is stated as the default penalty: `d4` lies so far out, and the weight is as large."""
+_DRAWN = (150, 15), (250, 30), (350, 20)
 _LAYOUTS = {"large/taillard": "pairs", "large/vrf": "pairs", "large/dpfsp_due": "dpfsp"}
 
 
@@ -55,11 +62,25 @@ def families(folder: Path) -> dict[str, list[Known]]:
             )
     for known in csv.DictReader((folder / "other_objectives.csv").read_text().splitlines()):
         file, number = folder / known["file"], int(known["index"])
-        if best := known["blocking_makespan"]:
-            grouped[f"blocking/{file.stem}"].append(
-                Known(f"{file.stem} #{number}", file, "taillard", number, "makespan", int(best))
-            )
+        for kind, column in (("blocking", "blocking_makespan"), ("flowtime", "flowtime")):
+            if known[column]:
+                name, objective = f"{file.stem} #{number}", column.split("_")[-1]
+                grouped[f"{kind}/{file.stem}"].append(
+                    Known(name, file, "taillard", number, objective, int(known[column]))
+                )
     return grouped
+
+
+def drawn(folder: Path) -> dict[str, list[Known]]:
+    """A flow shop of each size, written into the folder."""
+    found = {}
+    for jobs, stages in _DRAWN:
+        name, times = f"{jobs}x{stages}", np.random.default_rng(jobs).integers(1, 100, (jobs, stages))
+        rows = (" ".join(f"{stage} {time}" for stage, time in enumerate(row)) for row in times)
+        (file := folder / f"{name}.txt").write_text("\n".join([f"{jobs} {stages}", *rows]))
+        bound = int(makespan_bound(read_layout(file, "pairs", 1)))
+        found[f"random/{name}"] = [Known(name, file, "pairs", 1, "makespan", bound)]
+    return found
 
 
 def spread_over(listed: list[Known], count: int | None) -> list[Known]:
@@ -80,7 +101,7 @@ def solve(solver: str, known: Known, shop: nj.Instance, seconds: float, seed: in
         return replace(schedule, tardiness=schedule.tardiness / FAR)
     if shop.buffers:
         return None
-    if solver == "greedy" and applies_to(shop):
+    if solver == "greedy" and known.objective == "makespan" and applies_to(shop):
         return iterated_greedy(shop, seconds, seed)
     if solver == "pyjobshop" and known.objective == "makespan" and not shop.changeovers:
         return solve_makespan(shop, seconds, seed)
@@ -110,7 +131,8 @@ def main() -> None:
     if "NPPLS_BENCHMARK_DATA" not in os.environ:
         print("Skipped: NPPLS_BENCHMARK_DATA is not set.")
         return
-    listed = families(Path(os.environ["NPPLS_BENCHMARK_DATA"]))
+    scratch = tempfile.TemporaryDirectory()
+    listed = families(Path(os.environ["NPPLS_BENCHMARK_DATA"])) | drawn(Path(scratch.name))
     if not set(args.families or ()) <= set(listed):
         parser.error(f"the families are {', '.join(listed)}")
 

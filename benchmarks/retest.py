@@ -15,7 +15,7 @@ import nppls_jax as nj
 from benchmarks.common import ROOT, header, row
 from nppls_jax.model.bounds.makespan import makespan_bound
 from nppls_jax.study.design import read_design
-from nppls_jax.study.figures import figure_files
+from nppls_jax.study.figures.files import figure_files
 from nppls_jax.study.outputs import compare
 
 PAPERS_THREE = {"gd": "GD", "igd": "IGD", "spread": "Spread"}

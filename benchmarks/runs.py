@@ -88,11 +88,11 @@ def on_dtlz2(options: argparse.Namespace) -> None:
             ),
         }
         with ExitStack() as stack:
-            if has_evox:
+            if is_in_evox := has_evox and name not in ("spea2", "smsemoa"):
                 how, runs["evox"] = stack.enter_context(evox(options.evox_python, name, size, variables, objectives))
             ours, *peers = take_turns(runs, options.rounds, options.spell).values()
         cells = [cell for peer in peers for cell in (f"{peer:.1f}", f"{peer / ours:.1f}")]
-        row(title(name), objectives, f"{size:,}", f"{ours:.2f}", *cells, *([how] if has_evox else []))
+        row(title(name), objectives, f"{size:,}", f"{ours:.2f}", *cells, *([how] if is_in_evox else []))
 
 
 def by_objectives(options: argparse.Namespace) -> None:

@@ -1,4 +1,4 @@
-"""The cost of a candidate and the peak memory of a run, from a population of 300 to one of a million.
+"""The cost of a candidate and the peak memory of a run, from a population of a thousand to one of a million.
 
 Every run has a fresh process. Its cost is the median of its chunks, without the first population and generation.
 """
@@ -102,7 +102,7 @@ def draw(saved: dict[str, Any], path: Path) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--algorithms", nargs="+", choices=ALGORITHMS, default=list(ALGORITHMS))
-    parser.add_argument("--populations", nargs="*", type=int, default=[300, 4096, 30_000, 100_000], help=f"on {SHOP}")
+    parser.add_argument("--populations", nargs="*", type=int, default=[1000, 4096, 30_000, 100_000], help=f"on {SHOP}")
     parser.add_argument("--huge", nargs="*", type=int, default=[1_000_000], help=f"populations on {SMALL_SHOP}")
     parser.add_argument("--json", type=Path, default=Path("results/scaling.json"), help="where the figures are kept")
     parser.add_argument("--figure", type=Path, help="the PNG to draw, such as docs/images/scaling.png")

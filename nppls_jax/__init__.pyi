@@ -2,7 +2,8 @@
 from . import operators as operators
 from .backend.devices import use_cpu_cores as use_cpu_cores
 from .backend.fusion.fuse import fuse as fuse
-from .backend.tiles import for_each as for_each
+from .backend.members import for_each as for_each
+from .engines.general.timetable import Timetable as Timetable
 from .errors import InputError as InputError
 from .errors import InputWarning as InputWarning
 from .exact.solve import solve_exact as solve_exact
@@ -12,12 +13,14 @@ from .io.instances.files import write_instance as write_instance
 from .io.instances.model import Model as Model
 from .io.results.files import read_result as read_result
 from .io.results.files import write_result as write_result
+from .model.generator import random_instance as random_instance
 from .model.instance import Instance as Instance
 from .model.paper import paper_instance as paper_instance
 from .model.schedule import Schedule as Schedule
 from .problems.function import FunctionProblem as FunctionProblem
 from .problems.plans import Plans as Plans
 from .problems.shop import Problem as Problem
+from .problems.stacks import stack as stack
 from .problems.standard import standard_problem as standard_problem
 from .problems.true_fronts import true_front as true_front
 from .report.figures import plot_convergence as plot_convergence

@@ -3,7 +3,7 @@
 import numbers
 import os
 import reprlib
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
 from difflib import get_close_matches
 from typing import Any
 
@@ -14,7 +14,7 @@ class InputError(ValueError):
     Examples:
         >>> nj.standard_problem("zdt", variables=10)
         Traceback (most recent call last):
-        nppls_jax.errors.InputError: unknown standard problem 'zdt'; did you mean 'zdt3'?
+        nppls_jax.errors.InputError: unknown standard problem 'zdt'; did you mean 'zdt6'?
     """
 
 
@@ -41,6 +41,11 @@ def unknown(kind: str, name: object, known: Iterable[str]) -> str:
     if not known:
         return text
     return f"{text}; expected one of {', '.join(known[:12])}{', ...' if len(known) > 12 else ''}"
+
+
+def listed(names: Sequence[str], show: Callable[[str], str] = repr, most: int = 5) -> str:
+    """The first few, and how many more there are."""
+    return ", ".join(map(show, names[:most])) + (f" and {len(names) - most:,} more" if len(names) > most else "")
 
 
 def require_count(name: str, value: Any, least: int = 1, most: int = 2**27) -> int:

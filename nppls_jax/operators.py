@@ -5,6 +5,7 @@ All work under `jit`, `vmap` and `scan`. Those that take one position or one pai
 
 from nppls_jax.search.operators.population import Population, random_population, try_each
 from nppls_jax.search.operators.real import crossover, mutate
+from nppls_jax.search.operators.sequences import insertion, inversion, order_crossover, partially_mapped_crossover, swap
 from nppls_jax.search.operators.survival import (
     admit,
     crowding_distances,
@@ -22,11 +23,16 @@ __all__ = [
     "crossover",
     "crowding_distances",
     "first_archive",
+    "insertion",
+    "inversion",
     "mutate",
     "neighbourhoods",
+    "order_crossover",
     "pareto_ranks",
+    "partially_mapped_crossover",
     "random_population",
     "stable_order",
+    "swap",
     "take",
     "try_each",
     "weight_vectors",

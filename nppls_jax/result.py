@@ -1,5 +1,6 @@
 """What a search or an exact solve hands back."""
 
+import math
 import platform
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -9,9 +10,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from nppls_jax.errors import InputError
+from nppls_jax.model.backlog import backlog_of
 from nppls_jax.model.instance import Instance
 from nppls_jax.model.schedule import Schedule, undominated
-from nppls_jax.rules.objectives import DEFAULT
+from nppls_jax.rules.objectives import CHANGES, DEFAULT, own_among
 
 _WORTH_TRADING = 0.1
 """For the compromise, an objective's range has a floor of at least this share of its best value."""
@@ -79,8 +81,8 @@ class Result:
             raise InputError("the front is empty, since no position was feasible and had finite objectives")
         low, span = self.front.min(axis=0), np.ptp(self.front, axis=0)
         if self.instance and self.schedules and len(span) > 1:
-            named = _ranges_that_matter(self.instance, min(schedule.makespan for schedule in self.schedules))
-            floors = np.maximum(_WORTH_TRADING * low, [named.get(name, 0) for name in self.objectives])
+            named = ranges_that_matter(self.instance, min(schedule.makespan for schedule in self.schedules))
+            floors = np.maximum(_WORTH_TRADING * abs(low), [named.get(name, 0) for name in self.objectives])
             shares = np.divide(span, floors, out=np.sign(span, dtype=float), where=floors > 0)
             span = np.maximum(span * min(np.sort(shares)[-2] / _TRIFLE, 1), floors)
         return int(np.linalg.norm((self.front - low) / np.where(span > 0, span, 1), axis=1).argmin())
@@ -91,7 +93,10 @@ def shop_result(
 ) -> Result:
     """The result whose front is those of the schedules that no other beats, in the objectives of the run's settings."""
     objectives = _objectives_of(run)
-    best = undominated(instance, schedules, objectives)
+    finite = [schedule for schedule in schedules if all(math.isfinite(value) for _, value in schedule.own)]
+    if not finite and (own := own_among(objectives)):
+        raise InputError(f"objectives: {' or '.join(map(str, own))} was NaN or infinite for every plan that was tried")
+    best = undominated(instance, finite, objectives)
     front = np.array([schedule.values(objectives) for schedule in best]).reshape(-1, len(objectives))
     return Result(front, best, None, instance, history, run)
 
@@ -112,8 +117,10 @@ def _objectives_of(run: dict[str, Any]) -> tuple[str, ...]:
     return tuple(run.get("settings", {}).get("objectives") or DEFAULT)
 
 
-def _ranges_that_matter(instance: Instance, makespan: float) -> dict[str, float]:
-    """For the objectives whose best may be 0: one order missed, one late by a good while, and changeovers as long."""
+def ranges_that_matter(instance: Instance, makespan: float) -> dict[str, float]:
+    """For the objectives whose best may be 0: one order missed, one late by a good while, changeovers as long, and a
+    good part of a kept schedule."""
     weights = [float(order.tardiness) for order in instance.orders if order.due]
     weight, time = float(np.median(weights)) if weights else 0.0, _WORTH_TRADING * makespan
-    return {"penalty": weight, "tardiness": weight * time, "changeover": time}
+    operations = _WORTH_TRADING * len(backlog_of(instance).planned)
+    return {"penalty": weight, "tardiness": weight * time, "changeover": time, CHANGES: operations}

@@ -2,13 +2,15 @@ import gc
 import os
 import signal
 import tempfile
+from collections import Counter
 from itertools import groupby, islice
 
 import jax
 import pytest
 
 from nppls_jax.backend import dispatch, rows
-from nppls_jax.backend.lanes import launch
+from nppls_jax.backend.lanes import compiler, launch
+from nppls_jax.backend.lanes.listing import NoRoom
 from tests.backend.running import faults
 
 jax.config.update("jax_num_cpu_devices", 4)
@@ -25,17 +27,33 @@ os.environ["JAX_COMPILATION_CACHE_DIR"] = os.environ["NPPLS_TEST_CACHE"]
 QUICK = (
     *("tests/model/", "tests/io/", "tests/engines/", "tests/exact/", "tests/backend/lanes/", "tests/test_layout.py"),
     *("tests/backend/fusion/test_operations.py", "tests/search/operators/", "tests/search/local/test_moves.py"),
+    *("tests/search/local/test_decisions.py", "tests/problems/test_timetables.py"),
 )
+OF_THE_COMPILER = ("tests/backend/lanes/", "tests/backend/fusion/", "tests/engines/test_scores.py")
+"""Their kernels are always optimised, since that is where a fault in the code that we write would show."""
 
 
 def pytest_addoption(parser):
     parser.addoption("--quick", action="store_true", help="only the first three cases of each test of the core")
+    parser.addoption("--all", action="store_true", help="also the dear cases that are usually left out")
 
 
 def pytest_collection_modifyitems(config, items):
     if config.getoption("--quick"):
         tests = groupby(items, lambda item: item.nodeid.partition("[")[0])
         items[:] = [item for name, cases in tests if name.startswith(QUICK) for item in islice(cases, 3)]
+    elif not config.getoption("--all"):
+        counts = Counter(item.function for item in items)
+        config.hook.pytest_deselected(items=[item for item in items if not is_usual(item, counts[item.function])])
+        items[:] = [item for item in items if is_usual(item, counts[item.function])]
+
+
+def is_usual(item, cases):
+    """Of a test that is marked `usually`, the cases that it names. Of one with eight seeds or more, the first half."""
+    if marker := item.get_closest_marker("usually"):
+        return any(name in item.name.partition("[")[2] for name in marker.args)
+    parameters = getattr(getattr(item, "callspec", None), "params", {})
+    return not (list(parameters) == ["seed"] and cases >= 8 and cases / 2 <= parameters["seed"] < cases)
 
 
 @pytest.fixture
@@ -44,9 +62,11 @@ def gpu_forms(monkeypatch):
 
     def forget():
         jax.clear_caches()
-        dispatch._is_fit_for_gpu.cache_clear()
+        dispatch._passes.cache_clear()
 
     def on_gpu(kernel, form, *arrays):
+        if form.blocks:  # only the emulator has those
+            raise NoRoom
         return launch.on_cpu(kernel, form._replace(checked=True), 3, 10**9, *arrays)
 
     target, before = rows.Target, faults()
@@ -65,9 +85,20 @@ def either_form(request):
 
 
 @pytest.fixture
-def quick_compiles(monkeypatch):
+def quick_compiles(monkeypatch, request):
     """Halve compilation, here and in subprocesses, for tests of logic on tiny runs. The code runs ten times slower."""
+    if request.node.nodeid.startswith(OF_THE_COMPILER):
+        monkeypatch.setattr(compiler, "level", lambda: 2)
     monkeypatch.setenv("JAX_DISABLE_MOST_OPTIMIZATIONS", "1")
+    if jax.__version_info__ < (0, 11):  # XLA's older way to write loops takes a quarter of the time
+        options = jax._src.compiler.get_compile_options
+
+        def older(*arguments, **named):
+            (found := options(*arguments, **named)).env_option_overrides += [("xla_cpu_use_fusion_emitters", False)]
+            return found
+
+        monkeypatch.setattr(jax._src.compiler, "get_compile_options", older)
+        monkeypatch.setenv("XLA_FLAGS", f"{os.environ.get('XLA_FLAGS', '')} --xla_cpu_use_fusion_emitters=false")
     jax.config.update("jax_disable_most_optimizations", True)
     yield
     jax.config.update("jax_disable_most_optimizations", False)

@@ -24,6 +24,8 @@ BLOCK = re.compile(r"^```(python|sh|toml)\n(.*?)^```", re.M | re.S)
         ("docs/researchers.md", 1, 1),
         ("docs/report.md", 1, 0),
         ("docs/fuse.md", 1, 0),
+        ("docs/objectives.md", 1, 1),
+        ("docs/stacks.md", 1, 0),
     ],
 )
 def test_examples_run(page, has_script, has_commands, tmp_path):

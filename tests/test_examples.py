@@ -2,11 +2,14 @@
 
 import re
 import runpy
+from collections import defaultdict
 
 import jax
 import numpy as np
 import pytest
+from pymoo.indicators.igd_plus import IGDPlus
 
+import nppls_jax as nj
 from tests.shops import ROOT
 
 pytestmark = pytest.mark.usefixtures("quick_compiles")
@@ -59,7 +62,50 @@ def test_routing_shortens_the_routes_and_shows_the_trade(run):
         assert (np.array([shortest, least_delay]) < 0.85 * sampled).all()
 
 
+@pytest.fixture
+def main(tmp_path, monkeypatch):
+    """Calls a script's `main` with a small budget, and sees that it leaves its picture."""
+
+    def main(name, **budget):
+        monkeypatch.chdir(tmp_path)
+        result = runpy.run_path(str(ROOT / "examples" / f"{name}.py"))["main"](**budget)
+        assert (tmp_path / f"{name}.png").stat().st_size
+        return result
+
+    return main
+
+
+def test_energy_is_traded_for_time_and_costs_what_a_count_by_the_minute_gives(main):
+    result, prices = main("energy", generations=6, devices=1), np.repeat([0.2, 0.45, 0.15, 0.45, 0.1], [2, 4, 5, 3, 10])
+    assert result.front[-1, 1] < 0.8 * result.front[0, 1]
+    power = defaultdict(dict)
+    for row in result.schedules[0].operations:
+        power[row[3:6]] |= dict.fromkeys(range(int(row.start), int(row.end)), {"A": 6, "B": 22}[row.line])
+    costs = (own.get(t, 2) * prices[t // 60 % 24] / 60 for own in power.values() for t in range(min(own), max(own) + 1))
+    assert sum(costs) == pytest.approx(result.front[0, 1], rel=1e-4)
+
+
+def test_robust_plans_beat_nominal_ones_on_fresh_scenarios(main):
+    nominal, robust = main("robust", generations=30)
+    assert robust < nominal
+
+
+def test_dispatching_learns_to_beat_earliest_due_date(main):
+    assert main("dispatching", steps=25, count=24) < 0.9
+
+
 def test_shop_gains_by_a_second_mill(run, tmp_path):
     (before,), (after,) = run("shop")[1]
     assert after < before
     assert (tmp_path / "brackets.png").stat().st_size
+
+
+def test_rival_sets_pymoos_own_fronts_beside_ours(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("nppls_jax.study.outputs.figure_files", lambda _: [])
+    rows = runpy.run_path(str(ROOT / "examples" / "rival.py"))["main"](["zdt1"], seeds=2, generations=20)
+    ours, theirs = rows[1], rows[3]
+    assert (ours["evaluations"], theirs["contender"]) == (2000, "pymoo's NSGA-II")
+    front = np.loadtxt(tmp_path / "results/pymoo/ZDT1/1.csv", delimiter=",")
+    assert theirs["igd_plus"] == pytest.approx(IGDPlus(nj.true_front("zdt1"))(front))
+    assert 0.5 < ours["igd_plus"] / theirs["igd_plus"] < 2

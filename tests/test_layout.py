@@ -2,7 +2,10 @@
 
 import ast
 import re
+import subprocess
 from graphlib import TopologicalSorter
+
+import pytest
 
 from tests.shops import ROOT
 
@@ -33,3 +36,10 @@ def test_a_package_imports_only_those_above_it():
     for module, imported in imports().items():
         for other in imported:
             assert layer(other) <= layer(module), (module, other)
+
+
+@pytest.mark.skipif(not (ROOT / ".git").exists(), reason="it needs a checkout")
+def test_git_ignores_no_source_file():
+    """The wheel and ruff would leave it out too."""
+    files = [path for path in (ROOT / "nppls_jax").rglob("*") if "__pycache__" not in path.parts]
+    assert subprocess.run(["git", "check-ignore", "--no-index", *files], cwd=ROOT).returncode == 1

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from copy import deepcopy
 from functools import partial
 from typing import Any
 
@@ -12,6 +13,8 @@ from pymoo.algorithms.moo.moead import MOEAD, ParallelMOEAD
 from pymoo.algorithms.moo.nsga2 import NSGA2
 from pymoo.algorithms.moo.nsga3 import NSGA3
 from pymoo.algorithms.moo.rvea import RVEA
+from pymoo.algorithms.moo.sms import SMSEMOA
+from pymoo.algorithms.moo.spea2 import SPEA2
 from pymoo.core.algorithm import Algorithm
 from pymoo.core.problem import Problem
 from pymoo.optimize import minimize
@@ -24,14 +27,16 @@ from benchmarks.turns import Timer
 from nppls_jax.model.instance import Instance
 
 
-def _nsga2(directions: np.ndarray, **options: Any) -> Algorithm:
-    return NSGA2(len(directions), **options)
+def _sized(algorithm: type[Algorithm], directions: np.ndarray, **options: Any) -> Algorithm:
+    """SPEA2's default survival remembers the last run's ranges, so each run gets a copy."""
+    return deepcopy(algorithm(len(directions), **options))
 
 
 Form = Callable[[np.ndarray], Algorithm]
 """From reference directions, which are as many as the population has members."""
 
-DEFAULT: dict[str, Form] = {"nsga2": _nsga2, "moead": MOEAD, "nsga3": NSGA3, "rvea": RVEA}
+DEFAULT: dict[str, Form] = {"nsga2": partial(_sized, NSGA2), "moead": MOEAD, "nsga3": NSGA3, "rvea": RVEA}
+DEFAULT |= {"spea2": partial(_sized, SPEA2), "smsemoa": partial(_sized, SMSEMOA)}
 FASTER: dict[str, Form] = {name: partial(form, eliminate_duplicates=False) for name, form in DEFAULT.items()}
 FASTER["moead"] = ParallelMOEAD
 
@@ -52,7 +57,7 @@ def standard(name: str, variables: int, objectives: int) -> Problem:
 
 
 def _directions(population: int, objectives: int) -> np.ndarray:
-    """Only NSGA-II, which merely counts them, runs at a size that no lattice has."""
+    """Only those that merely count them run at a size that no lattice has."""
     steps = get_partition_closest_to_points(population, objectives)
     lattice = get_reference_directions("uniform", objectives, n_partitions=steps)
     return np.resize(lattice, (population, objectives))

@@ -65,7 +65,7 @@ class _Job:
             return [jnp.zeros((*batch, *shape), dtype) for shape, dtype in self.results]
         flat = [x.reshape(math.prod(batch), *x.shape[self.axes :]) for x in rows]
         results = self.work(target, self.shared.unflatten(shared), self.rows.unflatten(flat))
-        return [x.reshape(*batch, *x.shape[1:]) for x in jax.tree.leaves(results)]
+        return [x.reshape((*batch, *x.shape[1:])) for x in jax.tree.leaves(results)]
 
 
 def _result_types(*types: Any, job: _Job) -> list[Any]:

@@ -6,6 +6,7 @@ A word takes ten integer operations, which vectorise and fuse into whatever uses
 """
 
 import math
+from collections.abc import Iterable
 from contextlib import suppress
 from typing import Any
 
@@ -16,19 +17,22 @@ import numpy as np
 from jax import Array
 
 from nppls_jax.errors import InputError
+from nppls_jax.rules.arithmetic import T
+
+Stream = tuple[T, T]
 
 _GOLDEN = np.uint32(0x9E3779B9)
 """2 ** 32 over the golden ratio, which keeps a key of zeros from mixing to zeros."""
 
 
-def mix(x: Any) -> Any:
+def mix(x: T) -> T:
     """A bijection of uint32 in which each bit flips every other with even odds: Wellons's `lowbias32`."""
     x = (x ^ (x >> 16)) * np.uint32(0x7FEB352D)
     x = (x ^ (x >> 15)) * np.uint32(0x846CA68B)
     return x ^ (x >> 16)
 
 
-def substream(words: Any, index: Any) -> tuple[Any, Any]:
+def substream(words: Iterable[T], index: Any) -> Stream[T]:
     """The start and the stride of stream number `index` under a key's words. Kernels use this too."""
     start, stride = index, ~index
     for word in words:
@@ -54,7 +58,7 @@ def draw_indices(key: Array, count: int | Array, shape: tuple[int, ...]) -> Arra
     return (jax.random.bits(key, shape, jnp.uint32) % jnp.asarray(count, jnp.uint32)).astype(jnp.int32)
 
 
-def word_at(stream: Any, place: Any) -> Any:
+def word_at(stream: Iterable[T], place: T) -> T:
     start, stride = stream
     return mix(start + stride * place.astype(np.uint32))
 

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from nppls_jax.cli.inputs import Columns, Counts, FrozenUntil, Keep, Now, Orders
+from nppls_jax.cli.inputs import Columns, Counts, FrozenUntil, Keep, Now, Orders, SkipUnknownTypes
 
 _MOST_SHOWN = 50
 
@@ -17,6 +17,7 @@ def check(
     ] = None,
     orders: Orders = None,
     columns: Columns = None,
+    skip_unknown_types: SkipUnknownTypes = False,
     keep: Keep = None,
     now: Now = None,
     frozen_until: FrozenUntil = None,
@@ -31,7 +32,8 @@ def check(
     from nppls_jax.model.schedule import assess
     from nppls_jax.rules.objectives import DEFAULT
 
-    shop = with_past(read_instance(instance, orders, columns=columns), keep, now, frozen_until, progress)
+    shop = read_instance(instance, orders, columns=columns, skip_unknown_types=skip_unknown_types)
+    shop = with_past(shop, keep, now, frozen_until, progress)
     if schedule is None:
         terminal.say(f"{instance} is valid: {terminal.describe(shop)}.")
         return

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from nppls_jax.cli.inputs import OBJECTIVES_HELP, Columns, Orders
+from nppls_jax.cli.inputs import OBJECTIVES_HELP, Columns, Orders, SkipUnknownTypes
 
 _WHY_UNPROVEN = {
     "time limit": "the time limit passed first",
@@ -22,6 +22,7 @@ def exact(
     ] = None,
     orders: Orders = None,
     columns: Columns = None,
+    skip_unknown_types: SkipUnknownTypes = False,
     objectives: Annotated[str | None, typer.Option(metavar="A,B", help=OBJECTIVES_HELP)] = None,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace an earlier result.")] = False,
 ) -> None:
@@ -29,19 +30,18 @@ def exact(
     from nppls_jax.cli import terminal
     from nppls_jax.exact.solve import solve_exact
     from nppls_jax.io.instances.files import read_instance
-    from nppls_jax.io.results.files import claim_folder, write_result
+    from nppls_jax.io.results.files import claimed
     from nppls_jax.io.results.folder import CHECKPOINT
-    from nppls_jax.report.page import write_report
-    from nppls_jax.rules.objectives import DEFAULT, as_objectives
+    from nppls_jax.report.page import write_with_report
+    from nppls_jax.rules.objectives import DEFAULT, built_in
 
-    chosen = DEFAULT if objectives is None else as_objectives(objectives, "--objectives: ")
-    shop = read_instance(instance, orders, columns=columns)
-    claim_folder(out, overwrite)
-    with terminal.err.status("Solving. Ctrl-C stops and keeps the best front so far."):
-        result = solve_exact(shop, time_limit, objectives=chosen)
-    write_result(result, out, overwrite=True)  # the folder is claimed
-    (out / CHECKPOINT).unlink(missing_ok=True)  # of the run that this one replaces
-    write_report(result, out)
+    chosen = DEFAULT if objectives is None else built_in(objectives, "--objectives: ")
+    shop = read_instance(instance, orders, columns=columns, skip_unknown_types=skip_unknown_types)
+    with claimed(out, overwrite):
+        with terminal.err.status("Solving. Ctrl-C stops and keeps the best front so far."):
+            result = solve_exact(shop, time_limit, objectives=chosen)
+        write_with_report(result, out)
+        (out / CHECKPOINT).unlink(missing_ok=True)  # of the run that this one replaces
     terminal.print_result(result, out)
     if result.run["proven"]:
         terminal.say("The front is proven.")

@@ -8,7 +8,17 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from nppls_jax.cli.inputs import OBJECTIVES_HELP, Columns, Counts, FrozenUntil, Keep, Now, Orders, option
+from nppls_jax.cli.inputs import (
+    OBJECTIVES_HELP,
+    Columns,
+    Counts,
+    FrozenUntil,
+    Keep,
+    Now,
+    Orders,
+    SkipUnknownTypes,
+    option,
+)
 from nppls_jax.cli.machine import Coordinator, Devices, Host, Hosts, prepare
 from nppls_jax.search.algorithms.names import ALGORITHMS, DEFAULT_FOR_SHOPS
 
@@ -18,19 +28,30 @@ if TYPE_CHECKING:
 
 
 _SEARCH, _BUDGET, _FILES = "Search", "Budget", "Files"
+_OBJECTIVES_HELP = f"{OBJECTIVES_HELP} Or changes, with --keep, or FILE.py:FUNCTION."
 _SECONDS_TO_LOAD = 1.2
 """With less time left, JAX is not even loaded: no search could begin, and loading it cannot be interrupted."""
 
 
 def solve(
+    context: typer.Context,
     instance: Annotated[Path, typer.Argument(metavar="INSTANCE", help="The instance file, TOML or JSON.")],
     out: Annotated[Path, option("DIR", "The result folder to write.", _FILES)],
     orders: Orders = None,
     columns: Columns = None,
+    skip_unknown_types: SkipUnknownTypes = False,
     keep: Keep = None,
     now: Now = None,
     frozen_until: FrozenUntil = None,
     progress: Counts = None,
+    reshuffle: Annotated[
+        bool,
+        typer.Option(
+            "--reshuffle",
+            help="With --keep, change the plan freely, not only where that pays.",
+            rich_help_panel=_SEARCH,
+        ),
+    ] = False,
     config: Annotated[Path | None, option("FILE", "Settings in TOML or JSON. Flags win.", _FILES)] = None,
     start_from: Annotated[Path | None, option("DIR", "Start from an earlier result's plans.", _FILES)] = None,
     resume: Annotated[
@@ -64,7 +85,7 @@ def solve(
             "--constructed-start", help="Start from the EDD rule, as anneal does anyway.", rich_help_panel=_SEARCH
         ),
     ] = False,
-    objectives: Annotated[str | None, option("A,B", OBJECTIVES_HELP, _SEARCH)] = None,
+    objectives: Annotated[str | None, option("A,B", _OBJECTIVES_HELP, _SEARCH)] = None,
     backend: Annotated[
         str | None, option("NAME", "auto (the default), or jax: the same results without our kernels.", _SEARCH)
     ] = None,
@@ -80,17 +101,18 @@ def solve(
 ) -> None:
     """Search for the schedules that best trade makespan against due dates, or other objectives."""
     flags = locals() | {"idle": idle or None, "same_sequence": same_sequence or None}
-    flags["constructed_start"] = constructed_start or None
+    flags |= {"constructed_start": constructed_start or None, "reshuffle": reshuffle or None}
     started = time.monotonic()
     from nppls_jax.cli import terminal
     from nppls_jax.errors import InputError
     from nppls_jax.io.instances.files import read_instance
     from nppls_jax.io.instances.past import with_past
-    from nppls_jax.io.results.files import claim_folder, write_result
+    from nppls_jax.io.results.files import claimed
     from nppls_jax.io.results.folder import CHECKPOINT
     from nppls_jax.model.backlog import backlog_of
-    from nppls_jax.report.page import write_report
-    from nppls_jax.run.cluster import is_alone
+    from nppls_jax.report.page import write_with_report
+    from nppls_jax.rules.objectives import own_among
+    from nppls_jax.run.cluster import is_alone, is_first_host
     from nppls_jax.run.deadline import by_deadline, seconds_to_write, unsearched_result
     from nppls_jax.run.settings import CHECKPOINT_SECONDS, Settings, gather_settings
 
@@ -98,9 +120,11 @@ def solve(
     if not checkpoint_every >= 0:
         raise InputError(f"--checkpoint-every: must not be negative, not {checkpoint_every}")
     settings = gather_settings({name: flags.get(name) for name in Settings.model_fields}, config)
-    shop = with_past(read_instance(instance, orders, columns=columns), keep, now, frozen_until, progress)
+    shop = read_instance(instance, orders, columns=columns, skip_unknown_types=skip_unknown_types)
+    shop = with_past(shop, keep, now, frozen_until, progress)
     has_work = bool(backlog_of(shop).jobs)
-    claim_folder(out, overwrite or (resume and has_work))  # only a search checks that the earlier run is the same
+    may_replace = overwrite or (resume and has_work)  # only a search checks that the earlier run is the same
+    context.with_resource(claimed(out, may_replace, is_first_host(coordinator, hosts, host)))
 
     def load() -> "Run":
         prepare(settings.devices, coordinator, hosts, host)
@@ -110,6 +134,7 @@ def solve(
 
     # A limit may end while JAX loads, unless earlier work, other hosts or unchecked settings need the run.
     plain = settings.algorithm in (None, *ALGORITHMS) and not (settings.options or start_from or resume)
+    plain &= not own_among(settings.objectives)
     deadline = None
     if settings.time_limit and plain and is_alone(coordinator, hosts, host):
         deadline = started + settings.time_limit - seconds_to_write(shop, 1)
@@ -117,8 +142,7 @@ def solve(
     run = None if too_late or not has_work else by_deadline(deadline, load)
     if run is None:
         result = unsearched_result(shop, settings)
-        write_result(result, out, overwrite=True)
-        write_report(result, out)
+        write_with_report(result, out)
         (out / CHECKPOINT).unlink(missing_ok=True)
         terminal.print_result(result, out)
         return
@@ -126,7 +150,7 @@ def solve(
     from nppls_jax.run.folder import run_in_folder
     from nppls_jax.run.hosts import is_writer
 
-    with _progress(f"{shop.name}: {terminal.describe(shop)}", settings.objectives, quiet=not is_writer()) as watch:
+    with _progress(f"{shop.name}: {terminal.describe(shop)}", settings.objective_names, quiet=not is_writer()) as watch:
         result = run_in_folder(run, out, resume, started, checkpoint_every, watch)
     if is_writer():
         terminal.print_result(result, out)

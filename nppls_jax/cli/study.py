@@ -12,21 +12,32 @@ def study(
     config: Annotated[Path, typer.Argument(help="The study: a TOML or JSON file.")],
     out: Annotated[Path, typer.Option(help="The folder for its runs, tables and figures.")],
     seeds: Annotated[int | None, typer.Option(min=1, help="Run this many seeds instead of the config's.")] = None,
+    only: Annotated[
+        tuple[str, str, int] | None,
+        typer.Option(
+            metavar="INSTANCE CONTENDER SEED", help="Make this one run alone, and write its front into the folder."
+        ),
+    ] = None,
     devices: Devices = None,
     coordinator: Coordinator = None,
     hosts: Hosts = None,
     host: Host = None,
 ) -> None:
-    """Compare algorithms over instances and seeds. Run it again to go on with a stopped study."""
+    """Compare algorithms over instances and seeds. Run it again to go on with a stopped or a grown study."""
     prepare(devices, coordinator, hosts, host)
 
     from rich.table import Table
     from rich.text import Text
 
     from nppls_jax.cli import terminal
-    from nppls_jax.study.runner import conduct
+    from nppls_jax.study.runner import conduct, run_study
     from nppls_jax.study.tables import groups, ranks_table
 
+    if only:
+        for row in run_study(config, out, only=only):
+            terminal.say(", ".join(f"{column} {value}" for column, value in row.items() if value not in (None, "")))
+            terminal.say(f"Its front is in {out}.")
+        return
     try:
         comparisons = conduct(config, out, seeds, tell=lambda line: terminal.say(line, terminal.err))
     except KeyboardInterrupt:

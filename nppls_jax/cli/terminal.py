@@ -5,6 +5,7 @@ import shlex
 import sys
 from collections.abc import Iterable, Iterator, Sequence
 from decimal import Decimal
+from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -12,14 +13,16 @@ from rich import box
 from rich.console import Console
 from rich.table import Column, Table
 
+from nppls_jax.errors import listed
 from nppls_jax.io.results.folder import REPORT, schedule_name
-from nppls_jax.io.tables.dates import shown_duration, shown_time
+from nppls_jax.io.tables.dates import shown_time
 from nppls_jax.io.text import number
 from nppls_jax.model.backlog import backlog_of
 from nppls_jax.model.calendar import SECONDS
-from nppls_jax.model.past.changes import changes
+from nppls_jax.model.past.changes import changes, has_earlier_schedule
 from nppls_jax.model.schedule import exact_value
-from nppls_jax.rules.objectives import DEFAULT, OBJECTIVES, TITLES
+from nppls_jax.report.words import changes_sentence, gone_sentence, shown_delay, shown_earliness, shown_gap
+from nppls_jax.rules.objectives import DEFAULT, OBJECTIVES, objective_named
 
 if TYPE_CHECKING:
     from nppls_jax.model.instance import Instance
@@ -30,7 +33,7 @@ if TYPE_CHECKING:
 out = Console(markup=False, emoji=False, highlight=False)
 err = Console(markup=False, emoji=False, highlight=False, stderr=True)
 
-_MOST_POINTS = 15
+_MOST_POINTS, _MOST_LATE_ORDERS, _MOST_PROMISES = 15, 10, 4
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f]")
 
 
@@ -50,8 +53,8 @@ def describe(instance: "Instance") -> str:
         f"{counted(len(instance.lines), 'line')} of {counted(len(instance.stages), 'stage')}",
     ]
     rules = {"jump": instance.jumps, "changeover rule": instance.changeovers}
-    for noun, listed in (rules | {"shift": instance.shifts, "downtime": instance.downtime}).items():
-        parts += [counted(len(listed), noun)] if listed else []
+    for noun, given in (rules | {"shift": instance.shifts, "downtime": instance.downtime}).items():
+        parts += [counted(len(given), noun)] if given else []
     if instance.past:
         parts.append(
             f"{counted(len(backlog_of(instance).jobs), 'job')} left at {shown_time(instance, instance.past.now)}"
@@ -63,9 +66,13 @@ def print_deliveries(instance: "Instance", schedule: "Schedule") -> None:
     """Each order's completion, its time early or late, and what that costs."""
     table = _table("order", "completion", "early", "late", "penalty")
     table.columns[0].justify = "left"
-    for order, completion, early, late, penalty in schedule.deliveries:
-        misses = (shown_duration(instance, miss) for miss in (early, late))
-        table.add_row(_printable(order), shown_time(instance, completion), *misses, rounded(penalty))
+    for index, delivery in enumerate(schedule.deliveries):
+        if index in backlog_of(instance).done_undated:
+            table.add_row(_printable(delivery.order), "done")
+            continue
+        misses = shown_earliness(instance, delivery), shown_delay(instance, delivery)
+        completion = shown_time(instance, delivery.completion)
+        table.add_row(_printable(delivery.order), completion, *misses, rounded(delivery.penalty))
     out.print(table)
 
 
@@ -86,7 +93,7 @@ def print_result(result: "Result", folder: str | Path) -> None:
         say("The search settled: it had little left to gain. Add --time-limit to search for longer.")
     for remark in (*_moot_remarks(result.instance, objectives), *_earliness_remarks(result, result.instance)):
         say(remark)
-    for remark in _changes(result.instance, best, chosen + 1):
+    for remark in (*_changes(result.instance, best, chosen + 1), *_why_late(result.instance, best, chosen + 1)):
         say(remark)
     if "penalty" in objectives and (warning := lateness_warning(result.instance, best)):
         say(f"warning: on point {chosen + 1}, {warning}", err)
@@ -96,7 +103,8 @@ def print_result(result: "Result", folder: str | Path) -> None:
     if (folder / REPORT).exists():
         say(f"Report:   {folder / REPORT}")
     if result.instance.start:
-        say(f"For work lists to hand out: nppls handout {shlex.quote(str(folder))} --point {chosen + 1}")
+        choice = " --point N, for the point N that you choose" * (len(result.schedules) > 1)
+        say(f"For work lists to hand out: nppls handout {shlex.quote(str(folder))}{choice}")
 
 
 def applicable(instance: "Instance") -> list[str]:
@@ -116,7 +124,7 @@ def lateness_warning(instance: "Instance", schedule: "Schedule") -> str | None:
     if not beyond:
         return None
     beyond.sort(key=lambda delivery: delivery.late, reverse=True)
-    worst = ", ".join(f"{delivery.order} is {shown_duration(instance, delivery.late)} late" for delivery in beyond[:3])
+    worst = ", ".join(f"{delivery.order} is {shown_delay(instance, delivery)} late" for delivery in beyond[:3])
     return (
         f"{counted(len(beyond), 'order')} will end after d4, where the penalty stops growing: "
         f"{worst}{', ...' if len(beyond) > 3 else ''}"
@@ -125,11 +133,11 @@ def lateness_warning(instance: "Instance", schedule: "Schedule") -> str | None:
 
 def rounded(penalty: Decimal | float) -> str:
     """A penalty to six decimals, or to six digits if it is small. front.csv has it in full."""
-    return number(Decimal(f"{penalty:.6f}" if penalty >= 1 else f"{penalty:.6g}"))
+    return number(Decimal(f"{penalty:.6f}" if abs(float(penalty)) >= 1 else f"{penalty:.6g}"))
 
 
 def _figure(schedule: "Schedule", objective: str) -> str:
-    return (number if OBJECTIVES[objective].is_time else rounded)(exact_value(schedule, objective))
+    return (number if objective_named(objective).is_time else rounded)(exact_value(schedule, objective))
 
 
 def _print_front(result: "Result", instance: "Instance") -> None:
@@ -142,10 +150,10 @@ def _print_front(result: "Result", instance: "Instance") -> None:
         if index > previous + 1:
             table.add_row("...")
         schedule, previous = result.schedules[index], index
-        late = [delivery.late for delivery in schedule.deliveries if delivery.late]
+        worst = max(schedule.deliveries, key=lambda delivery: delivery.late)
         figures = [_figure(schedule, name) for name in names]
         figures += [_briefly(instance, schedule.makespan, result.schedules)] if instance.start else []
-        figures += [str(len(late)), shown_duration(instance, max(late, default=0))]
+        figures += [str(sum(bool(delivery.late) for delivery in schedule.deliveries)), shown_delay(instance, worst)]
         table.add_row(str(index + 1), *figures, "compromise" if index == chosen and len(result.objectives) > 1 else "")
     _print_unbroken(table)
 
@@ -178,12 +186,12 @@ def _gap(makespan: float, bound: float) -> str:
 
 def _moot_remarks(instance: "Instance", objectives: Sequence[str]) -> Iterator[str]:
     """Why some objectives make no difference, and which are left."""
-    left = [name for name in objectives if name in applicable(instance)]
+    left = [name for name in objectives if objective_named(name).applies_to(instance)]
     moot = set(objectives) - set(left)
     causes = ["no order has a due date"] if moot - {"changeover"} else []
     causes += ["the shop has no changeovers"] if "changeover" in moot else []
     if causes:
-        titles = " and the ".join(TITLES[name].lower() for name in left)
+        titles = " and the ".join(objective_named(name).title.lower() for name in left)
         effect = f"only the {titles} count{'s' if len(left) == 1 else ''}" if left else "all schedules score alike"
         yield f"{' and '.join(causes).capitalize()}, so {effect}."
 
@@ -205,26 +213,36 @@ def _earliness_remarks(result: "Result", instance: "Instance") -> Iterator[str]:
 
 
 def _changes(instance: "Instance", schedule: "Schedule", point: int) -> Iterator[str]:
-    if not (instance.past and instance.past.rows):
+    if not has_earlier_schedule(instance):
         return
     found = changes(instance, schedule)
-    yield (
-        f"Point {point} keeps {counted(found.kept, 'operation')}. Of the others, {found.unchanged:,} stay as planned, "
-        f"{found.retimed:,} move in time, {found.reassigned:,} change machine and {found.added:,} are new."
-    )
-    delays = list(zip((order.name for order in instance.orders), found.delays, strict=True))
-    new = [
-        f"{due.order} ({shown_time(instance, due.completion)})"
-        for due, by in zip(schedule.deliveries, found.delays, strict=True)
-        if by is None
-    ]
-    lists = {"New": new}
-    for word, sign in (("Later", 1), ("Sooner", -1)):
-        moved = sorted(((sign * by, name) for name, by in delays if by and sign * by > 0), key=lambda pair: -pair[0])
-        lists[word] = [f"{name} by {shown_duration(instance, by)}" for by, name in moved]
-    for word, listed in lists.items():
-        if listed:
-            yield f"  {word}: {', '.join(listed[:4])}" + f", and {len(listed) - 4:,} more" * (len(listed) > 4)
+    yield f"On point {point}, {changes_sentence(instance, found)}"
+    lists: dict[str, list[str]] = {"New": [], "Later": [], "Sooner": []}
+    rows = zip(schedule.deliveries, backlog_of(instance).promised, found.delays, strict=True)
+    for (order, completion, *_), promised, delay in sorted(
+        rows, key=lambda row: abs(row[2] or Decimal(0)), reverse=True
+    ):
+        if delay is None:
+            lists["New"].append(f"{order} ({shown_time(instance, completion)})")
+        elif delay and promised is not None:
+            lists["Later" if delay > 0 else "Sooner"].append(f"{order} by {shown_gap(instance, promised, completion)}")
+    yield from (f"  {word}: {listed(names, str, _MOST_PROMISES)}" for word, names in lists.items() if names)
+    if gone := gone_sentence(instance):
+        yield f"  {gone}"
+
+
+def _why_late(instance: "Instance", schedule: "Schedule", point: int) -> Iterator[str]:
+    if not any(delivery.late for delivery in schedule.deliveries):
+        return
+    from nppls_jax.report.lateness import why_late
+
+    yield f"Late on point {point}:"
+    reasons = why_late(instance, schedule)
+    for order, why in islice(reasons.items(), _MOST_LATE_ORDERS):
+        delivery = schedule.deliveries[order]
+        yield f"  {delivery.order}, by {shown_delay(instance, delivery)}. {why}"
+    if len(reasons) > _MOST_LATE_ORDERS:
+        yield f"  The report explains the other {len(reasons) - _MOST_LATE_ORDERS:,}."
 
 
 def _abridge(points: int, keep: int) -> Sequence[int]:

@@ -9,7 +9,7 @@ from nppls_jax.exact.costs import flowtime_costs, penalty_costs, tardiness_costs
 from nppls_jax.exact.timetable import Timetable
 from nppls_jax.model.instance import Instance
 from nppls_jax.model.ticks import Ticks
-from nppls_jax.rules.objectives import TITLES
+from nppls_jax.rules.objectives import OBJECTIVES
 
 
 class Measures:
@@ -45,7 +45,9 @@ class Measures:
         """Those to search on: not the ones that are always 0, and in one sequence whichever way they were given."""
         always_zero = {name: not costs.slopes for name, costs in self.costs.items()}
         always_zero["changeover"] = self.ticks.changeovers is None
-        return tuple(name for name in TITLES if name in objectives and not always_zero.get(name)) or (objectives[0],)
+        return tuple(name for name in OBJECTIVES if name in objectives and not always_zero.get(name)) or (
+            objectives[0],
+        )
 
     def are_exact(self, objectives: Sequence[str]) -> bool:
         """Whether no date or weight of theirs had to be rounded."""

@@ -20,7 +20,7 @@ from nppls_jax.model.bounds.makespan import makespan_bound
 from nppls_jax.model.instance import Instance
 from nppls_jax.model.ticks import Ticks, to_ticks
 from nppls_jax.result import Result, shop_result, versions
-from nppls_jax.rules.objectives import DEFAULT, as_objectives
+from nppls_jax.rules.objectives import DEFAULT, built_in
 
 MAX_OPERATIONS = 50_000
 """Jobs x options x stages."""
@@ -51,7 +51,7 @@ def solve_exact(
         ([[12.0, 0.0]], True)
     """
     began = time.monotonic()
-    instance, objectives = checked(instance), as_objectives(objectives)
+    instance, objectives = checked(instance), built_in(objectives)
     if time_limit is not None and not (isinstance(time_limit, Real | Decimal) and 0 < time_limit < math.inf):
         raise InputError(f"the time limit must be a positive number of seconds, not {time_limit!r}")
     time_limit = None if time_limit is None else float(time_limit)

@@ -54,7 +54,7 @@ def to_schedule(instance: Instance, ticks: Ticks, timetable: Timetable, idle: bo
             workshop.release(job, route)
         for (stage, line, machine), jobs in timetable.queues(instance).items():
             for job in jobs:
-                workshop.run(job, line, stage, machine, ticks.time(timetable.starts[job, stage] if idle else 0))
+                workshop.run([job], line, stage, machine, ticks.time(timetable.starts[job, stage] if idle else 0))
     return assess(instance, sorted(workshop.operations, key=lambda operation: operation.job))
 
 

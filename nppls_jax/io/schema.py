@@ -2,6 +2,7 @@
 
 import reprlib
 from collections.abc import Iterator, Mapping, Sequence
+from datetime import date, time
 from decimal import Decimal
 from typing import Any, TypeVar, get_args
 
@@ -65,6 +66,8 @@ def shown(value: object) -> str:
         return "a number of more than 40 digits"
     if isinstance(value, Decimal):
         return str(value)[:60]
+    if isinstance(value, date | time):
+        return value.isoformat()
     if isinstance(value, str):
         return repr(value if len(value) <= 60 else f"{value[:57]}...")
     return "null" if value is None else reprlib.repr(value)

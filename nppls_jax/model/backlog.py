@@ -4,10 +4,10 @@ Without batch sizes and without a past, that is simply each order's jobs, on mac
 """
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from decimal import Decimal, localcontext
 from functools import cached_property
-from itertools import pairwise
+from itertools import islice, pairwise
 from typing import NamedTuple
 
 from nppls_jax.model.calendar import calendar_of
@@ -54,8 +54,13 @@ class Backlog:
         self.now = past.now if past else _ZERO
         begun = set(past.begun if past else ())
         self.kept = [row for row in past.begun if row.job] if past else []
+        self.frozen = [row for row in self.kept if row.start >= self.now]
+        """The kept rows that have not begun."""
         self.gone = [row for row in past.begun if not row.job] if past else []
-        """Work for orders that no longer exist. It has left its setups."""
+        """Work that is in no schedule, as for an order that is gone. It holds its machine, and leaves its setup.
+
+        With counts, a row of no length only says what its machine is set up for.
+        """
         self.planned = [row for row in past.rows if row not in begun] if past else []
         """What the earlier schedule meant to do next."""
         self.groups = list(self._groups())
@@ -132,21 +137,35 @@ class Backlog:
         return self._machines.get(place) or Machine(self.now)
 
     @cached_property
+    def gone_orders(self) -> list[str]:
+        """The names of the earlier schedule's orders that no longer exist."""
+        past, names = self._instance.past, {order.name for order in self._instance.orders}
+        if past and past.gone:
+            return list(past.gone)
+        return list(dict.fromkeys(row.order for row in self.gone if row.order not in names))
+
+    @cached_property
+    def done_undated(self) -> set[int]:
+        """The orders that counts alone show complete. Nobody knows when, so their completion is only a stand-in."""
+        dated, left = {row.order for row in self.kept}, {group.order for group in self.groups}
+        return {index for index, order in enumerate(self._instance.orders) if order.name not in dated} - left
+
+    @cached_property
     def done(self) -> list[Decimal]:
         """For each order, when its kept work ends. One that counts alone show complete was so by `now`, and in time."""
-        instance, ends = self._instance, _latest_ends(self.kept)
-        left = {group.order for group in self.groups}
+        ends = latest_ends(self.kept)
         return [
-            ends.get(order.name, _ZERO)
-            if index in left or order.name in ends
-            else max(min([self.now, *(order.due or ())[2:3]]), _ZERO)
-            for index, order in enumerate(instance.orders)
+            max(min([self.now, *(order.due or ())[2:3]]), _ZERO)
+            if index in self.done_undated
+            else ends.get(order.name, _ZERO)
+            for index, order in enumerate(self._instance.orders)
         ]
 
     @cached_property
     def promised(self) -> list[Decimal | None]:
         """For each order, its completion in the earlier schedule."""
-        ends = _latest_ends([*self.kept, *self.planned])
+        past = self._instance.past
+        ends = past.promised if past and past.promised else latest_ends([*self.kept, *self.planned])
         return [ends.get(order.name) for order in self._instance.orders]
 
     def _groups(self) -> Iterator[Group]:
@@ -192,19 +211,23 @@ def backlog_of(instance: Instance) -> Backlog:
 
 def visits_of(instance: Instance) -> dict[int, dict[int, int]]:
     """For each job that has begun, the line of each stage that it is known to have passed."""
-    visits: dict[int, dict[int, int]] = defaultdict(dict)
-    if not instance.past:
-        return visits
-    stages = stage_indices(instance)
-    lines = line_indices(instance)
-    for row in instance.past.begun:
+    visits, stages, lines = counted_visits(instance), stage_indices(instance), line_indices(instance)
+    for row in instance.past.begun if instance.past else ():
         if row.job:
-            visits[row.job - 1][stages[row.stage]] = lines[row.line]
-    unbegun = {order.name: iter(jobs) for order, jobs in zip(instance.orders, instance.order_jobs, strict=True)}
-    for order, count, passed in instance.past.progress:
-        for _, job in zip(range(count), unbegun[order], strict=False):
-            visits[job] = {stages[stage]: lines[line] for stage, line in passed.items()}
+            visits.setdefault(row.job - 1, {})[stages[row.stage]] = lines[row.line]
     return visits
+
+
+def counted_visits(instance: Instance) -> dict[int, dict[int, int]]:
+    """The same, by counts alone."""
+    if not (past := instance.past):
+        return {}
+    stages, lines = stage_indices(instance), line_indices(instance)
+    jobs = {order.name: own for order, own in zip(instance.orders, instance.order_jobs, strict=True)}
+    unbegun = {name: iter(own) for name, own in jobs.items()}
+    counted = [(job, passed) for name, count, passed in past.progress for job in islice(unbegun[name], count)]
+    counted += [(jobs[name][-1], passed) for name, passed in past.last_batches.items()]
+    return {job: {stages[stage]: lines[line] for stage, line in passed.items()} for job, passed in counted}
 
 
 def routes_through(instance: Instance, job_type: str, visits: Mapping[int, int]) -> list[int]:
@@ -224,5 +247,6 @@ def remainder(instance: Instance, job_type: str, visits: Mapping[int, int]) -> t
     return stage, () if complete else tuple(sorted(ways.values()))
 
 
-def _latest_ends(rows: list[Operation]) -> dict[str, Decimal]:
+def latest_ends(rows: Iterable[Operation]) -> dict[str, Decimal]:
+    """By order."""
     return {row.order: row.end for row in sorted(rows, key=lambda row: row.end)}

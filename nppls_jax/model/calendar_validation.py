@@ -1,6 +1,7 @@
 """What a calendar must be, and how large it may be."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from decimal import localcontext
 from itertools import product
 
@@ -10,6 +11,7 @@ from nppls_jax.model.instance import Downtime, Instance, Shift, machine_counts
 from nppls_jax.model.operation import EXACT
 
 MAX_SHIFTS = 10_000
+MAX_DATED_KINDS = 200
 MAX_DOWNTIME = 100_000
 MAX_MACHINE_RULES = 1_000_000
 MAX_CLOSED_PERIODS = 10_000_000
@@ -48,6 +50,10 @@ def _rule_faults(instance: Instance) -> Iterator[str]:
     if applications > MAX_MACHINE_RULES:
         what = "shifts and downtimes, counted for each machine that they match,"
         yield f"the calendar has {applications:,} {what} which is above the limit of {MAX_MACHINE_RULES:,}"
+    kinds = {replace(shift, days=(shift.date.weekday(),), date=None) for shift in instance.shifts if shift.date}
+    if len(kinds) > MAX_DATED_KINDS:
+        what = "shifts with a date that differ in their weekday, hours or machines"
+        yield f"shifts: {len(kinds):,} {what} are above the limit of {MAX_DATED_KINDS}"
     for index, rule in enumerate(instance.downtime, 1):
         if rule.end <= rule.begin:
             yield f"downtime #{index}: `to` must be after `from`"

@@ -36,7 +36,7 @@ def check_schedule(instance: Instance, operations: Iterable[Operation], complete
                 broken += (f"job {operation.job} at {operation.stage}: {f}" for f in rules.row_faults(operation))
             jobs[operation.job].append(operation)
             machines[operation.line, operation.stage, operation.machine].append(operation)
-        for row in (row for row in rules.kept if not row.job):  # its order is gone, but it held its machine
+        for row in (row for row in rules.kept if not row.job):  # it is no job's, but it held its machine
             machines[row.line, row.stage, row.machine].append(row)
         for job, rows in jobs.items():
             broken += (f"job {job}: {fault}" for fault in rules.job_faults(job, rows) if rows or complete)
@@ -67,6 +67,9 @@ class _Rules:
             for name, jobs, passed in (past.progress if past else ())
             for _ in range(jobs)
         }
+        last_jobs = {order.name: job for job, order in self.orders.items()}
+        for name, passed in past.last_batches.items() if past else ():
+            self.counted[last_jobs[name]] = {self.stages[stage]: line for stage, line in passed.items()}
         self.hours = OpenHours(instance, until) if instance.shifts or instance.downtime else None
         self.routes = [[name] * len(self.stages) for name in self.lines]
         for jump in instance.jumps:
@@ -153,9 +156,10 @@ class _Rules:
                 )
             else:
                 yield from self._arrival_faults(first, second)
-        passed = self.counted.get(job) or {self.stages[row.stage]: row.line for row in rows if row in self.kept}
+        counted = self.counted.get(job, {})
+        passed = counted | {self.stages[row.stage]: row.line for row in rows if row in self.kept}
         visits = {self.stages[row.stage]: row.line for row in rows if row not in self.kept}
-        if job in self.counted and min(visits, default=len(self.stages)) <= max(passed):
+        if counted and rows and self.stages[rows[0].stage] <= max(counted):
             yield f"has a row for {rows[0].stage}, which it has passed already"
         elif fault := self.route_fault(self.orders[job].type, tuple(sorted(passed.items())), tuple(visits.items())):
             yield fault

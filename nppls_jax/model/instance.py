@@ -1,13 +1,15 @@
 """The instance: a workshop and its orders, with the keys of the instance file."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from datetime import date as Date
 from datetime import datetime
 from decimal import Decimal
 from functools import cached_property
 from itertools import accumulate, pairwise
 from typing import Generic, Literal, NamedTuple, TypeVar
 
+from nppls_jax.model.changeovers import Changeover
 from nppls_jax.model.operation import EXACT, Operation
 
 Derived = TypeVar("Derived")
@@ -64,17 +66,6 @@ class Buffer:
 
 
 @dataclass(frozen=True)
-class Changeover:
-    """The time to change a machine from type `source` to type `target`. `None` matches everything."""
-
-    time: Decimal
-    line: str | None = None
-    stage: str | None = None
-    source: str | None = None
-    target: str | None = None
-
-
-@dataclass(frozen=True)
 class Order:
     """A quantity of pieces of one type, with a trapezoidal due date `(d1, d2, d3, d4)` or none."""
 
@@ -85,11 +76,15 @@ class Order:
     earliness: Decimal = Decimal(5)
     tardiness: Decimal = Decimal(15)
     release: Decimal = Decimal(0)
+    open: bool = field(default=False, compare=False, repr=False)
+    """Whether the quantity is only what is still to be finished, so that finished pieces come on top of it."""
+    position: int | None = field(default=None, compare=False, repr=False)
+    """Its line's number in an export, which tells call-offs apart."""
 
 
 @dataclass(frozen=True)
 class Shift:
-    """Weekly working time, on `days` from Monday as 0, and between two times of day in seconds.
+    """Working time between two times of day in seconds: each week on `days` from Monday as 0, or on one `date`.
 
     An `end` at or before `begin` is on the next day. `None` matches every line, stage or machine.
     """
@@ -100,6 +95,7 @@ class Shift:
     line: str | None = None
     stage: str | None = None
     machine: int | None = None
+    date: Date | None = None
 
 
 @dataclass(frozen=True)
@@ -123,23 +119,34 @@ class PassedStages(NamedTuple):
 
 @dataclass(frozen=True)
 class Past:
-    """Where a shop stands when it is planned again: by an earlier schedule, or by counts."""
+    """Where a shop stands when it is planned again: by an earlier schedule, by counts, or by both."""
 
     now: Decimal
     frozen_until: Decimal
     """Not before `now`."""
     rows: tuple[Operation, ...] = ()
-    """The earlier schedule, with today's job numbers. Job 0 is work for an order that is gone."""
+    """The earlier schedule, with today's job numbers. Job 0 is work that no order of today's has."""
     progress: tuple[PassedStages, ...] = ()
     """They take an order's jobs in turn, from its first."""
+    last_batches: dict[str, dict[str, str]] = field(default_factory=dict)
+    """By order, the stages and lines that its small last batch has passed, where that has gone out of turn."""
     whole_jobs: bool = False
     """Whether a job that has begun keeps all its rows. In a shop with buffers it must, since it is in others' way."""
+    gone: tuple[str, ...] = ()
+    """The earlier schedule's orders that no longer exist."""
+    promised: dict[str, Decimal] = field(default_factory=dict)
+    """When the earlier schedule completed each of today's orders, whatever has become of its rows."""
+    released: frozenset[tuple[int, str]] = frozenset()
+    """The job and the stage of each row that starts before `frozen_until`, but that the facts do not let stay."""
 
     @cached_property
     def begun(self) -> tuple[Operation, ...]:
         """The rows that can no longer change."""
-        jobs = {row.job for row in self.rows if row.start < self.frozen_until} if self.whole_jobs else ()
-        return tuple(row for row in self.rows if row.start < self.frozen_until or row.job in jobs)
+        jobs = {row.job for row in self.rows if self.stays(row)} if self.whole_jobs else ()
+        return tuple(row for row in self.rows if self.stays(row) or row.job in jobs)
+
+    def stays(self, row: Operation) -> bool:
+        return not row.job or (row.start < self.frozen_until and (row.job, row.stage) not in self.released)
 
 
 @dataclass(frozen=True)
@@ -174,7 +181,7 @@ class Instance:
     lines: tuple[Line, ...]
     orders: tuple[Order, ...]
     jumps: tuple[Jump, ...] = ()
-    changeovers: tuple[Changeover, ...] = ()
+    changeovers: Sequence[Changeover] = ()
     start: datetime | None = None
     unit: str = "minutes"
     shifts: tuple[Shift, ...] = ()
@@ -303,7 +310,7 @@ class Instance:
 class _Matcher(Generic[Rule]):
     """Finds the last rule whose fields each match or are `None`, by one look-up for each set of fields in use."""
 
-    def __init__(self, rules: tuple[Rule, ...], *fields: str) -> None:
+    def __init__(self, rules: Sequence[Rule], *fields: str) -> None:
         self._rules = rules
         self._indices = {tuple(getattr(rule, name) for name in fields): index for index, rule in enumerate(rules)}
         self._masks = {tuple(part is not None for part in pattern) for pattern in self._indices}

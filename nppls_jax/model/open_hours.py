@@ -64,18 +64,24 @@ class OpenHours:
 
     def _of(self, line: str, stage: str, machine: int) -> Hours:
         places: list[Any] = list(product((line, None), (stage, None), (machine, None)))
-        shifts = frozenset(Shift(s.days, s.begin, s.end) for place in places for s in self._shifts.get(place, ()))
+        own = [shift for place in places for shift in self._shifts.get(place, ())]
+        shifts = frozenset(Shift(shift.days, shift.begin, shift.end, date=shift.date) for shift in own)
         downtime = (period for place in places for period in self._downtime.get(place, ()))
-        return Hours(self._written_out(shifts) if shifts else [(-_NEVER, _NEVER)], downtime)
+        always = all(shift.date for shift in shifts)  # one day's shift only adds to weekly ones
+        return Hours([(-_NEVER, _NEVER)] if always else self._written_out(shifts), downtime)
 
     def _write_out(self, shifts: frozenset[Shift]) -> list[tuple[Decimal, Decimal]]:
         start, (unit, places) = self._instance.start, _UNITS[self._instance.unit]
         assert start
         since_midnight = start.hour * 3600 + start.minute * 60 + start.second
         periods: list[list[int]] = []
+        on_weekday = [[shift for shift in shifts if weekday in shift.days] for weekday in range(7)]
+        on_day = defaultdict(list)
+        for shift in shifts:
+            on_day[shift.date and (shift.date - start.date()).days].append(shift)
         for day in range(-1, min(math.ceil(self._until * unit / _DAY) + 2, _MOST_DAYS)):
             midnight = day * _DAY - since_midnight
-            for shift in sorted((s for s in shifts if (start.weekday() + day) % 7 in s.days), key=lambda s: s.begin):
+            for shift in sorted(on_weekday[(start.weekday() + day) % 7] + on_day[day], key=lambda s: s.begin):
                 begin, end = midnight + shift.begin, midnight + shift.end + _DAY * (shift.end <= shift.begin)
                 if periods and begin <= periods[-1][1]:
                     periods[-1][1] = max(periods[-1][1], end)

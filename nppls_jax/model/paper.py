@@ -46,7 +46,7 @@ def paper_instance(name: str, due_dates: str = "tight", seed: int = 0) -> Instan
             f"unknown paper instance {name!r}; a name is x_y_z, such as 2_8_10: scenario x (1, 2 or 3) "
             "with y orders (2, 4, 6 or 8) of z jobs each (10, 20 or 30)"
         )
-    draws = {"tight": _tight_dates, "paper": _paper_dates}
+    draws = {"tight": tight_dates, "paper": _paper_dates}
     if not isinstance(due_dates, str) or due_dates not in draws:
         raise InputError(unknown("kind of due date", due_dates, draws))
     require_kind("seed", seed, int | np.integer, "a whole number")
@@ -77,7 +77,7 @@ def _undated(name: str) -> Instance:
     )
 
 
-def _tight_dates(shop: Instance, rng: np.random.Generator) -> list[list[int]]:
+def tight_dates(shop: Instance, rng: np.random.Generator) -> list[list[int]]:
     load, _ = balanced_load(shop)
     centres = rng.uniform(0.3 * load, 1.1 * load, len(shop.orders)).tolist()
     return [[round(centre + load * side) for side in (-0.12, -0.02, 0.02, 0.12)] for centre in centres]

@@ -1,4 +1,4 @@
-"""Plans, which say what to do in which sequence. `reference.build_schedule` works out when."""
+"""Plans, which say what to do in which sequence. `engines.host.schedules` works out when."""
 
 from collections.abc import Iterable, Iterator
 from decimal import Decimal
@@ -61,9 +61,9 @@ class Plan(_Sequence):
     __replace__ = _replace
 
     def __eq__(self, other: object) -> bool:
-        """To a plain tuple it is one too."""
-        same_lots = not isinstance(other, Plan) or (self.lots, self.overtaking) == (other.lots, other.overtaking)
-        return same_lots and isinstance(other, tuple) and tuple(self) == tuple(other)
+        """A plain tuple is a plan without lots and overtaking."""
+        theirs = (other.lots, other.overtaking) if isinstance(other, Plan) else ((), False)
+        return isinstance(other, tuple) and tuple(self) == tuple(other) and (self.lots, self.overtaking) == theirs
 
     def __ne__(self, other: object) -> bool:
         return not self == other

@@ -2,12 +2,12 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from decimal import Decimal, localcontext
 from fractions import Fraction
 from itertools import pairwise
 from operator import le
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from nppls_jax.model.backlog import backlog_of
 from nppls_jax.model.instance import Instance, Order, line_indices
@@ -40,14 +40,15 @@ class Schedule:
         flowtime: The sum of each order's time from release to completion.
         plan: The tuple `(jobs, routes, holds)`, which also has `lots` and `overtaking`, as in `plans.json`. `None`
             if no plan gave rise to the schedule.
+        own: The name and the value of each objective of your own.
 
     Examples:
         >>> shop = nj.Model(["Turn", "Mill"]).add_line("A", {"hub": [3, 2]}).add_order("1", "hub", 2, due=7).instance()
         >>> schedule = nj.Problem(shop).schedule([0, 1, 0, 0])
         >>> [(row.job, row.stage, int(row.end)) for row in schedule.operations]
         [(1, 'Turn', 3), (1, 'Mill', 5), (2, 'Turn', 6), (2, 'Mill', 8)]
-        >>> int(schedule.deliveries[0].late)
-        1
+        >>> int(schedule.deliveries[0].late), schedule.rows()[1]["end"] / schedule.makespan
+        (1, 0.625)
     """
 
     operations: tuple[Operation, ...]
@@ -58,9 +59,18 @@ class Schedule:
     tardiness: float = 0.0
     changeover: float = 0.0
     flowtime: float = 0.0
+    own: tuple[tuple[str, float], ...] = ()
+    _shop: Instance | None = field(default=None, compare=False)
+    """What it was made for, which `keep` needs to know its dates and its batches."""
 
     def values(self, objectives: Sequence[str]) -> tuple[float, ...]:
-        return tuple(getattr(self, name) for name in objectives)
+        own = dict(self.own)
+        return tuple(own[name] if name in own else getattr(self, name) for name in objectives)
+
+    def rows(self) -> list[dict[str, Any]]:
+        """The operations with their times as floats, fit for `pandas.DataFrame`."""
+        records = (operation._asdict() for operation in self.operations)
+        return [{name: float(x) if isinstance(x, Decimal) else x for name, x in row.items()} for row in records]
 
     def __repr__(self) -> str:
         return (
@@ -97,13 +107,20 @@ def assess(instance: Instance, operations: Iterable[Operation], plan: Plan | Non
     with localcontext(EXACT):
         tardiness = sum(order.tardiness * due.late for order, due in zip(instance.orders, deliveries, strict=True))
         flowtime = sum(max(completions[order.name] - order.release, zero) for order in instance.orders)
-        sums = map(float, (tardiness, changeover_time(instance, operations), flowtime))
-    return Schedule(operations, tuple(deliveries), float(max(completions.values())), float(total), plan, *sums)
+        sums = float(tardiness), float(changeover_time(instance, operations)), float(flowtime)
+    makespan = float(max(zero, *completions.values()))
+    return Schedule(operations, tuple(deliveries), makespan, float(total), plan, *sums, _shop=instance)
+
+
+def shop_of(schedule: Schedule) -> Instance | None:
+    return schedule._shop
 
 
 def exact_value(schedule: Schedule, objective: str) -> Decimal | float:
     """The makespan with all its digits, unlike the float, or another objective."""
-    return max(d.completion for d in schedule.deliveries) if objective == "makespan" else getattr(schedule, objective)
+    if objective == "makespan":
+        return max(Decimal(0), *(delivery.completion for delivery in schedule.deliveries))
+    return schedule.values([objective])[0]
 
 
 def undominated(instance: Instance, schedules: Iterable[Schedule], objectives: Sequence[str]) -> tuple[Schedule, ...]:

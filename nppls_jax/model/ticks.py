@@ -32,7 +32,9 @@ class Ticks:
     changeovers: np.ndarray | None
     """(lines, stages, type before, type after), or `None` if there are none."""
     horizon: int
-    """Without a calendar, no schedule built from a plan ends later."""
+    """Without a calendar, no schedule built from a plan ends later..."""
+    latest: int
+    """...and with one, about when the latest would, in elapsed time."""
     calendar: TickCalendar
     free: np.ndarray
     """(stages, lines, machines): when each machine can first work, or `MAX_TICKS` where there is no such machine."""
@@ -82,10 +84,11 @@ def to_ticks(instance: Instance, idle: bool = False, longest: int = MAX_TICKS) -
 
     needed = _decimal_places({*times, *moments, *changeovers, *calendar.edges(), *transfer_times(instance)})
     digits = max(needed, _decimal_places(date for due in dues for date in due))
-    slack = (2 + instance.has_transfers) * instance.n_jobs * len(
-        instance.stages
-    ) + 2  # each time may be rounded up by a tick
-    while (span + closed).scaleb(digits) + slack >= MAX_TICKS or max(times).scaleb(digits) + 1 >= longest:
+    slack = (2 + instance.has_transfers) * instance.n_jobs * len(stages) + 2  # each time may be rounded up by a tick
+    before_start = -min([*moments, Decimal(0)])  # kept work of an earlier week
+    while (span + closed + before_start).scaleb(digits) + slack >= MAX_TICKS or max(times).scaleb(
+        digits
+    ) + 1 >= longest:
         digits -= 1
     if digits < needed:
         warnings.warn(
@@ -100,7 +103,8 @@ def to_ticks(instance: Instance, idle: bool = False, longest: int = MAX_TICKS) -
         return max(1, round(time.scaleb(digits, EXACT))) if time else 0  # 0 would skip the stage
 
     horizon = int(span.scaleb(digits)) + (slack if digits < needed else 1)
-    clocks = tick_calendar(instance, digits, min(scale(calendar.limit), MAX_TICKS - horizon - 1))
+    reach = min(max(calendar.listed_until, 2 * closed), calendar.limit)
+    clocks = tick_calendar(instance, digits, min(scale(reach), MAX_TICKS - horizon - 1))
     free, set_up = _machine_states(instance, clocks, scale)
     kinds, lines, routes = len(backlog.kinds), len(instance.lines), len(instance.routes)
 
@@ -124,12 +128,13 @@ def to_ticks(instance: Instance, idle: bool = False, longest: int = MAX_TICKS) -
         releases=releases,
         changeovers=changeover_table(instance, [scale(rule.time) for rule in instance.changeovers]),
         horizon=horizon,
+        latest=max(horizon, int(closed.scaleb(digits))),
         calendar=clocks,
         free=free,
         set_up=set_up,
         machine_times=None if unequal is None else np.maximum(unequal, quickest[..., None]),
         transfers=array(transfers, kinds, routes, len(stages)) if instance.has_transfers else None,
-        arrivals=np.maximum(array(arrivals, len(releases), routes), releases[:, None]),
+        arrivals=np.maximum(clocks.worked(array(arrivals, len(releases), routes)).astype(np.int32), releases[:, None]),
         buffers={pool: list(map(scale, places)) for pool, places in buffers.items() if places is not None},
         is_exact=digits >= needed,
     )

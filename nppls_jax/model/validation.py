@@ -5,8 +5,9 @@ from collections.abc import Collection, Iterable, Iterator, Sequence
 
 from nppls_jax.errors import InputError, InputWarning, unknown
 from nppls_jax.model.calendar_validation import calendar_faults
+from nppls_jax.model.changeovers import unchecked
 from nppls_jax.model.instance import CANNOT, Instance
-from nppls_jax.model.past.matching import past_faults
+from nppls_jax.model.past.faults import past_faults
 
 MAX_JOBS = 100_000
 MAX_PIECES = 10**9
@@ -36,25 +37,27 @@ def validate_instance(instance: Instance, source: str, order_places: Sequence[st
     for row, fault in past_faults(instance):
         raise InputError(f"{source}: past, " + (f"job {row.job} at {row.stage}: {fault}" if row else fault))
 
-    for key, idle, cause in (
-        (
-            "changeovers",
-            [r.time and r.source and r.source == r.target for r in instance.changeovers],
-            "there is none between equal types",
-        ),
-        (
-            "transfers",
-            [r.time and r.after == instance.stages[-1] for r in instance.transfers],
-            "none follows a job's last operation",
-        ),
-        (
-            "buffers",
-            [r.before == instance.stages[0] for r in instance.buffers],
-            "a job takes no place before its first operation",
-        ),
+    for note in _idle_rules(instance):
+        warnings.warn(f"{source}: {note}", InputWarning, stacklevel=2)
+
+
+def _idle_rules(instance: Instance) -> Iterator[str]:
+    """The first of each kind that has no effect."""
+    first, last = instance.stages[0], instance.stages[-1]
+    equal = (
+        n for n, rule in unchecked(instance.changeovers) if rule.time and rule.source and rule.source == rule.target
+    )
+    after_last = (n for n, rule in enumerate(instance.transfers, 1) if rule.time and rule.after == last)
+    before_first = (n for n, rule in enumerate(instance.buffers, 1) if rule.before == first)
+    only_dated = (n for n, _ in enumerate(instance.shifts[:1], 1) if all(shift.date for shift in instance.shifts))
+    for key, numbers, cause in (
+        ("changeovers", equal, "there is none between equal types"),
+        ("transfers", after_last, "none follows a job's last operation"),
+        ("buffers", before_first, "a job takes no place before its first operation"),
+        ("shifts", only_dated, "one with a date adds to the weekly shifts, and without any a machine always works"),
     ):
-        for index in [index for index, is_idle in enumerate(idle, 1) if is_idle][:1]:
-            warnings.warn(f"{source}: {key} #{index} has no effect: {cause}", InputWarning, stacklevel=2)
+        if number := next(numbers, None):
+            yield f"{key} #{number} has no effect: {cause}"
 
 
 def vouched_for(instance: Instance) -> Instance:
@@ -101,6 +104,7 @@ def _size_faults(instance: Instance) -> Iterator[str]:
         ("lines", lines, "lines", MAX_LINES),
         ("jumps", routes, "routes (lines + jumps)", MAX_ROUTES),
         ("orders", len(instance.orders), "orders", MAX_ORDERS),
+        ("orders", max((order.quantity for order in instance.orders), default=0), "pieces in one", MAX_PIECES),
         ("orders", instance.n_jobs, "jobs (one for each piece, unless its type is in batch_sizes)", MAX_JOBS),
         ("orders", instance.n_jobs * stages, "operations (jobs x stages)", MAX_OPERATIONS),
         (
@@ -163,7 +167,7 @@ def _jump_faults(instance: Instance) -> Iterator[str]:
 
 def _rule_faults(instance: Instance) -> Iterator[str]:
     lines, types = [line.name for line in instance.lines], known_types(instance)
-    for index, rule in enumerate(instance.changeovers, 1):
+    for index, rule in unchecked(instance.changeovers):
         place = f"changeovers #{index}"
         yield from _unknown_name(f"{place}, line", "line", rule.line, lines)
         yield from _unknown_name(f"{place}, stage", "stage", rule.stage, instance.stages)

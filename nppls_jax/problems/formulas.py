@@ -21,6 +21,17 @@ def zdt3(x: Array) -> Array:
     return zdt1(x).at[1].add(-x[0] * jnp.sin(10 * jnp.pi * x[0]))
 
 
+def zdt4(x: Array) -> Array:
+    """`10 - 10 cos(4 pi x)` is written as a squared sine, which keeps its digits near the optimum."""
+    g = 1 + (x[1:] ** 2 + 20 * jnp.sin(2 * jnp.pi * x[1:]) ** 2).sum()
+    return jnp.stack([x[0], g * (1 - jnp.sqrt(x[0] / g))])
+
+
+def zdt6(x: Array) -> Array:
+    first, g = 1 - jnp.exp(-4 * x[0]) * jnp.sin(6 * jnp.pi * x[0]) ** 6, 1 + 9 * x[1:].mean() ** 0.25
+    return jnp.stack([first, g * (1 - (first / g) ** 2)])
+
+
 # UF (Zhang et al. 2008, for CEC 2009)
 
 
@@ -55,7 +66,7 @@ def _uf(first: Array, second: Array, costs: Array) -> Array:
 
 
 def dtlz1(x: Array, m: int) -> Array:
-    return 0.5 * (1 + _rugged(x[m - 1 :])) * _products(x[: m - 1], 1 - x[: m - 1])
+    return 0.5 * (1 + _rugged(x[m - 1 :])) * products(x[: m - 1], 1 - x[: m - 1])
 
 
 def dtlz2(x: Array, m: int) -> Array:
@@ -85,10 +96,10 @@ def dtlz7(x: Array, m: int) -> Array:
 
 def on_sphere(turns: Array) -> Array:
     """From shares of a right angle. The cosine is taken as a sine, which is exactly 0 at the bound."""
-    return _products(jnp.sin((1 - turns) * (jnp.pi / 2)), jnp.sin(turns * (jnp.pi / 2)))
+    return products(jnp.sin((1 - turns) * (jnp.pi / 2)), jnp.sin(turns * (jnp.pi / 2)))
 
 
-def _products(leading: Array, closing: Array) -> Array:
+def products(leading: Array, closing: Array) -> Array:
     """The last objective is `closing[0]`, the one before `leading[0] * closing[1]`, and the first all of `leading`."""
     closed_at, index = np.arange(len(leading), -1, -1)[:, None], np.arange(len(leading))
     return jnp.where(index < closed_at, leading, jnp.where(index == closed_at, closing, 1)).prod(axis=1)

@@ -13,10 +13,10 @@ from jax.typing import ArrayLike
 
 from nppls_jax.backend.dispatch import backend_in_force, require_backend
 from nppls_jax.backend.fusion.fuse import fuse_if_faster
-from nppls_jax.backend.tiles import map_in_tiles
-from nppls_jax.errors import InputError, InputWarning
-from nppls_jax.problems.space import ROUNDING, as_bounds, as_positions, sample
-from nppls_jax.problems.traced import TracedFunction
+from nppls_jax.backend.members import map_in_tiles
+from nppls_jax.backend.traced import TracedFunction
+from nppls_jax.errors import InputError, InputWarning, require_kind
+from nppls_jax.problems.space import ROUNDING, Searchable, as_bounds, as_positions, sample
 from nppls_jax.search.pareto.weights import MOST_OBJECTIVES
 
 _BLOCK = 16
@@ -59,10 +59,9 @@ class FunctionProblem:
     ) -> None:
         self.backend = require_backend(backend)
         self.lower, self.upper = map(jnp.asarray, as_bounds(lower, upper))
-        self._objectives = TracedFunction.of("function", function, len(self.lower))
-        self._constraints = (
-            None if constraints is None else TracedFunction.of("constraints", constraints, len(self.lower))
-        )
+        self._given_bounds: Any = np.array([lower, upper], float)
+        self._objectives = _traced("function", function, len(self.lower))
+        self._constraints = None if constraints is None else _traced("constraints", constraints, len(self.lower))
         if not 1 <= self.n_objectives <= MOST_OBJECTIVES:
             raise InputError(f"function: expected 1 to {MOST_OBJECTIVES} objectives, not {self.n_objectives}")
         if (dtype := self._objectives.result.dtype).itemsize > 4:
@@ -106,7 +105,7 @@ class FunctionProblem:
 
     def __reduce__(self) -> tuple[Any, ...]:
         constraints = self._constraints and self._constraints.function
-        arguments = self.function, np.asarray(self.lower), np.asarray(self.upper), constraints
+        arguments = self.function, *_as_given(self), constraints
         return type(self), arguments, {"backend": self.backend}
 
     def tree_flatten(self) -> tuple[tuple[Any, ...], str]:
@@ -115,9 +114,36 @@ class FunctionProblem:
     @classmethod
     def tree_unflatten(cls, backend: str, parts: tuple[Any, ...]) -> "FunctionProblem":
         problem = object.__new__(cls)
-        problem.backend = backend
+        problem.backend, problem._given_bounds = backend, None
         problem.lower, problem.upper, problem._objectives, problem._constraints = parts
         return problem
+
+
+def _traced(name: str, function: Callable[[Array], Any], variables: int) -> TracedFunction:
+    require_kind(name, function, Callable, "a function of one position")
+
+    def as_vector(values: Any) -> Array:
+        if values is None:
+            raise InputError(f"{name}: it returned None")
+        if (values := jnp.atleast_1d(jnp.asarray(values))).ndim > 1 or values.dtype.kind in "bc":
+            raise InputError(f"{name}: expected real numbers in a vector, not {values.dtype}{list(values.shape)}")
+        return values
+
+    try:
+        return TracedFunction.of(function, jax.ShapeDtypeStruct((variables,), np.float32), as_vector)
+    except jax.errors.JAXTypeError as error:
+        advice = "write it with jax.numpy, or score positions yourself with nj.ask_tell"
+        raise InputError(f"{name}: JAX cannot trace it ({type(error).__name__}); {advice}") from error
+
+
+def nearest_bounds(problem: Searchable) -> np.ndarray:
+    """(2, variables): the float32 values nearest to those given, by which checkpoints and studies know a problem."""
+    return _as_given(problem).astype(np.float32)
+
+
+def _as_given(problem: Searchable) -> np.ndarray:
+    given = getattr(problem, "_given_bounds", None)
+    return np.array([problem.lower, problem.upper]) if given is None else given
 
 
 def work_of(problem: FunctionProblem) -> int:

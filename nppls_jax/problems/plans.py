@@ -10,6 +10,7 @@ from jax import Array
 from nppls_jax.engines.general.calendar import worked
 from nppls_jax.engines.general.plans import MOST_LAG, LotPlan, Lots
 from nppls_jax.engines.general.tables import Tables
+from nppls_jax.errors import InputError
 from nppls_jax.model.backlog import backlog_of
 from nppls_jax.model.instance import Instance
 from nppls_jax.model.plan import Lot, Plan
@@ -29,7 +30,8 @@ class Plans(_Sequences):
     """Plans as int32 arrays with any leading axes. As a tuple they are `(orders, options, holds)`.
 
     Args:
-        orders: (..., jobs): the order of the job in each slot. Each order appears once for each of its jobs.
+        orders: (..., jobs): the order of the job in each slot. Each order appears once for each of its jobs, or
+            the plan scores `inf`.
         options: (..., jobs): which of its type's options that job takes. One beyond the last counts as the last.
         holds: (..., orders): the tick before which each order does not start, up to the latest `d2`. Only with idle
             time.
@@ -73,14 +75,49 @@ class Plans(_Sequences):
         return cls(*sequences, lots=lots, overtaking=overtaking)
 
 
+def as_plans(tables: Tables, idle: bool, plans: Any) -> Plans:
+    """As int32, if they have the shop's shapes."""
+    try:
+        plans = plans if isinstance(plans, Plans) else Plans(*plans)
+        plans = jax.tree.map(_whole_numbers, plans, is_leaf=lambda x: type(x) in (list, tuple))
+        batch = plans.orders.shape[:-1]
+    except (TypeError, ValueError, AttributeError, OverflowError) as error:
+        raise InputError(f"plans: expected Plans of whole numbers ({error})") from None
+    slots = (*batch, *tables.job_orders.shape)
+    holds = (*batch, *tables.releases.shape) if idle else None
+    if tuple(x if x is None else x.shape for x in plans) != (slots, slots, holds):
+        raise InputError(f"plans: expected orders and options of the shape {slots}, and holds {holds}")
+    for name, shape in (("lots", (*slots, len(LOT_COLUMNS))), ("overtaking", batch)):
+        if (part := getattr(plans, name)) is not None and part.shape != shape:
+            raise InputError(f"plans: expected {name} of the shape {shape}, not {part.shape}")
+    if tables.buffers and not isinstance(plans.overtaking, jax.core.Tracer | None) and np.any(plans.overtaking):
+        raise InputError("plans: with limited buffers there is no overtaking, since a job blocks those behind it")
+    return plans
+
+
+def _whole_numbers(values: Any) -> Array:
+    if isinstance(values, Array) and values.dtype == np.int32:
+        return values
+    array = jnp.asarray(values)
+    if array.dtype.kind == "f" and not isinstance(array, jax.core.Tracer) and (array != array.round()).any():
+        raise ValueError("some have fractions")
+    return array.astype(jnp.int32)
+
+
+def has_lots(plans: Plans) -> bool:
+    return plans.lots is not None or plans.overtaking is not None
+
+
 def as_lots(xp: Any, tables: Tables, plans: Plans) -> LotPlan:
     """Whatever is out of range counts as the nearest that is not. `xp` is `numpy` or `jax.numpy`."""
-    jobs, orders = plans.orders.shape[-1], xp.clip(plans.orders, 0, tables.n_groups - 1)
+    jobs, orders, is_job = plans.orders.shape[-1], xp.clip(plans.orders, 0, tables.n_groups - 1), plans.orders >= 0
     options, slots = xp.clip(plans.options, 0, tables.option_counts[orders] - 1), xp.indices(orders.shape)[-1]
     columns = xp.zeros((*orders.shape, len(LOT_COLUMNS)), np.int32) if plans.lots is None else plans.lots
     joins, keeps_setup, stage, lag, hold, finish, looks_ahead = xp.moveaxis(columns, -1, 0)
-    alike = (orders == xp.roll(orders, 1, -1)) & (options == xp.roll(options, 1, -1)) & (slots > 0)
-    firsts = xp.sort(xp.where(alike & (joins != 0), jobs, slots), axis=-1)  # of each lot, and then beyond the last
+    alike = (plans.orders == xp.roll(plans.orders, 1, -1)) & (options == xp.roll(options, 1, -1)) & (slots > 0)
+    firsts = xp.sort(
+        xp.where(alike & (joins != 0) | ~is_job, jobs, slots), axis=-1
+    )  # of each lot, and then beyond the last
 
     overtaking = xp.zeros(orders.shape[:-1], bool) if plans.overtaking is None else plans.overtaking != 0
     overtaking &= not tables.features.buffers
@@ -89,13 +126,13 @@ def as_lots(xp: Any, tables: Tables, plans: Plans) -> LotPlan:
         holds = worked(xp, tables.breaks, xp.minimum(plans.holds, tables.last_hold))
         hold = xp.maximum(hold, xp.take_along_axis(holds, orders, -1))
     hold, finish = (xp.clip(time, 0, tables.last_wait) for time in (hold, finish))
-    keeps_setup, looks_ahead = (
-        (keeps_setup != 0) & tables.features.changeovers,
-        (looks_ahead != 0) & tables.features.stops,
-    )
+    own, features = tables.padding, tables.features
+    keeps_setup = (keeps_setup != 0) & (own.has_changeovers > 0 if own else features.changeovers)
+    looks_ahead = (looks_ahead != 0) & (own.has_stops > 0 if own else features.stops)
     fields = Lots(orders, options, orders, keeps_setup, xp.where(lag == 0, 0, stage), lag, hold, finish, looks_ahead)
     lots = Lots(*(xp.where(firsts < jobs, xp.take_along_axis(x, firsts % jobs, -1), 0) for x in fields))
-    lots = lots._replace(size=xp.diff(firsts, append=jobs))
+    before = xp.cumsum(xp.concatenate([0 * orders[..., :1], is_job], -1), -1)  # the jobs before each slot
+    lots = lots._replace(size=xp.diff(xp.take_along_axis(before, firsts, -1), append=before[..., -1:]))
     return LotPlan(xp.stack([field.astype(np.int32) for field in lots], axis=-1), overtaking.astype(np.int32))
 
 
@@ -105,7 +142,7 @@ def as_jobs(holds: Array | None, plan: LotPlan) -> Plans:
     lot_of = jnp.cumsum(jnp.zeros_like(ends).at[ends].add(1, mode="drop"))
     lots, joins = plan._replace(rows=plan.rows[lot_of]).lots, (slots > 0) & (lot_of == jnp.roll(lot_of, 1))
     columns = jnp.stack([joins.astype(np.int32), *lots[-len(LOT_COLUMNS) + 1 :]], axis=-1)
-    return Plans(lots.order, lots.option, holds, lots=columns, overtaking=plan.overtaking)
+    return Plans(jnp.where(lots.size > 0, lots.order, -1), lots.option, holds, lots=columns, overtaking=plan.overtaking)
 
 
 def host_lots(ticks: Ticks, plan: LotPlan) -> list[Lot]:

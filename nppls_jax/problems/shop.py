@@ -1,10 +1,10 @@
 """A shop as a problem for algorithms: the evaluator's public face."""
 
-from collections.abc import Callable, Sequence
+import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from functools import partial
 from operator import itemgetter
-from typing import Any
+from typing import Any, Self
 
 import jax
 import jax.numpy as jnp
@@ -13,15 +13,18 @@ from jax import Array
 from jax.sharding import NamedSharding, PartitionSpec
 from jax.typing import ArrayLike
 
-from nppls_jax.backend.dispatch import require_backend, using
-from nppls_jax.backend.fusion.fuse import fuse_rows
-from nppls_jax.engines.general.calendar import worked
-from nppls_jax.engines.general.decoders import BOUND, DECODERS, decode_holds
-from nppls_jax.engines.general.objectives import in_units
-from nppls_jax.engines.general.scores import score_lots, score_plan, score_position
+from nppls_jax.backend.dispatch import require_backend
+from nppls_jax.backend.proving import offer
+from nppls_jax.engines.general.decoders import BOUND, DECODERS
+from nppls_jax.engines.general.padding import rounded_up
+from nppls_jax.engines.general.scaling import resolution, scaled_shop
 from nppls_jax.engines.general.tables import Tables, bits_for, build_tables
+from nppls_jax.engines.general.timetable import Timetable
+from nppls_jax.engines.general.view import ShopView, build_view
+from nppls_jax.engines.host.edd import first_plan
 from nppls_jax.engines.host.schedules import build_schedule
-from nppls_jax.errors import InputError, require_kind, unknown
+from nppls_jax.engines.tuned.lots import supports
+from nppls_jax.errors import InputError, InputWarning, require_kind, unknown
 from nppls_jax.io.digest import digest
 from nppls_jax.io.instances.files import checked, instance_digest
 from nppls_jax.model.backlog import backlog_of
@@ -30,22 +33,24 @@ from nppls_jax.model.plan import Plan
 from nppls_jax.model.schedule import Schedule
 from nppls_jax.model.ticks import Ticks, to_ticks
 from nppls_jax.model.validation import is_vouched_for
-from nppls_jax.problems.plans import LOT_COLUMNS, Plans, as_lots, host_lots, host_plan
+from nppls_jax.problems import batches
+from nppls_jax.problems.batches import Choices
+from nppls_jax.problems.objectives import Scorer, comparable, functions_among, note_obstacles, traced
+from nppls_jax.problems.plans import Plans, as_lots, as_plans, has_lots, host_lots, host_plan
 from nppls_jax.problems.space import as_float32, as_positions, sample
-from nppls_jax.rules.objectives import DEFAULT, as_objectives
+from nppls_jax.rules.objectives import CHANGES, DEFAULT, Choice, as_objectives, name_of
 
 _WORTH_SPREADING = 2**19
 """Fewer values are scored in a millisecond or two, which the kernel's threads share better than devices do."""
+_PRECISION = 1e-4
+"""Of a scaled time."""
 
 
 @dataclass(frozen=True)
 class _Static:
     """What JAX compiles for. The host's data rides along uncompared, so a like shape compiles nothing."""
 
-    decoder: str
-    idle: bool
-    objectives: tuple[str, ...]
-    backend: str
+    choices: Choices
     instance: Instance = field(compare=False)
     ticks: Ticks = field(compare=False, repr=False)
     checksum: int = field(compare=False)
@@ -63,7 +68,9 @@ class Problem:
         instance: The shop and its orders.
         decoder: How a position becomes a plan: `"keys"`, or the paper's `"rov"`.
         idle: Whether orders may be held back.
-        objectives: One to three of `makespan`, `penalty`, `tardiness`, `changeover` and `flowtime`.
+        objectives: One to three of `makespan`, `penalty`, `tardiness`, `changeover`, `flowtime` and, with a kept
+            schedule, `changes`. Or JAX functions of your own from one `Timetable` to one number. Such a function keeps
+            the data that it reads as they are now. The attribute has their names.
         backend: `"auto"` for the fused kernel on a CPU or an NVIDIA GPU, or `"jax"` for plain `vmap` and `scan`.
             Both give the same results.
 
@@ -74,6 +81,7 @@ class Problem:
         n_jobs: How many are to be planned.
         job_orders: (jobs,): each job's order. Every permutation of it is a valid `Plans.orders`.
         option_counts: (orders,): how many routes each order's jobs may choose from.
+        shop: The shop as arrays, for an objective or a policy. `Timetable.shop` is the same.
 
     Examples:
         >>> problem = nj.Problem(nj.paper_instance("1_2_10"))
@@ -89,7 +97,7 @@ class Problem:
         decoder: str = "keys",
         idle: bool = False,
         *,
-        objectives: Sequence[str] = DEFAULT,
+        objectives: Sequence[Choice] = DEFAULT,
         backend: str = "auto",
     ) -> None:
         instance, objectives = checked(instance), as_objectives(objectives)
@@ -102,23 +110,30 @@ class Problem:
         if not backlog_of(instance).jobs:
             raise InputError("there is nothing left to plan: all work is kept")
         ticks = to_ticks(instance, idle, longest=2 ** (31 - bits_for(len(instance.lines))))
-        tables = build_tables(instance, ticks, idle)
+        view = build_view(instance)
+        tables = build_tables(instance, ticks, idle)._replace(
+            view=view, own=traced(functions_among(objectives, instance), view.shop)
+        )
+        note_obstacles(tables.own if backend == "auto" else None)
         checksum = int(digest([instance.name, instance_digest(instance)])[:8], 16)
-        self._static = _Static(decoder, idle, objectives, backend, instance, ticks, checksum)
+        self._static = _Static(
+            Choices(decoder, idle, tuple(map(name_of, objectives)), backend), instance, ticks, checksum
+        )
         self._tables, self._checksum = jax.device_put((tables, np.uint32(checksum)))
         self._copies: dict[Any, Problem] = {}
+        offer(self, (self._tables,))
 
     @property
     def decoder(self) -> str:
-        return self._static.decoder
+        return self._static.choices.decoder
 
     @property
     def idle(self) -> bool:
-        return self._static.idle
+        return self._static.choices.idle
 
     @property
     def objectives(self) -> tuple[str, ...]:
-        return self._static.objectives
+        return self._static.choices.objectives
 
     @property
     def n_objectives(self) -> int:
@@ -126,7 +141,7 @@ class Problem:
 
     @property
     def backend(self) -> str:
-        return self._static.backend
+        return self._static.choices.backend
 
     @property
     def permutations(self) -> tuple[int, ...]:
@@ -135,7 +150,9 @@ class Problem:
 
     @property
     def instance(self) -> Instance:
-        if not np.array_equal(self._checksum, self._static.checksum):
+        if self._tables.factors is not None:
+            raise InputError("a scaled Problem has no instance, so no schedule and no solve: use evaluate or timetable")
+        if self._tables.padding is not None or not np.array_equal(self._checksum, self._static.checksum):
             raise InputError("this Problem came out of jit or a stack and has lost its instance: use the original")
         if not is_vouched_for(self._static.instance):
             raise InputError("the instance was changed after this Problem was made of it: make a new one")
@@ -152,6 +169,10 @@ class Problem:
     @property
     def option_counts(self) -> Array:
         return self._tables.option_counts
+
+    @property
+    def shop(self) -> ShopView:
+        return scaled_shop(self._tables)
 
     @property
     def lower(self) -> Array:
@@ -181,7 +202,8 @@ class Problem:
             positions: (..., variables).
         """
         positions = as_positions(positions, self._variables)
-        return _evaluate(self._beside(positions), positions)
+        scores = batches.evaluate(self._static.choices, tables_of(self._beside(positions)), positions)
+        return comparable(self.objectives, scores) if self._tables.own else scores
 
     def evaluate_plans(self, plans: Plans) -> Array:
         """As `evaluate`, without the cost of decoding.
@@ -189,8 +211,63 @@ class Problem:
         Args:
             plans: With any leading axes.
         """
-        plans = as_plans(self, plans)
-        return _evaluate_plans(self._beside(plans.orders), plans)
+        plans = checked_plans(self, plans)
+        scores = batches.evaluate_plans(self._static.choices, tables_of(self._beside(plans.orders)), plans)
+        return comparable(self.objectives, scores) if self._tables.own else scores
+
+    def decode(self, positions: ArrayLike) -> Plans:
+        """The plans that score as these positions do. For one that contains NaN, every order is -1.
+
+        Args:
+            positions: (..., variables).
+        """
+        positions = as_positions(positions, self._variables)
+        return batches.decode(self._static.choices, _bare(self._beside(positions)), positions)
+
+    def encode(self, plans: Plans) -> Array:
+        """Positions (..., variables) that decode to these plans, without their lots and overtaking.
+
+        Under `rov` most plans have no position. The sequence is then right, and as many of the options as can be.
+
+        Args:
+            plans: With any leading axes.
+        """
+        plans = checked_plans(self, plans)
+        return batches.encode(self._static.choices, _bare(self._beside(plans.orders)), plans)
+
+    def timetable(self, plans: Plans) -> Timetable:
+        """When and where every operation is done. An order's slots go to its jobs in turn.
+
+        Args:
+            plans: With any leading axes. One with a wrong set of jobs has infinite times.
+        """
+        plans = checked_plans(self, plans)
+        return batches.timetable(self._static.choices, self._beside(plans.orders)._tables, plans)
+
+    def scaled(self, factors: ArrayLike) -> Self:
+        """The problem with each operation's time multiplied. Positions and plans mean what they mean here.
+
+        Factors that are not above 0, or so large that the times do not fit, are refused. If they are traced, under
+        `jit` or `vmap`, every score is infinite instead.
+
+        Args:
+            factors: They broadcast to (orders, lines, stages), the shape of `shop.times`.
+        """
+        factors, shape = as_float32("factors", factors), self.shop.times.shape
+        try:
+            factors = jnp.broadcast_to(factors, shape) * (1 if self._tables.factors is None else self._tables.factors)
+        except ValueError:
+            raise InputError(f"factors: the shape {factors.shape} does not broadcast to {shape}") from None
+        tables = self._tables._replace(factors=factors)
+        if len(shape) == 3 and not isinstance(error := resolution(tables), jax.core.Tracer):
+            if error == np.inf:
+                raise InputError(
+                    "factors: each must be above 0, and small enough that a schedule lasts under 2³⁰ ticks"
+                )
+            if error > _PRECISION:
+                note = f"factors: the shop has so much work that its shortest scaled time is right only to {error:.1g}"
+                warnings.warn(note, InputWarning, stacklevel=2)
+        return self.tree_unflatten(self._static, (tables, self._checksum))
 
     def schedule(self, solution: ArrayLike | Plans) -> Schedule:
         """The timed operations, worked out exactly on the host.
@@ -204,7 +281,7 @@ class Problem:
         if isinstance(solution, Plan):
             raise InputError("expected a position or Plans, not the plan of a schedule")
         if isinstance(solution, Plans):
-            solution = as_plans(self, solution)
+            solution = checked_plans(self, solution)
             if solution.orders.ndim != 1:
                 raise InputError(f"plans: expected one plan, not the shape {solution.orders.shape}")
         else:
@@ -215,6 +292,7 @@ class Problem:
 
     def _beside(self, array: Any) -> "Problem":
         """This problem on the devices that an array is spread over. JAX would copy it there anew for each call."""
+        _require_one_shop(self)
         traced = isinstance(array, jax.core.Tracer) or isinstance(self._checksum, jax.core.Tracer)
         if traced or not isinstance(sharding := getattr(array, "sharding", None), NamedSharding):
             return self
@@ -224,53 +302,68 @@ class Problem:
         return self._copies.get(sharding.mesh, self)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return self.tree_unflatten, (self._static, (self._tables, self._checksum))
+        functions = {name: own.function for name, own in (self._tables.own or {}).items()}
+        return self._unpickled, (self._static, self._tables._replace(own=None), self._checksum, functions)
+
+    @classmethod
+    def _unpickled(cls, static: _Static, tables: Tables, checksum: Array, functions: dict[str, Any]) -> Self:
+        """A traced function cannot be pickled, so it is traced again."""
+        batch = tables.job_orders.shape[:-1]
+        own = traced(functions, jax.tree.map(lambda x: x[(0,) * len(batch)], scaled_shop(tables)))
+        own = jax.tree.map(lambda x: jnp.broadcast_to(x, (*batch, *x.shape)), own)
+        return cls.tree_unflatten(static, (tables._replace(own=own), checksum))
 
     def tree_flatten(self) -> tuple[tuple[Tables, Array], _Static]:
         return (self._tables, self._checksum), self._static
 
     @classmethod
-    def tree_unflatten(cls, static: _Static, leaves: tuple[Tables, Array]) -> "Problem":
+    def tree_unflatten(cls, static: _Static, leaves: tuple[Tables, Array]) -> Self:
         problem = object.__new__(cls)
         problem._static, problem._copies = static, {}
         problem._tables, problem._checksum = leaves
         return problem
 
 
-def as_plans(problem: Problem, plans: Any) -> Plans:
-    """As int32, if they have the problem's shapes."""
-    try:
-        plans = plans if isinstance(plans, Plans) else Plans(*plans)
-        plans = jax.tree.map(_whole_numbers, plans, is_leaf=lambda x: type(x) in (list, tuple))
-        batch = plans.orders.shape[:-1]
-    except (TypeError, ValueError, AttributeError, OverflowError) as error:
-        raise InputError(f"plans: expected Plans of whole numbers ({error})") from None
-    slots = (*batch, *problem._tables.job_orders.shape)
-    holds = (*batch, *problem._tables.releases.shape) if problem.idle else None
-    if tuple(x if x is None else x.shape for x in plans) != (slots, slots, holds):
-        raise InputError(f"plans: expected orders and options of the shape {slots}, and holds {holds}")
-    for name, shape in (("lots", (*slots, len(LOT_COLUMNS))), ("overtaking", batch)):
-        if (part := getattr(plans, name)) is not None and part.shape != shape:
-            raise InputError(f"plans: expected {name} of the shape {shape}, not {part.shape}")
-    if (
-        problem._tables.buffers
-        and not isinstance(plans.overtaking, jax.core.Tracer | None)
-        and np.any(plans.overtaking)
-    ):
-        raise InputError("plans: with limited buffers there is no overtaking, since a job blocks those behind it")
-    return plans
+def checked_plans(problem: Problem, plans: Any) -> Plans:
+    _require_one_shop(problem)
+    return as_plans(problem._tables, problem.idle, plans)
 
 
-def _whole_numbers(values: Any) -> Array:
-    array = jnp.asarray(values)
-    if array.dtype.kind == "f" and not isinstance(array, jax.core.Tracer) and (array != array.round()).any():
-        raise ValueError("some have fractions")
-    return array.astype(jnp.int32)
+def _require_one_shop(problem: Problem) -> None:
+    if problem.job_orders.ndim > 1:
+        raise InputError(
+            "this Problem is a stack of shops: call it under jax.vmap, with the stack as a mapped argument"
+        )
 
 
 def tables_of(problem: Problem) -> Tables:
-    """The evaluator's arrays, for the package's own algorithms."""
-    return problem._tables
+    """The arrays that scoring needs, for the package's own algorithms."""
+    return problem._tables if problem._tables.own else _bare(problem)
+
+
+def _bare(problem: Problem) -> Tables:
+    return problem._tables._replace(view=None, own=None)
+
+
+def in_round_sizes(problem: Problem) -> Problem:
+    """As the default search takes it, with its arrays on the host. It is padded only where that costs next to nothing:
+    in the tuned kernel, on lots."""
+    tables = jax.device_get(problem._tables)
+    if tables.has_single_jobs or tables.own or tables.factors is not None or not supports(tables.features):
+        return problem
+    return problem.tree_unflatten(problem._static, (rounded_up(tables), problem._checksum))
+
+
+def scorer_of(problem: Problem) -> Scorer:
+    return Scorer(problem.instance, problem._tables.own, problem.shop)
+
+
+def objectives_digest(problem: Problem) -> dict[str, str]:
+    """For the record of a run or a study, what tells a user's objectives from others. Empty without any."""
+    if not problem._tables.own:
+        return {}
+    schedule = build_schedule(problem.instance, first_plan(problem.instance, ticks_of(problem)))
+    return {"objective function": scorer_of(problem).fingerprint(schedule)}
 
 
 def ticks_of(problem: Problem) -> Ticks:
@@ -283,13 +376,15 @@ def schedules(problem: Problem, solutions: np.ndarray | Plans) -> list[Schedule]
     if isinstance(solutions, Plans):
         if (np.sort(solutions.orders) != np.asarray(problem.job_orders)).any():
             raise InputError("plans: each order must appear once for each of its jobs, as in Problem.job_orders")
-        jobs, plans = np.argsort(np.argsort(solutions.orders, kind="stable")), solutions
+        jobs, plans = None, solutions
         if plans.holds is not None:  # as `evaluate_plans` takes them
             plans = plans._replace(holds=plans.holds.clip(0, int(problem._tables.last_hold)))
-        if _has_lots(plans):
-            lot_plans = as_lots(np, jax.device_get(problem._tables), plans._replace(holds=None))
+        if has_lots(plans):
+            lot_plans = as_lots(np, jax.device_get(_bare(problem)), plans._replace(holds=None))
     else:
-        jobs, plans = jax.device_get(_decode_rows(problem, solutions))
+        jobs, plans = jax.device_get(batches.decode_with_jobs(problem._static.choices, _bare(problem), solutions))
+    if jobs is None or CHANGES in problem.objectives:  # which `evaluate` counts with the plan's numbers of the jobs
+        jobs = np.argsort(np.argsort(plans.orders, kind="stable"))
 
     def plan(row: int) -> Plan:
         sequence = host_plan(instance, ticks, jobs[row], jax.tree.map(itemgetter(row), plans))
@@ -298,46 +393,4 @@ def schedules(problem: Problem, solutions: np.ndarray | Plans) -> list[Schedule]
         lot_plan = jax.tree.map(itemgetter(row), lot_plans)
         return sequence._replace(lots=host_lots(ticks, lot_plan), overtaking=bool(lot_plan.overtaking))
 
-    return [build_schedule(instance, plan(row)) for row in range(len(jobs))]
-
-
-def _has_lots(plans: Plans) -> bool:
-    return plans.lots is not None or plans.overtaking is not None
-
-
-def _holds(problem: Problem, positions: Array) -> Array | None:
-    return decode_holds(problem._tables, positions[..., 2 * problem.n_jobs :]) if problem.idle else None
-
-
-@jax.jit
-def _decode_rows(problem: Problem, positions: Array) -> tuple[Array, Plans]:
-    tables, count = problem._tables, problem.n_jobs
-    halves = positions[:, :count], positions[:, count : 2 * count]
-    jobs, orders, options = jax.vmap(DECODERS[problem.decoder], (None, 0, 0))(tables, *halves)
-    return jobs, Plans(orders, options, _holds(problem, positions))
-
-
-@jax.jit
-def _evaluate(problem: Problem, positions: Array) -> Array:
-    positions = jax.lax.stop_gradient(positions)
-    holds = worked(jnp, problem._tables.breaks, _holds(problem, positions))
-    return _scored(problem, partial(score_position, problem.objectives, problem.decoder), positions, holds)
-
-
-@jax.jit
-def _evaluate_plans(problem: Problem, plans: Plans) -> Array:
-    tables = problem._tables
-    if _has_lots(plans):
-        return _scored(
-            problem, partial(score_lots, problem.objectives), as_lots(jnp, tables, plans), axes=plans.orders.ndim - 1
-        )
-    holds = None if plans.holds is None else worked(jnp, tables.breaks, jnp.minimum(plans.holds, tables.last_hold))
-    return _scored(problem, partial(score_plan, problem.objectives), plans.orders, plans.options, holds)
-
-
-def _scored(problem: Problem, score: Callable[..., Array], *rows: Any, axes: int | None = None) -> Array:
-    """`score(tables, *row)` for each candidate, in the shop's unit."""
-    tables = jax.lax.stop_gradient(problem._tables)  # the objectives are step functions
-    with using(problem.backend):
-        totals = fuse_rows(score, (tables,), rows, rows[0].ndim - 1 if axes is None else axes)
-    return in_units(problem.objectives, tables, totals)
+    return list(map(scorer_of(problem), (build_schedule(instance, plan(row)) for row in range(len(jobs)))))

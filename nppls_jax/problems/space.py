@@ -56,7 +56,7 @@ def _sample(problem: Searchable, key: Array, count: int) -> Array:
 def uniform_position(key: Array, problem: Searchable) -> Array:
     """A random position, uniform within the bounds."""
     lower, upper = problem.lower, problem.upper
-    return lower + jax.random.uniform(key, lower.shape, jnp.float32) * (upper - lower)
+    return jnp.minimum(lower + jax.random.uniform(key, lower.shape, jnp.float32) * (upper - lower), upper)
 
 
 def permutations_of(problem: Searchable) -> tuple[int, ...]:
@@ -74,7 +74,8 @@ def violations_of(problem: Searchable, positions: Array) -> Array | None:
 
 def as_positions(values: ArrayLike, variables: int) -> Any:
     """`values` as float32, if their last axis has the problem's length."""
-    positions = as_float32("positions", values)
+    is_ready = isinstance(values, Array) and values.dtype == np.float32  # converting takes as long as 20 candidates
+    positions: Any = values if is_ready else as_float32("positions", values)
     if positions.shape[-1:] != (variables,):
         raise InputError(f"positions: expected the shape (..., {variables}), not {positions.shape}")
     return positions
@@ -104,6 +105,7 @@ def as_parameter(name: str, value: Any, least: float = 0, most: float = 1000) ->
 
 
 def as_bounds(lower: Any, upper: Any) -> tuple[np.ndarray, np.ndarray]:
+    """Rounded inward, so that no position lies beyond the given bounds, unless float32 has no value between them."""
     with np.errstate(over="ignore", invalid="ignore"):
         low, high = (np.asarray(as_float32("bounds", bound)) for bound in (lower, upper))
         if low.ndim != 1 or low.shape != high.shape or not low.size:
@@ -116,7 +118,15 @@ def as_bounds(lower: Any, upper: Any) -> tuple[np.ndarray, np.ndarray]:
     for index in np.flatnonzero(coarse)[:1]:
         note = f"bounds: positions are float32, which has few values between those of variable {index}"
         warnings.warn(f"{note}; search for its distance from the lower bound instead", InputWarning, stacklevel=3)
-    return low, high
+    above = np.where(low < np.asarray(lower, float), np.nextafter(low, np.float32(np.inf)), low)
+    below = np.where(high > np.asarray(upper, float), np.nextafter(high, np.float32(-np.inf)), high)
+    return np.where(above <= below, above, low), np.where(above <= below, below, high)
+
+
+def overshoot(xp: Any, positions: Any, lower: Any, upper: Any) -> Any:
+    """How far each value lies beyond its bounds, by more than their rounding. That of NaN is NaN."""
+    low, high = np.nextafter(lower, np.float32(-np.inf)), np.nextafter(upper, np.float32(np.inf))
+    return xp.maximum(xp.maximum(low - positions, positions - high), 0)
 
 
 def note_rounding(objectives: Any) -> None:

@@ -1,24 +1,28 @@
 """The Pareto fronts of the standard test problems."""
 
+from functools import partial
+
 import jax
 import jax.numpy as jnp
 import numpy as np
 
 from nppls_jax.errors import InputError, require_count
-from nppls_jax.problems import formulas
+from nppls_jax.problems import formulas, wfg
 from nppls_jax.problems.standard import identify
 from nppls_jax.search.pareto.weights import finest_steps, lattice, spread_weights
 
 _FINE = np.linspace(0, 1, 1_000_001)
+_MOST_SPREAD = 2000
 
 
 def true_front(name: str, points: int = 1000, objectives: int | None = None) -> np.ndarray:
     """Points of a standard problem's Pareto front, its extremes among them.
 
     Args:
-        name: As for `standard_problem`. The fronts of DTLZ5 and DTLZ6 are known only up to three objectives.
-        points: How many. DTLZ1 to 4 with three objectives give the largest simplex lattice of at most so many, and
-            C2-DTLZ2 the feasible ones of DTLZ2's.
+        name: As for `standard_problem`. The fronts of DTLZ5 and DTLZ6 are known only up to three objectives. For
+            WFG3 it is the published line, which past two objectives is only a part of the front.
+        points: How many. DTLZ1 to 4 and WFG4 to 9 with three objectives give the largest simplex lattice of at most so
+            many, and C2-DTLZ2 the feasible ones of DTLZ2's.
         objectives: As for `standard_problem`.
 
     Returns:
@@ -31,17 +35,25 @@ def true_front(name: str, points: int = 1000, objectives: int | None = None) -> 
     name, objectives = identify(name, objectives)
     if require_count("points", points, least=0, most=10**7) < objectives:
         raise InputError(f"the front of {name} needs at least {objectives} points, not {points}")
-    if not is_known(name, objectives):
+    if name in ("dtlz5", "dtlz6") and not is_known(name, objectives):
         raise InputError(f"the front of {name} is not known for more than three objectives")
     first = np.linspace(0, 1, points)
-    if name in ("zdt1", "zdt2", "uf1", "uf2", "uf4"):
-        return np.column_stack([first, 1 - first**2 if name in ("zdt2", "uf4") else 1 - np.sqrt(first)])
+    if name == "zdt6":
+        peak = np.arctan(9 * np.pi) / (6 * np.pi)  # where the first objective is least
+        first = np.linspace(1 - np.exp(-4 * peak) * np.sin(6 * np.pi * peak) ** 6, 1, points)
+    if name in ("zdt1", "zdt2", "zdt4", "zdt6", "uf1", "uf2", "uf4"):
+        return np.column_stack([first, 1 - first**2 if name in ("zdt2", "zdt6", "uf4") else 1 - np.sqrt(first)])
+    if name in ("wfg1", "wfg2"):
+        return _convex_wfg(name, points, objectives) * wfg.scales(objectives)
+    if name == "wfg3":
+        halvings = np.minimum(np.arange(objectives - 1, 0, -1), objectives - 2)
+        return np.column_stack([first[:, None] / 2**halvings, 1 - first]) * wfg.scales(objectives)
     if name in ("dtlz5", "dtlz6"):
         across = np.sin((1 - first) * np.pi / 2) / np.sqrt(objectives - 1)
         return np.column_stack([*[across] * (objectives - 1), np.sin(first * np.pi / 2)])
     if name == "dtlz7":
         return _dtlz7(points, objectives)
-    if "dtlz" not in name:
+    if name in ("zdt3", "bnh", "tnk", "osy"):
         return _at(_undominated(_curve(name)), first)
 
     if objectives > 3:
@@ -49,11 +61,14 @@ def true_front(name: str, points: int = 1000, objectives: int | None = None) -> 
     else:
         rays = np.column_stack([first, 1 - first]) if objectives == 2 else lattice(finest_steps(points, 3), 3)
     front = rays / (2 if name == "dtlz1" else np.linalg.norm(rays, axis=1, keepdims=True))
+    if name.startswith("wfg"):
+        return front * wfg.scales(objectives)
     return front[np.asarray(jax.vmap(formulas.outside_the_balls)(front)) <= 0] if name == "c2dtlz2" else front
 
 
 def is_known(name: str, objectives: int) -> bool:
-    return objectives <= 3 or name not in ("dtlz5", "dtlz6")
+    """Whether the whole front is."""
+    return objectives <= {"dtlz5": 3, "dtlz6": 3, "wfg3": 2}.get(name, objectives)
 
 
 def _curve(name: str) -> np.ndarray:
@@ -97,3 +112,27 @@ def _dtlz7(points: int, objectives: int) -> np.ndarray:
     shares[-1] = 1
     chosen = _at(stretches, shares)
     return np.column_stack([chosen[..., 0], 2 * objectives + chosen[..., 1].sum(axis=1)])
+
+
+def _convex_wfg(name: str, points: int, objectives: int) -> np.ndarray:
+    """Unscaled. The first value of a place may lie wherever it lowers the last objective more than ever before."""
+    from scipy.stats import qmc
+
+    last = wfg.mixed if name == "wfg1" else wfg.disconnected
+    corners = np.tri(objectives, objectives - 1, -1)
+    drawn = qmc.Halton(objectives - 1, scramble=False).random(points + 10 * min(points, _MOST_SPREAD))
+    places = np.vstack([corners, drawn[1:]])
+    with jax.enable_x64(True):
+        stretches = _undominated(np.column_stack([_FINE, last(jnp.asarray(_FINE))]))
+        places[:, 0] = _at(stretches, places[:, 0])[:, 0]
+        candidates = np.asarray(jax.jit(jax.vmap(partial(wfg.convex, last=last)))(places))
+    return np.unique(_spread_out(candidates.clip(0), points, objectives), axis=0)
+
+
+def _spread_out(candidates: np.ndarray, count: int, kept: int) -> np.ndarray:
+    """The first `kept`, and then each time the furthest from those taken. Of very many, the rest come in order."""
+    columns, distances = np.ascontiguousarray(candidates.T), np.full(len(candidates), np.inf)
+    for turn in range(min(count, _MOST_SPREAD)):
+        taken = turn if turn < kept else distances.argmax()
+        distances = np.minimum(distances, ((columns - columns[:, taken, None]) ** 2).sum(axis=0))
+    return candidates[np.argsort(distances > 0, kind="stable")[:count]]

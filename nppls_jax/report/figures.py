@@ -16,7 +16,7 @@ from nppls_jax.model.schedule import Schedule
 from nppls_jax.report.gantt import draw_gantt
 from nppls_jax.report.style import INK, MUTED, new_axes, tidy
 from nppls_jax.result import Result
-from nppls_jax.rules.objectives import DEFAULT, TITLES
+from nppls_jax.rules.objectives import DEFAULT, objective_named
 
 _DOTS: dict[str, Any] = {"markersize": 5.5, "markeredgecolor": "white", "markeredgewidth": 0.6, "zorder": 3}
 _RING: dict[str, Any] = {"markersize": 12, "fillstyle": "none", "color": INK, "zorder": 4}
@@ -188,5 +188,8 @@ def _objective_names(result: Result, ax: Axes | None) -> list[str]:
     require_kind("result", result, Result, "a Result")
     require_kind("ax", ax, Axes | None, "Matplotlib's axes")
     if result.instance is not None:
-        return ["Earliness/tardiness penalty" if name == "penalty" else TITLES[name] for name in result.objectives]
+        return [
+            "Earliness/tardiness penalty" if name == "penalty" else objective_named(name).title
+            for name in result.objectives
+        ]
     return [f"Objective {index + 1}" for index in range(result.front.shape[1])]

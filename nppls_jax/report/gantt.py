@@ -17,9 +17,10 @@ from matplotlib.transforms import ScaledTranslation
 from nppls_jax.model.calendar import DAYS, SECONDS, date_of
 from nppls_jax.model.instance import Instance
 from nppls_jax.model.schedule import Schedule
-from nppls_jax.report.layout import COLOURS, Bars, Layout, line_title
+from nppls_jax.report.colours import COLOURS, GONE, order_colours
+from nppls_jax.report.layout import Bars, Layout, line_title
 from nppls_jax.report.style import INK, MUTED, new_axes, plain_text, shorten, tidy
-from nppls_jax.rules.objectives import TITLES
+from nppls_jax.rules.objectives import objective_named
 
 _CHANGEOVER: dict[str, Any] = {"facecolor": "white", "edgecolor": MUTED, "hatch": "//////", "linewidth": 0}
 _CLOSED: dict[str, Any] = {"facecolor": "#dfe4ea", "linewidth": 0, "alpha": 0.8}
@@ -47,10 +48,11 @@ def draw_gantt(instance: Instance, schedule: Schedule, objectives: Sequence[str]
     _label_rows(ax, instance, layout, bars, heights)
 
     values = zip(objectives, schedule.values(objectives), strict=True)
-    figures = (f"{TITLES[name].lower()} {value:.{4 if name == 'penalty' else 10}g}" for name, value in values)
+    digits = {name: 10 if objective_named(name).is_time else 7 for name in objectives} | {"penalty": 4}
+    figures = (f"{objective_named(name).title.lower()} {value:.{digits[name]}g}" for name, value in values)
     ax.set_title(f"{shorten(instance.name, 50) or 'Schedule'}: {', '.join(figures)}", loc="left", **plain_text())
     if len(instance.orders) <= len(COLOURS):  # with more, a colour no longer names one order
-        orders = zip(instance.orders, COLOURS, strict=False)
+        orders = zip(instance.orders, order_colours(instance), strict=True)
         marks = [(order.name, Patch(facecolor=colour)) for order, colour in orders] + marks
     if marks:
         _legend_below(ax, marks)
@@ -65,7 +67,7 @@ def _draw_bars(ax: Axes, instance: Instance, bars: Bars, y: np.ndarray) -> list[
     singly = np.median(bars.work) > _NARROWEST_OPERATION * bars.end.max()
     firsts = np.flatnonzero(bars.lot | singly)
     starts, ends, rows = bars.start[firsts], np.maximum.reduceat(bars.end, firsts), y[firsts]
-    colours = np.take(COLOURS, np.take(instance.job_orders, bars.job[firsts] - 1), mode="wrap").tolist()
+    colours = np.take([*order_colours(instance), GONE], bars.order[firsts], mode="clip").tolist()
     # White edges part the bars of one colour, but would wash out very thin ones.
     edge = 0.4 if np.median(ends - starts) > _NARROWEST_OPERATION * ends.max() else 0
     ax.add_collection(

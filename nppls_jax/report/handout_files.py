@@ -4,29 +4,29 @@ import io
 import re
 from datetime import datetime
 from decimal import Decimal
-from functools import cache
+from functools import cache, lru_cache
 from html import escape
 from string import Template
 from typing import Any
 
-import xlsxwriter
-
 from nppls_jax.io.tables.dates import date_text
 from nppls_jax.io.text import number
 from nppls_jax.report.handout import Handout, Sheet, Value
-from nppls_jax.report.page import asset
+from nppls_jax.report.resources import asset
 
-_LONGEST_TAB, _WIDEST_COLUMN, _HEADER_ROW = 31, 45, 3
+_LONGEST_TAB, _WIDEST_COLUMN, _HEADER_ROW = 31, 90, 3
 _LONGEST_UNBROKEN = 24
 _FIRST_EXCEL_DATE = datetime(1900, 3, 1)
 
 
 def as_workbook(handout: Handout) -> bytes:
-    """The orders on the first sheet, and then a sheet for each machine that has work."""
+    """A sheet for each list."""
+    import xlsxwriter
+
     file, tabs = io.BytesIO(), {"history"}  # Excel keeps that name for itself
     with xlsxwriter.Workbook(file, {"in_memory": True}) as book:
         style = cache(lambda **properties: book.add_format(properties))
-        for sheet in (handout.orders, *handout.machines):
+        for sheet in (*handout.overviews, *handout.machines):
             _fill(book.add_worksheet(_tab(sheet.name, tabs)), sheet, handout.caption, style)
     return file.getvalue()
 
@@ -54,6 +54,7 @@ def _fill(page: Any, sheet: Sheet, caption: str, style: Any) -> None:
 
     write(0, 0, sheet.title, bold=True, font_size=14)
     write(1, 0, caption, font_color="#5d6b7a")
+    write(2, 0, sheet.note)
     for column, heading in enumerate(sheet.header):
         write(_HEADER_ROW, column, heading, bold=True, bottom=1)
         widest = max(len(heading) + 2, *(len(_text(row[column])) for row in sheet.rows))
@@ -72,35 +73,48 @@ def _fill(page: Any, sheet: Sheet, caption: str, style: Any) -> None:
 
 def as_page(handout: Handout) -> str:
     """Each list begins a sheet of paper, and repeats its title on any that follow."""
-    sheets = [handout.orders, *handout.machines]
+    sheets = [*handout.overviews, *handout.machines]
     return Template(asset("handout.html")).substitute(
         title=escape(handout.caption),
         links="\n".join(f'<a href="#list-{n}">{escape(sheet.name)}</a>' for n, sheet in enumerate(sheets)),
-        lists="\n".join(_table(n, sheet, handout.caption) for n, sheet in enumerate(sheets)),
+        lists="\n".join(
+            _table(n, sheet, handout.caption, to_tick=n >= len(handout.overviews)) for n, sheet in enumerate(sheets)
+        ),
     )
 
 
-def _table(index: int, sheet: Sheet, caption: str) -> str:
+def _table(index: int, sheet: Sheet, caption: str, to_tick: bool) -> str:
     kinds = [_kind(column) for column in zip(*sheet.rows, strict=True)]
-    box = '<td class="box"></td>' if index else ""  # to tick on a work list
+    box = '<td class="box"></td>' * to_tick
 
     def cells(tag: str, values: tuple[Value, ...]) -> str:
         pairs = zip(kinds, values, strict=True)
-        return "".join(f'<{tag} class="{kind}">{escape(_text(value))}</{tag}>' for kind, value in pairs)
+        return "".join(f"<{tag}{kind}>{_markup(value)}</{tag}>" for kind, value in pairs)
 
     rows = (
         f'<tr class="{"late" * (n in sheet.alerts)}">{box}{cells("td", row)}</tr>' for n, row in enumerate(sheet.rows)
     )
     title = f"<h2>{escape(sheet.title)}</h2><p>{escape(caption)}</p>"
+    title += f"<p>{escape(sheet.note)}</p>" * bool(sheet.note)
     head = f'<tr><th class="title" colspan="{len(kinds) + bool(box)}">{title}</th></tr>'
     head += f"<tr>{'<th></th>' * bool(box)}{cells('th', sheet.header)}</tr>"
     return "\n".join([f'<table id="list-{index}"><thead>{head}</thead><tbody>', *rows, "</tbody></table>"])
 
 
 def _kind(column: tuple[Value, ...]) -> str:
+    """The attribute for its cells."""
     if any(isinstance(value, int | Decimal) for value in column):
-        return "number"
-    return "long" if any(len(_text(value)) > _LONGEST_UNBROKEN for value in column) else ""
+        return ' class="number"'
+    return ' class="long"' * any(isinstance(value, str) and len(value) > _LONGEST_UNBROKEN for value in column)
+
+
+@lru_cache(4096, typed=True)
+def _markup(value: Value) -> str:
+    """Where room is short, a date breaks only before its time of day."""
+    if isinstance(value, datetime):
+        day, _, clock = date_text(value).rpartition(" ")
+        return f"<span>{day}</span> {clock}"
+    return escape(_text(value))
 
 
 def _text(value: Value) -> str:

@@ -3,19 +3,29 @@
 The checker and the CP-SAT model state the rules again, on purpose, so that each is a second opinion.
 """
 
-from typing import Any, Protocol
+from typing import Protocol
 
-from nppls_jax.rules.arithmetic import Arithmetic, N
+from nppls_jax.rules.arithmetic import Arithmetic, N, Truth
 
 
 class Clock(Protocol[N]):
     """One machine's working time. Work pauses while the machine is off."""
 
-    def work(self, start: N, time: Any) -> tuple[N, N]:
+    def work(self, start: N, time: N | int) -> tuple[N, N]:
         """When work that may begin at `start` ends, and the machine's first moment in work from then on."""
 
 
-def ready(clock: Clock[N], free: N, changeover: Any) -> N:
+class Choosing(Protocol):
+    """How a lot chooses its machines."""
+
+    @property
+    def keeps_setup(self) -> Truth: ...
+
+    @property
+    def looks_ahead(self) -> Truth: ...
+
+
+def ready(clock: Clock[N], free: N, changeover: N) -> N:
     """A machine is ready once its last job has left and it has been changed over. It need not wait for the next job."""
     return clock.work(free, changeover)[1]
 
@@ -25,20 +35,27 @@ def start(xp: Arithmetic, clock: Clock[N], arrival: N, ready: N) -> N:
     return clock.work(xp.maximum(arrival, ready), 0)[1]
 
 
-def end(xp: Arithmetic, clock: Clock[N], arrival: N, ready: N, time: Any) -> N:
+def end(xp: Arithmetic, clock: Clock[N], arrival: N, ready: N, time: N) -> N:
     """It ends when it has had its time."""
     return clock.work(xp.maximum(arrival, ready), time)[0]
 
 
-def lot_end(xp: Arithmetic, clock: Clock[N], first: N, last: N, ready: N, size: Any, time: Any) -> N:
+def held_back(xp: Arithmetic, arrival: N, finish: N | int, time: N | int) -> N:
+    """A job that is to end no sooner than `finish` waits, as if it arrived later."""
+    return xp.maximum(arrival, finish - time)
+
+
+def lot_end(xp: Arithmetic, clock: Clock[N], first: N, last: N, ready: N, size: N | int, time: N) -> N:
     """A lot ends once its machine has done all its jobs in a row, and its last job has had its own time.
 
     `first` and `last` are when those two jobs arrive. Where the machine never stops, the others do not matter.
     """
-    return xp.maximum(end(xp, clock, first, ready, size * time), clock.work(last, time)[0])
+    return xp.maximum(end(xp, clock, first, ready, time * size), clock.work(last, time)[0])
 
 
-def preference(xp: Arithmetic, lot: Any, is_unequal: Any, changes_type: Any, ready: N, end: N) -> tuple[Any, ...]:
+def preference(
+    xp: Arithmetic, lot: Choosing, is_unequal: Truth, changes_type: Truth, ready: N, end: N
+) -> tuple[Truth, N, N]:
     """Work takes the machine for which these are least, one after another, and then the lowest number.
 
     That is the one which is ready soonest. Among machines of unequal speed, and for a lot that looks ahead, it is the
@@ -48,12 +65,12 @@ def preference(xp: Arithmetic, lot: Any, is_unequal: Any, changes_type: Any, rea
     return xp.where(lot.keeps_setup, changes_type, False), by_end, xp.where(is_unequal, 0, ready)
 
 
-def arrival(leaves: N, transfer: Any) -> N:
+def arrival(leaves: N, transfer: N | int) -> N:
     """A job arrives at its next operation so long after it has left a machine, whether or not the shop is open."""
     return leaves + transfer
 
 
-def leaves(xp: Arithmetic, end: N, transfer: Any, next_start: N, place_free: N) -> N:
+def leaves(xp: Arithmetic, end: N, transfer: N | int, next_start: N, place_free: N) -> N:
     """A job stays on its machine until, on arrival, it would find a place in the buffer or its next operation begins.
 
     `place_free` is when the first of the places is free. In a buffer without places that is never.
@@ -66,14 +83,14 @@ def place_free(xp: Arithmetic, arrival: N, start: N, before: N) -> N:
     return xp.where(start > arrival, start, before)
 
 
-def lot_arrival(xp: Arithmetic, first: N, last: N, size: Any, time: Any) -> N:
+def lot_arrival(xp: Arithmetic, first: N, last: N, size: N | int, time: N) -> N:
     """With overtaking, a lot counts as there once its machine could do all its jobs without waiting for any.
 
     Three jobs of 2 minutes that arrive at 0, 5 and 10 count as there at 6.
     """
-    return xp.maximum(first, last - (size - 1) * time)
+    return xp.maximum(first, last - time * (size - 1))
 
 
-def turn(xp: Arithmetic, arrived: N, size: Any, time: Any, finish: Any, lag: Any) -> N:
+def turn(xp: Arithmetic, arrived: N, size: N | int, time: N, finish: N | int, lag: N | int) -> N:
     """With overtaking, a stage takes the lots by this time. One that waits to `finish` queues only when it must."""
-    return xp.where(time > 0, xp.maximum(arrived, finish - size * time) + lag, arrived)
+    return xp.where(time > 0, held_back(xp, arrived, finish, time * size) + lag, arrived)

@@ -1,6 +1,7 @@
 """Checkpoints: a run's state as a NumPy archive with a JSON header, and never a pickle."""
 
 import json
+import re
 import zipfile
 from pathlib import Path
 from typing import Any
@@ -17,7 +18,7 @@ from nppls_jax.result import Snapshot
 from nppls_jax.run.record import Progress
 from nppls_jax.run.settings import MOST_GENERATIONS
 
-FORMAT = 3
+FORMAT = 4
 _MOST_PACKING = 100
 _STORED_AS = {
     "state.archive.addresses": "state.archive.shelves",
@@ -26,6 +27,8 @@ _STORED_AS = {
 """The arrays of `anneal` whose names in the format are not those in the code."""
 _RENAMED_SINCE_1 = {"state.ranking.": "state.standing."}
 """The beginnings of the names of NSGA-II's arrays, now and in format 1."""
+_NEW_IN_4 = re.compile(r"\.scale\.(latest\.\w+|span|period)$|\.(directions|gaps)$")
+"""The arrays by which MOEA/D and RVEA do not depend on units. An older run takes those that a new one begins with."""
 
 
 def write_checkpoint(path: Path, identity: dict[str, Any], progress: Progress, state: Any) -> None:
@@ -52,6 +55,7 @@ class Checkpoint:
             self._renamed = (
                 _RENAMED_SINCE_1 if header["format"] == 1 and header["identity"]["algorithm"] == "nsga2" else {}
             )
+            self._format = header["format"]
             self.has_plans_only = header["format"] < 3 and header["identity"]["algorithm"] == "anneal"
             header = _from_format_1(header) if header["format"] == 1 else header
             self.identity = dict(header["identity"])
@@ -63,13 +67,20 @@ class Checkpoint:
         except (ValueError, KeyError, TypeError, AttributeError, OverflowError) as error:
             raise self._damaged(f"its header is not valid: {error}") from None
 
+    def lacks(self, shapes: Any) -> set[str]:
+        """The arrays of such a state that are newer than the file's format."""
+        if not (names := set(filter(_NEW_IN_4.search, _by_name(shapes))) if self._format < 4 else set()):
+            return names
+        with zipfile.ZipFile(self.path) as archive:
+            return names - {name.removesuffix(".npy") for name in archive.namelist()}
+
     def state(self, shapes: Any) -> Any:
-        """The state, which must have these shapes."""
-        arrays = []
+        """The state, which must have these shapes. They also give the values of what the file `lacks`."""
+        arrays, lacking = [], self.lacks(shapes)
         for name, shape in _by_name(shapes).items():
             for now, then in self._renamed.items():
                 name = name.replace(now, then)
-            arrays.append(self._read_as(name, shape.shape, shape.dtype))
+            arrays.append(shape if name in lacking else self._read_as(name, shape.shape, shape.dtype))
         return jax.tree.unflatten(jax.tree.structure(shapes), arrays)
 
     def plans(self, problem: Problem) -> Plans:

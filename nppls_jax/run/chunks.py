@@ -40,28 +40,28 @@ class Chunk(NamedTuple):
 class Log(NamedTuple):
     """The front after each generation of a chunk."""
 
-    best: Any  # (LONGEST_CHUNK, objectives)
-    points: Any  # (LONGEST_CHUNK,)
+    summaries: Any  # (LONGEST_CHUNK, objectives + 1)
     generations: Any
     share_done: Any
 
     def extend(self, history: list[Snapshot], setup: Setup, chunk: Chunk) -> None:
-        rows = zip(np.asarray(self.best)[: self.generations], np.asarray(self.points).tolist(), strict=False)
-        for generation, (best, points) in enumerate(rows, chunk.done + 1):
+        for generation, row in enumerate(np.asarray(self.summaries)[: self.generations], chunk.done + 1):
             last = history[-1].generation
             if last % (1 << max(last.bit_length() - _FULL_HISTORY_BITS, 0)):
                 history.pop()
-            history.append(snapshot(setup, generation, best, points))
+            history.append(snapshot(setup, generation, row))
 
 
-def snapshot(setup: Setup, generation: int, best: np.ndarray, points: int) -> Snapshot:
+def snapshot(setup: Setup, generation: int, summary: np.ndarray) -> Snapshot:
     """With the shortest decimal that is each float32: 12.95, not 12.949999809265137."""
+    *best, points = summary
     return Snapshot(generation, setup.evaluations(generation), tuple(float(str(x)) for x in best), int(points))
 
 
-def summary(xp: Any, objectives: Any, mask: Any) -> tuple[Any, Any]:
-    """A front's best of each objective, and its number of points. `xp` is `numpy` or `jax.numpy`."""
-    return xp.where(mask[:, None], objectives, np.inf).min(axis=0).astype(np.float32), mask.sum(dtype=np.int32)
+def summary(xp: Any, objectives: Any, mask: Any) -> Any:
+    """A front's best of each objective, and then its number of points. `xp` is `numpy` or `jax.numpy`."""
+    best = [xp.where(mask, column, np.inf).min() for column in objectives.T]
+    return xp.stack([*best, mask.sum(dtype=np.int32)]).astype(np.float32)
 
 
 def begin(algorithm: Algorithm, problem: Any, seed: Array, start: Any = None) -> Any:
@@ -82,17 +82,19 @@ def advance(algorithm: Algorithm, state: Any, problem: Any, seed: Array, chunk: 
         return jnp.where(chunk.settles, getattr(state, "share_done", 0), 0).astype(jnp.float32)
 
     def generation(carried: tuple[Any, Log]) -> tuple[Any, Log]:
-        state, (bests, counts, index, share) = carried
+        state, (summaries, index, share) = carried
         done = chunk.done + index
         progress = jnp.maximum(done / jnp.maximum(chunk.total - 1, 1), chunk.clock + chunk.pace * index)
         progress = jnp.where(chunk.settles, share, jnp.minimum(progress, 1)).astype(jnp.float32)
         state = in_layout(algorithm.population, state)
         state = in_layout(algorithm.population, algorithm.step(_key(seed, done + 1), state, problem, progress))
-        best, points = summary(jnp, *front(algorithm, state)[1:])
-        return state, Log(bests.at[index].set(best), counts.at[index].set(points), index + 1, share_done(state))
+        summaries = lax.dynamic_update_index_in_dim(summaries, summary(jnp, *front(algorithm, state)[1:]), index, 0)
+        return state, Log(summaries, index + 1, share_done(state))
 
-    bests, counts = jnp.zeros((LONGEST_CHUNK, problem.n_objectives), jnp.float32), jnp.zeros(LONGEST_CHUNK, jnp.int32)
-    first = state, Log(bests, counts, jnp.int32(0), share_done(state))
+    first = (
+        state,
+        Log(jnp.zeros((LONGEST_CHUNK, problem.n_objectives + 1), np.float32), jnp.int32(0), share_done(state)),
+    )
     return lax.while_loop(
         lambda both: (both[1].generations < chunk.count) & (both[1].share_done < 1), generation, first
     )

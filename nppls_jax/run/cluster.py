@@ -12,6 +12,11 @@ def is_alone(coordinator: str | None, hosts: int | None, host: int | None) -> bo
     return coordinator is None and not host and (hosts == 1 or (hosts, host, _slurm_tasks()) == (None, None, 1))
 
 
+def is_first_host(coordinator: str | None, hosts: int | None, host: int | None) -> bool:
+    """Which is the one that writes."""
+    return is_alone(coordinator, hosts, host) or (os.environ.get("SLURM_PROCID") == "0" if host is None else host == 0)
+
+
 def join(coordinator: str | None, hosts: int | None, host: int | None) -> None:
     """The coordinator has no authentication, so it listens on the address given and not on every interface."""
     if is_alone(coordinator, hosts, host):
@@ -48,7 +53,20 @@ def leave() -> None:
 
 
 def _slurm_tasks() -> int:
-    return int(os.environ.get("SLURM_STEP_NUM_TASKS", "1"))  # set within `srun` only
+    """That count is set within `srun` only. With `--pty`, one task gets a shell and the others never join it.
+
+    Steps that are started from that shell inherit its variables, but not its terminal.
+    """
+    is_shell = "SLURM_PTY_PORT" in os.environ and _has_terminal()
+    return 1 if is_shell else int(os.environ.get("SLURM_STEP_NUM_TASKS", "1"))
+
+
+def _has_terminal() -> bool:
+    try:
+        os.close(os.open(os.ctermid(), os.O_RDONLY))
+    except OSError:
+        return False
+    return True
 
 
 def _slurm_coordinator() -> str:

@@ -17,9 +17,11 @@ from nppls_jax.model.plan import Plan
 from nppls_jax.model.schedule import Schedule
 from nppls_jax.model.ticks import to_ticks
 from nppls_jax.result import Result, shop_result
+from nppls_jax.rules.objectives import own_among
 from nppls_jax.run.background import in_background
 from nppls_jax.run.record import Progress, run_record
 from nppls_jax.run.settings import Settings
+from nppls_jax.stability import those_that_pay
 
 Value = TypeVar("Value")
 
@@ -40,8 +42,20 @@ def result_by(deadline: float, future: Future[Value]) -> Value | None:
     return future.result() if done else None
 
 
-def unsearched_result(instance: Instance, settings: Settings, earlier: Sequence[Schedule] = ()) -> Result:
-    """The schedules of the EDD rule and of any kept one, and any `earlier` ones that they do not beat."""
+def unsearched_result(
+    instance: Instance,
+    settings: Settings,
+    earlier: Sequence[Schedule] = (),
+    scored: Callable[[Schedule], Schedule] | None = None,
+) -> Result:
+    """The schedules of the EDD rule and of any kept one, and any `earlier` ones that they do not beat.
+
+    `scored` gives them their values of a user's objectives. By default it is made from the settings, which needs JAX.
+    """
+    if scored is None and own_among(settings.objectives):
+        from nppls_jax.problems.objectives import Scorer
+
+        scored = Scorer.of(instance, settings.objectives)
     if backlog_of(instance).jobs:
         note = "the time limit passed before the search could begin, so new schedules are only built by due dates"
         note, stopped = f"{note}; allow more time for better ones", "time limit"
@@ -49,10 +63,14 @@ def unsearched_result(instance: Instance, settings: Settings, earlier: Sequence[
             ticks = to_ticks(instance)
         plans = dict.fromkeys(edd.plan(instance) for edd in edd_plans(instance, ticks))
         found = [build_schedule(instance, plan) for plan in plans]
-        found += [carried_on(instance, ticks)] if backlog_of(instance).planned else []
+        kept = [carried_on(instance, ticks)] if backlog_of(instance).planned else []
     else:
         note, stopped = "all work has begun or is done, so there is nothing left to plan", "optimal"
-        found = [build_schedule(instance, Plan((), ()))]
+        found, kept = [build_schedule(instance, Plan((), ()))], []
     warnings.warn(note, InputWarning, stacklevel=2)
+    settings = settings.model_copy(update={"reshuffle": bool(settings.reshuffle) if kept else None})
+    found = [*map(scored or (lambda schedule: schedule), [*kept, *found]), *earlier]
+    if settings.reshuffle is False:
+        found = those_that_pay(instance, settings.objective_names, found[0], found)
     run = run_record(settings, [], Progress(), stopped) | {"lower_bound": makespan_bound(instance, quickly=True)}
-    return shop_result(instance, [*found, *earlier], run)
+    return shop_result(instance, found, run)

@@ -1,4 +1,4 @@
-"""Telling options apart that JSON cannot hold, so that a checkpoint serves only its own run."""
+"""Telling values apart that JSON cannot hold, so that a checkpoint or a study serves only its own runs."""
 
 import inspect
 import re
@@ -28,6 +28,24 @@ def described(value: Any) -> tuple[str, list[str]]:
             samples = np.asarray(jax.vmap(value)(np.linspace(0, 1, 1025, dtype=np.float32)), np.float32)
             return name, [f"{sample:.5g}" for sample in samples.ravel()]
     return name, list(_contents(value, _DEPTH))
+
+
+def with_helpers(function: Any) -> list[str]:
+    """A function's code and the data that it reads, and the same for the functions of its module that it calls."""
+    functions = [function]
+    for each in functions:
+        while isinstance(each, partial) or inspect.ismethod(each):
+            each = each.func if isinstance(each, partial) else each.__func__
+        for called in map(each.__globals__.get, _names_in(each.__code__)) if inspect.isfunction(each) else ():
+            is_helper = inspect.isfunction(called) and called.__module__ == each.__module__
+            functions += [called] if is_helper and called not in functions else []
+    return [part for each in functions for part in _contents(each, _DEPTH)]
+
+
+def _names_in(code: CodeType) -> Iterator[str]:
+    yield from code.co_names
+    for constant in code.co_consts:
+        yield from _names_in(constant) if isinstance(constant, CodeType) else ()
 
 
 def _contents(value: Any, depth: int) -> Iterator[str]:

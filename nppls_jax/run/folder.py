@@ -4,9 +4,9 @@ from collections.abc import Callable
 from pathlib import Path
 
 from nppls_jax.io.instances.files import instance_digest
-from nppls_jax.io.results.files import read_result, write_result
+from nppls_jax.io.results.files import read_result
 from nppls_jax.io.results.folder import CHECKPOINT, RUN
-from nppls_jax.report.page import write_report
+from nppls_jax.report.page import write_report, write_with_report
 from nppls_jax.result import Result
 from nppls_jax.run.hosts import is_writer
 from nppls_jax.run.record import Progress
@@ -38,9 +38,9 @@ def run_in_folder(
     if result is None or result.run.get("stopped") == "interrupt":
         result = run.search(started, checkpoint, resume and checkpoint.exists(), save_every, watch)
         if is_writer():
-            write_result(result, folder, overwrite=True)
-    if is_writer():
+            write_with_report(result, folder)
+    elif is_writer():
         write_report(result, folder)
-        if result.run.get("stopped") != "interrupt":
-            checkpoint.unlink(missing_ok=True)
+    if is_writer() and result.run.get("stopped") != "interrupt":
+        checkpoint.unlink(missing_ok=True)
     return result

@@ -8,6 +8,7 @@ import itertools
 import json
 import time
 from collections.abc import Callable
+from pkgutil import resolve_name
 from types import TracebackType
 from typing import Any, Self
 
@@ -100,9 +101,16 @@ class LocalStore(dict[str, Any]):
 
 
 def _store(hosts: int) -> tuple[Any, str]:
-    from jax._src.distributed import global_state  # JAX has no public way to it
-
-    return (global_state.client, f"nppls/{next(_meetings)}") if hosts > 1 else (LocalStore(), "")
+    if hosts == 1:
+        return LocalStore(), ""
+    try:
+        client = resolve_name("jax._src.distributed:global_state.client")  # JAX has no public way to it
+    except (ImportError, AttributeError):
+        client = None
+    if not all(hasattr(client, name) for name in vars(LocalStore) if name.startswith("key_value")):
+        advice = "upgrade nppls-jax, or add --hosts 1 to work apart"
+        raise InputError(f"several hosts cannot talk to each other under JAX {jax.__version__}; {advice}")
+    return client, f"nppls/{next(_meetings)}"
 
 
 def is_writer() -> bool:

@@ -6,6 +6,7 @@ import jax
 from jax.sharding import AbstractMesh, Mesh, NamedSharding, PartitionSpec
 
 from nppls_jax.backend.devices import AXIS, COPIES_BYTES, is_bulky
+from nppls_jax.backend.pages import LARGE
 from nppls_jax.problems.function import FunctionProblem, work_of
 from nppls_jax.problems.shop import Problem
 from nppls_jax.problems.space import Searchable
@@ -25,8 +26,10 @@ def bytes_for_a_device(problem: Searchable, population: int) -> int:
     return population * (3 * 4 * len(problem.lower) + _BOOKKEEPING)
 
 
-def cpu_devices_fed(problem: Searchable, population: int, hosts: int) -> int:
+def cpu_devices_fed(problem: Searchable, population: int, hosts: int, mates_widely: bool) -> int:
     """How many of each host are worth having. The cores that this leaves share the work of those devices."""
+    if mates_widely and population * len(problem.lower) >= LARGE:
+        return 1  # copies of so large a population would cost more than the generation
     members = _FEWEST_MEMBERS
     if isinstance(problem, Problem) and problem.backend == "auto":
         members = 128  # a fused kernel scores fewer sooner than devices can agree

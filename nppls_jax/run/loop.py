@@ -9,6 +9,8 @@ from typing import Any
 
 from nppls_jax.problems.shop import Problem
 from nppls_jax.result import Snapshot
+from nppls_jax.rules.objectives import OBJECTIVES
+from nppls_jax.run.beam import BeamTurns
 from nppls_jax.run.chunks import LONGEST_CHUNK, Chunk
 from nppls_jax.run.deadline import seconds_to_write
 from nppls_jax.run.engine import Engine
@@ -34,6 +36,7 @@ def drive(
     save_every: float = math.inf,
     bound: Future[float] | None = None,
     callback: Callable[[Snapshot], object] | None = None,
+    beam: BeamTurns | None = None,
 ) -> str:
     """Advance the engine's runs until they end, and say why: as `stopped` in run.json.
 
@@ -68,8 +71,11 @@ def drive(
             if stop:
                 return stop
 
-            chunk = Chunk(progress.generation, count, total, progress.time_share, pace, setup.settles)
             before = time.monotonic()
+            if beam and beam.take(progress, left, CHUNK_SECONDS):
+                progress.search_seconds, count = progress.search_seconds + time.monotonic() - before, 0
+                continue
+            chunk = Chunk(progress.generation, count, total, progress.time_share, pace, setup.settles)
             logs = engine.advance(chunk)
             seconds = time.monotonic() - before
             seconds_each = seconds / count
@@ -100,7 +106,8 @@ def _reason_to_stop(setup: Setup, progress: Progress, count: int, bound: Future[
     # Only a run that the clock ends anyway may end early: any other must repeat exactly.
     if setup.settings.time_limit and bound and bound.done():
         *_, best, points = progress.history[-1]
-        least = [bound.result() if name == "makespan" else 0 for name in setup.settings.objectives]
+        floors = dict.fromkeys(OBJECTIVES, 0.0) | {"makespan": bound.result()}
+        least = [floors.get(name, -math.inf) for name in setup.settings.objective_names]
         if points == 1 and all(map(operator.le, best, least)):
             return "optimal"
     return None

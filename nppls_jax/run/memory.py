@@ -1,6 +1,7 @@
 """Refusing a run that cannot fit, before anything large is allocated."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -31,8 +32,12 @@ def bytes_available(setup: Setup) -> int:
     return sum(limits) if all(limits) else free_memory()
 
 
-def require_room(setup: Setup, state: Any = None) -> None:
+def require_room(setup: Setup, state: Any = None, programs: Iterable[Any] = ()) -> None:
+    """Once they are compiled, the `programs` tell what they need for themselves, their kernels' scratch included."""
     needed, available = bytes_needed(setup, state), bytes_available(setup)
+    for used in filter(None, (program.memory_analysis() for program in programs)):
+        own = used.argument_size_in_bytes + used.output_size_in_bytes - used.alias_size_in_bytes
+        needed = max(needed, (own + used.temp_size_in_bytes) * len(setup.mesh.local_devices))
     if needed > available:
         fewer_devices = " or the number of devices" if len(setup.mesh.local_devices) > 1 else ""
         raise InputError(

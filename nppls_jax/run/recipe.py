@@ -10,6 +10,7 @@ from nppls_jax.problems.function import FunctionProblem
 from nppls_jax.problems.shop import Problem
 from nppls_jax.search.algorithms.catalogue import is_unchanging, make_algorithm, traits_of
 from nppls_jax.search.algorithms.interface import Algorithm
+from nppls_jax.search.repair.algorithm import repair
 
 
 @dataclass(frozen=True)
@@ -20,13 +21,16 @@ class Recipe:
     population: int
     fixed: tuple[tuple[str, Any], ...]
     """The options that are no arguments."""
+    repairs: bool = False
 
     def __call__(self, parameters: Mapping[str, Any]) -> Algorithm:
+        if self.repairs:
+            return repair(self.population, **dict(self.fixed), **parameters)
         return make_algorithm(self.name, self.population, **dict(self.fixed), **parameters)
 
 
 def recipe_for(
-    problem: Any, name: str, population: int, options: Mapping[str, Any], algorithm: Algorithm
+    problem: Any, name: str, population: int, options: Mapping[str, Any], algorithm: Algorithm, repairs: bool
 ) -> tuple[Any, dict[str, Any]]:
     """A function that makes this `algorithm`, and the parameters to call it with.
 
@@ -36,6 +40,5 @@ def recipe_for(
     if not is_unchanging(name, options) or type(problem) not in (Problem, FunctionProblem):
         return lambda _: algorithm, {}
     parameters = {key: np.float32(value) for key, value in options.items() if key in traits_of(name).traced}
-    return Recipe(
-        name, population, tuple(sorted(item for item in options.items() if item[0] not in parameters))
-    ), parameters
+    fixed = tuple(sorted(item for item in options.items() if item[0] not in parameters))
+    return Recipe(name, population, fixed, repairs), parameters

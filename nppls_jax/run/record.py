@@ -13,14 +13,15 @@ from nppls_jax.rules.objectives import DEFAULT
 from nppls_jax.run.fingerprint import described, name_of
 from nppls_jax.run.settings import Settings
 
-DIGESTS = ("instance", "start", "source")
+DIGESTS = ("instance", "start", "source", "objective function")
 """The parts of a run's identity that are not settings."""
 _BEFORE_THEY_WERE_SETTINGS: dict[str, Any] = {
     "objectives": list(DEFAULT),
     "same_sequence": False,
     "constructed_start": False,
+    "reshuffle": True,
 }
-"""What a record of version 0.1.0 means by leaving them out."""
+"""What a record of an earlier version means by leaving them out."""
 
 
 @dataclass
@@ -57,8 +58,9 @@ def run_record(settings: Settings, devices: list[Any], progress: Progress, stopp
 def recorded_settings(settings: Settings) -> dict[str, Any]:
     """Every setting that shapes the result, as JSON can hold it."""
     options = {name: _recorded(value) for name, value in settings.options.items()}
-    left_out = {"backend", "devices", "evaluations", "options"}
-    return settings.model_dump(mode="json", exclude=left_out) | {"options": options}
+    left_out = {"backend", "devices", "evaluations", "options", *["reshuffle"] * (settings.reshuffle is None)}
+    named = settings.model_copy(update={"objectives": settings.objective_names})
+    return named.model_dump(mode="json", exclude=left_out) | {"options": options}
 
 
 def _recorded(option: Any) -> Any:

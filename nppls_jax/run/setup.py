@@ -10,6 +10,7 @@ from jax.sharding import Mesh
 
 from nppls_jax.backend.devices import population_mesh
 from nppls_jax.errors import InputError, InputWarning, require_count
+from nppls_jax.model.backlog import backlog_of
 from nppls_jax.model.instance import Instance
 from nppls_jax.problems.function import FunctionProblem
 from nppls_jax.problems.shop import Problem
@@ -21,6 +22,7 @@ from nppls_jax.search.algorithms.catalogue import make_algorithm, traits_of
 from nppls_jax.search.algorithms.interface import STANDARD_SIZES, Algorithm, Traits, paper_sizes
 from nppls_jax.search.algorithms.names import DEFAULT_FOR_FUNCTIONS, DEFAULT_FOR_SHOPS
 from nppls_jax.search.pareto.weights import MOST_OBJECTIVES
+from nppls_jax.search.repair.algorithm import REPAIR_TRAITS, repair
 
 _GPU_VALUES = 2**25
 """A default population on a GPU has no more values in all its positions, so that it fits a small one."""
@@ -38,6 +40,8 @@ class Setup:
     parameters: dict[str, Any]
     side_by_side: bool = False
     """Whether each device has a run of its own, as in a study, and no other host takes part."""
+    repairs: bool = False
+    """Whether the default search takes its form for a kept schedule."""
 
     @property
     def settles(self) -> bool:
@@ -58,7 +62,11 @@ def set_up(
     problem = _problem(target, settings)
     name = settings.algorithm or (DEFAULT_FOR_SHOPS if isinstance(problem, Problem) else DEFAULT_FOR_FUNCTIONS)
     traits, mesh = traits_of(name), _mesh(settings.devices, side_by_side)
-    filled: dict[str, Any] = {"algorithm": name, "evaluations": None}
+    filled: dict[str, Any] = {"algorithm": name, "evaluations": None, "reshuffle": None}
+    if isinstance(problem, Problem) and backlog_of(problem.instance).planned and not side_by_side:
+        filled["reshuffle"] = bool(settings.reshuffle or (begun and "reshuffle" not in begun))  # as version 0.2 did
+    if repairs := name == "anneal" and filled["reshuffle"] is False:
+        traits = traits._replace(**REPAIR_TRAITS)
     filled |= {"backend": "jax"} if getattr(problem, "backend", None) == "jax" else {}
     generations: int | None
     if isinstance(problem, Problem):
@@ -76,7 +84,7 @@ def set_up(
         population, generations = begun.get("population", population), begun.get("generations")
     filled["population"] = require_count("population", settings.population or population)
     if mesh.devices[0].platform == "cpu" and settings.devices is None and not side_by_side:
-        fed = cpu_devices_fed(problem, filled["population"], jax.process_count())
+        fed = cpu_devices_fed(problem, filled["population"], jax.process_count(), traits.mates_widely)
         mesh = _mesh(min(fed, jax.local_device_count()), local=False)
     if stray := sorted(settings.options.keys() & {"name", "population"}):
         raise InputError(f"options: {stray[0]!r} is not one of the algorithm's own options")
@@ -90,7 +98,8 @@ def set_up(
     if traits.searches_lots and settings.same_sequence:
         options = options | {"same_sequence": True}
     algorithm = make_algorithm(name, filled["population"], **options)
-    recipe = recipe_for(problem, name, filled["population"], options, algorithm)
+    algorithm = repair(filled["population"], **options) if repairs else algorithm
+    recipe = recipe_for(problem, name, filled["population"], options, algorithm, repairs)
 
     if settings.evaluations is not None:
         if settings.evaluations < algorithm.population:
@@ -99,7 +108,7 @@ def set_up(
         filled["generations"] = min(spare // max(algorithm.evaluations, 1), MOST_GENERATIONS)
     elif settings.generations is None and settings.time_limit is None:
         filled["generations"] = generations
-    return Setup(problem, algorithm, settings.model_copy(update=filled), mesh, *recipe, side_by_side)
+    return Setup(problem, algorithm, settings.model_copy(update=filled), mesh, *recipe, side_by_side, repairs)
 
 
 def default_sizes(traits: Traits, instance: Instance) -> tuple[int, int]:
@@ -129,7 +138,8 @@ def _problem(target: Instance | Searchable, settings: Settings) -> Searchable:
         if any(leaf is target for leaf in jax.tree.leaves(target)):
             raise InputError(f"a problem must be a pytree, such as a NamedTuple, and {type(target).__name__} is none")
     for name in sorted({"decoder", "idle", "objectives"} & settings.model_fields_set):
-        if getattr(settings, name) != getattr(target, name, Settings.model_fields[name].default):
+        wanted = settings.objective_names if name == "objectives" else getattr(settings, name)
+        if wanted != getattr(target, name, Settings.model_fields[name].default):
             raise InputError(f"{name}: this applies when solving an instance; a problem has settled it already")
     return target
 

@@ -21,12 +21,14 @@ from nppls_jax.model.backlog import backlog_of
 from nppls_jax.model.bounds.makespan import makespan_bound
 from nppls_jax.model.instance import Instance
 from nppls_jax.model.schedule import Schedule
-from nppls_jax.problems.function import FunctionProblem
+from nppls_jax.problems.function import FunctionProblem, nearest_bounds
 from nppls_jax.problems.plans import Plans
-from nppls_jax.problems.shop import Problem
+from nppls_jax.problems.shop import Problem, objectives_digest, scorer_of
 from nppls_jax.problems.space import Searchable
 from nppls_jax.result import Result, Snapshot
+from nppls_jax.rules.objectives import Choice
 from nppls_jax.run.background import in_background
+from nppls_jax.run.beam import BeamTurns
 from nppls_jax.run.checkpoint import Checkpoint, write_checkpoint
 from nppls_jax.run.deadline import by_deadline, result_by, seconds_to_write, unsearched_result
 from nppls_jax.run.earlier import holds_orders_back
@@ -57,7 +59,7 @@ def solve(
     decoder: str | None = None,
     idle: bool | None = None,
     same_sequence: bool = False,
-    objectives: Sequence[str] | None = None,
+    objectives: Sequence[Choice] | None = None,
     backend: str | None = None,
     seed: int = 0,
     population: int | None = None,
@@ -74,6 +76,7 @@ def solve(
     now: Moment | None = None,
     frozen_until: Moment | None = None,
     progress: str | Path | None = None,
+    reshuffle: bool = False,
 ) -> Result:
     """Search a shop, or a problem of your own, for its front.
 
@@ -85,8 +88,8 @@ def solve(
         decoder: `keys`, the default, or `rov`: how a position becomes a plan. `anneal` needs none.
         idle: Let work wait on purpose, so that orders are not early.
         same_sequence: Let no job overtake another.
-        objectives: One to three of `makespan`, `penalty`, `tardiness`, `changeover` and `flowtime`. By default the
-            first two.
+        objectives: One to three of `makespan`, `penalty`, `tardiness`, `changeover`, `flowtime` and `changes`, or
+            functions of your own as for `Problem`. By default the first two.
         backend: `auto`, or `jax` for plain JAX, without any of our kernels. A shop gives the same results.
         seed: Repeats a run exactly.
         population: By default the algorithm's own.
@@ -99,10 +102,12 @@ def solve(
         constructed_start: Start an algorithm on positions from those nearest to the EDD rule's plans too.
         checkpoint: A file in which the run saves its state until it ends, and from which it goes on.
         callback: Gets the snapshot of each generation, and stops the run by returning something true.
-        keep: An earlier `Schedule` or its file. The rows that start before `now` stay.
+        keep: An earlier `Schedule` or its file. The rows that start before `now` stay, and the rest change only where
+            that pays.
         now: A time or a date, before which nothing new starts.
         frozen_until: The rows of `keep` that start before this stay too.
-        progress: Instead of `keep`, a table of how many pieces have passed each stage.
+        progress: A table of how many pieces have passed each stage. Beside `keep`, it says what is done.
+        reshuffle: Change the rest of `keep` freely, for any gain.
 
     Examples:
         >>> result = nj.solve(nj.paper_instance("1_2_10"), generations=5)
@@ -148,18 +153,19 @@ class Run:
         if settings.decoder != "keys" and traits_of(name).searches_plans:
             _note(f"{name} searches plans, so the decoder has no effect")
 
+        self._start_from = earlier
         self._start, self._earlier = starting_points(self.setup, earlier)
-        self.identity = {
-            "instance": _problem_digest(problem),
-            "start": _digest_of_arrays(self._start),
-            "source": source_digest(name),
-        } | recorded_settings(self.setup.settings)
+        digests = _problem_digests(problem) | {"start": _digest_of_arrays(self._start), "source": source_digest(name)}
+        self.identity: dict[str, Any] = digests | recorded_settings(self.setup.settings)
 
     def continues(self, recorded: dict[str, Any], path: Path) -> None:
         """Take on the defaults of the run that is `recorded` at `path`, and refuse it if it is another."""
         if recorded.get("algorithm") == self.identity["algorithm"]:
-            self.setup = set_up(self.setup.problem, self._given, begun=recorded)
+            repairs, self.setup = self.setup.repairs, set_up(self.setup.problem, self._given, begun=recorded)
             self.identity |= recorded_settings(self.setup.settings)
+            if repairs != self.setup.repairs:
+                self._start, self._earlier = starting_points(self.setup, self._start_from)
+                self.identity |= {"start": _digest_of_arrays(self._start)} if "start" in self.identity else {}
         require_same_run(recorded, self.identity, path, self.setup.settings.options)
 
     def search(
@@ -200,7 +206,8 @@ class Run:
         engine = by_deadline(deadline, partial(self._ready_engine, hosts, saved, progress))
         if engine is None:
             assert shop
-            return unsearched_result(shop, self.setup.settings, self._earlier)
+            assert isinstance(problem, Problem)
+            return unsearched_result(shop, self.setup.settings, self._earlier, scorer_of(problem))
 
         def save() -> None:
             state = engine.state()
@@ -211,6 +218,7 @@ class Run:
                     _note(f"{checkpoint}: not saved: {error.strerror}")
 
         bound = in_background(partial(makespan_bound, shop)) if shop else None
+        beam = BeamTurns.of(self.setup, engine) if hosts.count == 1 else None
         stopped = drive(
             self.setup,
             engine,
@@ -222,9 +230,12 @@ class Run:
             save_every,
             bound,
             callback,
+            beam,
         )
+        if beam:
+            beam.hand_over()
         result = finish(self.setup, engine.fronts()[0], progress, stopped, self._earlier)
-        result.run["inputs"] = {name: self.identity.get(name) for name in DIGESTS}
+        result.run["inputs"] = {name: self.identity[name] for name in DIGESTS if name in self.identity}
         if shop and bound:
             found = result_by(started + limit, bound) if limit else bound.result()
             result.run["lower_bound"] = found or makespan_bound(shop, quickly=True)
@@ -244,7 +255,9 @@ class Run:
             progress.history = progress.history or first
             progress.search_seconds += time.monotonic() - compiled
             return engine
-        engine.restore(saved.state(engine.shapes))
+        if is_older := bool(saved.lacks(engine.shapes)):
+            engine.begin([self.setup.settings.seed])
+        engine.restore(saved.state(engine.state() if is_older else engine.shapes))
         if not _still_scores(problem, engine.fronts()[0]):
             raise InputError(f"{saved.path}: this is from another run: the problem's objectives have changed")
         return engine
@@ -262,10 +275,14 @@ def _still_scores(problem: Searchable, front: Front) -> bool:
     return bool((abs(scores - stored) <= 1e-4 * abs(stored).max(axis=0)).all())
 
 
-def _problem_digest(problem: Searchable) -> str:
+def _problem_digests(problem: Searchable) -> dict[str, str]:
+    """A user's problem with a shop in it has none, since a shop's arrays change between versions."""
     if isinstance(problem, Problem):
-        return instance_digest(problem.instance)
-    return _digest_of_arrays((problem.lower, problem.upper) if isinstance(problem, FunctionProblem) else problem)
+        return {"instance": instance_digest(problem.instance)} | objectives_digest(problem)
+    if any(isinstance(part, Problem) for part in jax.tree.leaves(problem, lambda part: isinstance(part, Problem))):
+        return {}
+    arrays = tuple(nearest_bounds(problem)) if isinstance(problem, FunctionProblem) else problem
+    return {"instance": _digest_of_arrays(arrays)}
 
 
 def _digest_of_arrays(tree: Any) -> str:

@@ -7,7 +7,6 @@ from typing import Any
 import jax
 import numpy as np
 
-from nppls_jax.engines.general.decoders import BOUND
 from nppls_jax.engines.host.edd import edd_plans
 from nppls_jax.engines.host.repair import carried_on
 from nppls_jax.engines.host.schedules import build_schedule
@@ -16,12 +15,13 @@ from nppls_jax.model.backlog import backlog_of
 from nppls_jax.model.instance import Instance
 from nppls_jax.model.schedule import Schedule
 from nppls_jax.problems.plans import Plans
-from nppls_jax.problems.shop import Problem, as_plans, schedules, tables_of, ticks_of
-from nppls_jax.problems.space import Searchable, as_float32
+from nppls_jax.problems.shop import Problem, checked_plans, schedules, scorer_of, ticks_of
+from nppls_jax.problems.space import Searchable, as_float32, overshoot
 from nppls_jax.result import Result
 from nppls_jax.run.earlier import earlier_plans
 from nppls_jax.run.setup import Setup
 from nppls_jax.search.algorithms.catalogue import traits_of
+from nppls_jax.search.repair.plans import kept_plan
 
 
 def starting_points(setup: Setup, given: Any = None) -> tuple[Any, list[Schedule]]:
@@ -54,16 +54,22 @@ def starting_points(setup: Setup, given: Any = None) -> tuple[Any, list[Schedule
 
 
 def _for_a_shop(setup: Setup, problem: Problem, given: Any) -> tuple[Any, list[Schedule]]:
-    """What the search starts from, and the given and kept schedules, which compete for the front as they are."""
+    """What the search starts from, and the given and kept schedules, which compete for the front as they are.
+
+    The first of them is the kept one, carried on.
+    """
     shop, traits = problem.instance, traits_of(str(setup.settings.algorithm))
     kept = [carried_on(shop, ticks_of(problem))] if backlog_of(shop).planned else []
     positions = None if given is None or isinstance(given, Result | Plans) else _positions(problem, given)
     sources = [] if positions is not None and not traits.searches_plans else _sources(problem, given)
     if sources and not traits.searches_plans and problem.decoder != "keys":
         raise InputError("start_from: most plans have no position under the rov decoder; use keys")
-    competing = list(kept)
+    competing = list(map(scorer_of(problem), kept))
     if sources:
         competing += schedules(problem, earlier_plans(problem, sources, setup.settings.same_sequence))
+    if setup.repairs:
+        in_sequence = setup.settings.same_sequence or bool(shop.buffers)
+        return kept_plan(problem, competing[0], in_sequence), competing
     own = kept if traits.searches_plans or problem.decoder == "keys" else []
     if setup.settings.constructed_start and not traits.searches_lots:
         constructed = dict.fromkeys(edd.plan(shop) for edd in edd_plans(shop, ticks_of(problem)))
@@ -73,7 +79,7 @@ def _for_a_shop(setup: Setup, problem: Problem, given: Any) -> tuple[Any, list[S
     plans = earlier_plans(problem, [*sources, *((shop, schedule) for schedule in own)], setup.settings.same_sequence)
     if traits.searches_plans:
         return plans if traits.searches_lots else Plans(*plans), competing  # which drops lots and overtaking
-    nearest = nearest_positions(problem, plans)
+    nearest = np.asarray(problem.encode(plans))
     return nearest if positions is None else np.vstack([positions, nearest]), competing
 
 
@@ -82,7 +88,7 @@ def _sources(problem: Problem, given: Any) -> list[tuple[Instance, Schedule]]:
     if given is None:
         return []
     if isinstance(given, Plans):
-        plans = jax.device_get(as_plans(problem, given))
+        plans = jax.device_get(checked_plans(problem, given))
         rows = jax.tree.map(lambda x: x.reshape(-1, *x.shape[plans.orders.ndim - 1 :]), plans)
         return [(problem.instance, schedule) for schedule in schedules(problem, rows)]
     if not isinstance(given, Result):
@@ -98,35 +104,10 @@ def _positions(problem: Searchable, values: Any) -> np.ndarray:
     positions, variables = np.atleast_2d(as_float32("start_from", values)), len(problem.lower)
     if positions.shape[1:] != (variables,) or not len(positions):
         raise InputError(f"start_from: expected positions in the shape (rows, {variables}), not {positions.shape}")
-    for row, column in np.argwhere(~((problem.lower <= positions) & (positions <= problem.upper)))[:1]:
+    bounds = np.array([problem.lower, problem.upper], np.float32)
+    for row, column in np.argwhere(overshoot(np, positions, *bounds) != 0)[:1]:
         raise InputError(f"start_from: row {row} has {positions[row, column]} for variable {column}, beyond its bounds")
-    return positions
-
-
-def nearest_positions(problem: Problem, plans: Plans) -> np.ndarray:
-    """Positions that decode to these plans' sequences. Under `keys` all routes are right too, and under `rov` most."""
-    counts = np.asarray(problem.option_counts)[plans.orders]
-    slots = np.argsort(plans.orders, kind="stable")  # of each job
-    if problem.decoder == "keys":
-        shares = [(slots + 0.5) / problem.n_jobs, np.take_along_axis((plans.options + 0.5) / counts, slots, axis=1)]
-    else:
-        routes = np.array([_ranks_for(*row) for row in zip(np.asarray(plans.options), counts, strict=True)])
-        shares = [(ranks + 0.5) / problem.n_jobs for ranks in (np.argsort(slots), routes)]
-    if plans.holds is not None:
-        longest = max(float(tables_of(problem).longest_hold), 1)
-        shares.append(0.5 + (np.asarray(plans.holds) - 0.5) / (2 * longest))
-    return ((2 * np.concatenate(shares, axis=1) - 1) * BOUND).astype(np.float32)
-
-
-def _ranks_for(options: np.ndarray, counts: np.ndarray) -> np.ndarray:
-    """A rank for each slot, so that `(rank + 1) % count` is its option for as long as such ranks are left."""
-    ranks, free = np.full(len(options), -1), np.ones(len(options), bool)
-    for count, option in sorted(set(zip(counts.tolist(), options.tolist(), strict=True)), reverse=True):
-        slots = np.flatnonzero((counts == count) & (options == option))
-        fitting = np.flatnonzero(free & ((np.arange(len(free)) + 1) % count == option))[: len(slots)]
-        ranks[slots[: len(fitting)]], free[fitting] = fitting, False
-    ranks[ranks < 0] = np.flatnonzero(free)
-    return ranks
+    return positions.clip(*bounds)
 
 
 def _note(text: str) -> None:

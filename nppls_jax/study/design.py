@@ -1,112 +1,111 @@
 """From a config to the cells that a study runs. Everything that can be refused is refused here."""
 
-import re
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from nppls_jax.errors import InputError, InputWarning, unknown
-from nppls_jax.io.digest import digest
-from nppls_jax.io.instances.files import instance_data, name_after, read_instance
+from nppls_jax.errors import InputError, InputWarning
+from nppls_jax.io.functions import found_from
 from nppls_jax.io.schema import validate
 from nppls_jax.model.instance import Instance
-from nppls_jax.model.paper import PAPER_INSTANCES, paper_instance
-from nppls_jax.problems.function import FunctionProblem
-from nppls_jax.problems.standard import STANDARD_PROBLEMS, standard_problem
-from nppls_jax.problems.true_fronts import is_known, true_front
 from nppls_jax.run.memory import require_room
-from nppls_jax.run.settings import Settings, found_from
-from nppls_jax.run.setup import default_sizes, note_unspent, set_up
+from nppls_jax.run.settings import Settings
+from nppls_jax.run.setup import Setup, default_sizes, note_unspent, set_up
 from nppls_jax.run.starts import starting_points
-from nppls_jax.search.algorithms.catalogue import source_digest, traits_of
-from nppls_jax.search.algorithms.interface import STANDARD_SIZES, paper_sizes
-from nppls_jax.study.config import AlgorithmEntry, Config, InstanceEntry, read_config
+from nppls_jax.search.algorithms.catalogue import name_for, source_digest, traits_of
+from nppls_jax.search.algorithms.interface import STANDARD_SIZES, Algorithm, paper_sizes
+from nppls_jax.study.config import AlgorithmEntry, Config, Source, name_of_source, read_config
+from nppls_jax.study.points import read_front
+from nppls_jax.study.records import Record
+from nppls_jax.study.subjects import Subject, subject_of
 
 
 @dataclass(frozen=True, eq=False)
-class Subject:
-    """A shop or a standard problem, as a row of the tables."""
-
-    label: str
-    target: Instance | FunctionProblem
-    identity: dict[str, Any]
-    """What must stay the same for a study to go on."""
-    objectives: tuple[str, ...] = ()
-    """A shop's, by name."""
-    true_front: np.ndarray | None = None
-
-    @property
-    def n_objectives(self) -> int:
-        return len(self.objectives) if isinstance(self.target, Instance) else self.target.n_objectives
-
-
-@dataclass(frozen=True, eq=False)
-class Cell:
-    """One contender on one subject, over all seeds: the unit that is run and saved."""
+class Entrant:
+    """One contender on one subject, over all seeds."""
 
     subject: Subject
     contender: str
     algorithm: str
     """The algorithm's label: the contender without its decoder."""
     decoder: str | None
-    settings: Settings
 
     def __str__(self) -> str:
         return f"{self.contender} on {self.subject.label}"
+
+
+@dataclass(frozen=True, eq=False)
+class Cell(Entrant):
+    """One that the study runs and saves."""
+
+    settings: Settings
+    names: tuple[str, ...]
+    """Those that it may be stored under: a study that gains a second decoder begins to name the first."""
+
+    def set_up(self) -> Setup:
+        return set_up(self.subject.target, self.settings.model_copy(update={"devices": 1}), side_by_side=True)
+
+
+@dataclass(frozen=True, eq=False)
+class Rival(Entrant):
+    """One that another tool has run."""
+
+    runs: list[Record]
 
 
 @dataclass(frozen=True)
 class Design:
     """A study, ready to run."""
 
-    cells: list[Cell]
-    seeds: list[int]
+    config: Config
+    """It keeps the user's functions alive, which the cells know only by name."""
+    entrants: list[Cell | Rival]
     description: dict[str, Any]
     """The config, with digests of the files that it names."""
 
+    @property
+    def cells(self) -> list[Cell]:
+        return [entrant for entrant in self.entrants if isinstance(entrant, Cell)]
 
-def read_design(path: Path, seeds: int | None = None) -> Design:
+    @property
+    def seeds(self) -> list[int]:
+        return self.config.seeds
+
+
+def read_design(source: Source, seeds: int | list[int] | None = None) -> Design:
     """Read a config and all that it names. `seeds` replaces its own."""
-    config = read_config(path, seeds)
-    if config.time_limit and config.budget != "seconds":
-        raise InputError(f'{path}: time_limit: needs budget = "seconds"')
-    if config.generations and config.budget == "seconds":
-        raise InputError(f'{path}: generations: does not go with budget = "seconds"')
-    if config.evaluations and config.budget != "evaluations":
-        raise InputError(f'{path}: evaluations: needs budget = "evaluations"')
-    if config.evaluations and config.generations:
-        raise InputError(f"{path}: give evaluations or generations, not both")
+    config, origin = read_config(source, seeds), name_of_source(source)
+    folder, stored = source.parent if isinstance(source, Path) else Path(), config.stored()
+    objectives = tuple(found_from(folder, each) if isinstance(each, str) else each for each in config.objectives)
+    config = config.model_copy(update={"objectives": objectives, "algorithms": list(map(_callable, config.algorithms))})
 
     subjects: dict[str, Subject] = {}
     for number, instance in enumerate(config.instances, 1):
-        with _place(f"{path}: instances #{number}"):
-            subject = _subject(instance, config, path.parent)
+        with _place(f"{origin}: instances #{number}"):
+            subject = subject_of(instance, config, folder)
             subjects[_unused(subject.label, subjects)] = subject
 
     algorithms: dict[str, AlgorithmEntry] = {}
     identities = {}
     for number, entry in enumerate(config.algorithms, 1):
-        with _place(f"{path}: algorithms #{number}"):
+        with _place(f"{origin}: algorithms #{number}"):
+            if entry.fronts:
+                label = _unused(entry.label or (folder / entry.fronts).resolve().name, algorithms)
+                algorithms[label] = entry.model_copy(update={"fronts": _with_fronts(folder / entry.fronts, subjects)})
+                continue
             for ending, variant in entry.combinations():
-                located = _locate(variant, config, path.parent)
+                located = _locate(variant, config, folder)
                 label = _unused((entry.label or traits_of(located.name).title) + ending, algorithms)
-                algorithms[label], identities[label] = (
-                    located,
-                    variant.stored() | {"source": source_digest(located.name)},
-                )
+                algorithms[label] = located
+                identities[label] = variant.stored() | {"source": source_digest(located.name)}
 
-    with _place(str(path)):
-        cells = [cell for subject in subjects.values() for cell in _cells(subject, algorithms, config)]
-    description = config.stored() | {
-        "instances": {label: subject.identity for label, subject in subjects.items()},
-        "algorithms": identities,
-    }
-    return Design(cells, config.seeds, description)
+    with _place(origin):
+        entrants = [entrant for subject in subjects.values() for entrant in _entrants(subject, algorithms, config)]
+    instances = {label: subject.identity for label, subject in subjects.items()}
+    return Design(config, entrants, stored | {"instances": instances, "algorithms": identities})
 
 
 @contextmanager
@@ -117,46 +116,25 @@ def _place(place: str) -> Iterator[None]:
         raise InputError(f"{place}: {error}") from error
 
 
-def _unused(label: str, taken: dict[str, Any]) -> str:
+def _unused(label: str, taken: Mapping[str, Any]) -> str:
     if label in taken:
         raise InputError(f"{label!r} appears twice; give each its own label")
     return label
 
 
-def _subject(entry: InstanceEntry, config: Config, folder: Path) -> Subject:
-    name = entry.name
-    if name.lower() in STANDARD_PROBLEMS:
-        _only(entry, "a standard problem", "variables", "objectives")
-        problem = standard_problem(name, entry.variables, entry.objectives)
-        identity = {"name": name.lower(), "variables": len(problem.lower), "objectives": problem.n_objectives}
-        front = true_front(name, 1000, entry.objectives) if is_known(name.lower(), problem.n_objectives) else None
-        return Subject(entry.label or name.upper(), problem, identity, (), front)
-    if name.lower().endswith((".toml", ".json")):
-        _only(entry, "an instance file", "orders")
-        instance = read_instance(folder / name, folder / entry.orders if entry.orders else None)
-        return Subject(entry.label or name_after(name), instance, {"content": _content(instance)}, config.objectives)
-    if re.fullmatch(r"\d+_\d+_\d+", name):
-        _only(entry, "one of the paper's instances", "due_dates", "seed")
-        due_dates, seed = entry.due_dates or config.due_dates, entry.seed or 0
-        instance = paper_instance(name, due_dates, seed)
-        identity = {"name": name, "due_dates": due_dates, "seed": seed, "content": _content(instance)}
-        return Subject(entry.label or name, instance, identity, config.objectives)
-    hint = unknown("instance", name, (*STANDARD_PROBLEMS, *PAPER_INSTANCES))
-    raise InputError(f"{hint} (a file's name must end in .toml or .json)")
-
-
-def _only(entry: InstanceEntry, kind: str, *keys: str) -> None:
-    if stray := sorted(entry.model_fields_set - {"name", "label", *keys}):
-        raise InputError(f"{stray[0]} does not apply to {entry.name!r}, which is {kind}")
-
-
-def _content(instance: Instance) -> str:
-    return digest(instance_data(instance))
+def _callable(entry: AlgorithmEntry) -> AlgorithmEntry:
+    """An `Algorithm` that is already made stands for the function that would make it."""
+    if not isinstance(algorithm := entry.name, Algorithm):
+        return entry
+    if entry.population or entry.options or entry.grid:
+        raise InputError(f"{entry.label}: an Algorithm has its population and options; give the function that makes it")
+    return entry.model_copy(update={"name": lambda population: algorithm, "population": algorithm.population})
 
 
 def _locate(entry: AlgorithmEntry, config: Config, folder: Path) -> AlgorithmEntry:
-    """The entry with a file's path from the config's folder, and the decoders that it runs with, if any."""
-    name = found_from(folder, entry.name)
+    """The entry with a name by which a run finds it, and the decoders that it runs with, if any."""
+    name = name_for(entry.name) if callable(entry.name) else entry.name
+    name = found_from(folder, name) if isinstance(name, str) else name
     searches_plans = traits_of(name).searches_plans
     if searches_plans and entry.decoders:
         raise InputError(f"{name} searches plans, so it takes no decoders")
@@ -164,39 +142,71 @@ def _locate(entry: AlgorithmEntry, config: Config, folder: Path) -> AlgorithmEnt
     return entry.model_copy(update={"name": name, "decoders": decoders})
 
 
-def _cells(subject: Subject, algorithms: dict[str, AlgorithmEntry], config: Config) -> list[Cell]:
-    shop = isinstance(subject.target, Instance)
-    name_decoders = len({decoder for entry in algorithms.values() for decoder in entry.decoders or ()}) > 1
-    cells: dict[str, Cell] = {}
+def _with_fronts(folder: Path, subjects: Mapping[str, Subject]) -> str:
+    if not any(_fronts_folder(folder, label) for label in subjects):
+        raise InputError(f"fronts: found no folder {folder / next(iter(subjects))}, nor one for another instance")
+    return str(folder)
+
+
+def _fronts_folder(folder: Path, label: str) -> Path | None:
+    """The instance's, in any letter case."""
+    alike = (path for path in sorted(folder.glob("*")) if path.name.casefold() == label.casefold())
+    return next(filter(Path.is_dir, [folder / label, *alike]), None)
+
+
+def _entrants(subject: Subject, algorithms: dict[str, AlgorithmEntry], config: Config) -> list[Cell | Rival]:
+    entrants: dict[str, Cell | Rival] = {}
     for label, entry in algorithms.items():
-        if not shop and traits_of(entry.name).searches_plans:
-            warnings.warn(f"{label} is for shops only, and sits out {subject.label}", InputWarning, stacklevel=2)
-            continue
-        for decoder in entry.decoders if shop and entry.decoders else [None]:
-            contender = f"{label} ({decoder})" if decoder and name_decoders else label
-            with _place(f"{contender} on {subject.label}"):
-                cell = Cell(subject, contender, label, decoder, _settings(subject, entry, decoder, config))
-                _check(cell)
-            cells[_unused(contender, cells)] = cell
-    if not cells:
+        found = _rivals(subject, label, entry, config) if entry.fronts else _cells(subject, label, algorithms, config)
+        for entrant in found:
+            entrants[_unused(entrant.contender, entrants)] = entrant
+    if not entrants:
         raise InputError(f"none of the algorithms can run on {subject.label}")
-    return list(cells.values())
+    return list(entrants.values())
+
+
+def _rivals(subject: Subject, label: str, entry: AlgorithmEntry, config: Config) -> Iterator[Rival]:
+    if (folder := _fronts_folder(Path(str(entry.fronts)), subject.label)) is None:
+        warnings.warn(f"{entry.fronts} has no folder {subject.label}, so {label} sits out", InputWarning, stacklevel=2)
+        return
+    with _place(f"{label} on {subject.label}"):
+        runs = [Record.of_front(seed, read_front(folder / f"{seed}.csv", subject.names)) for seed in config.seeds]
+    yield Rival(subject, label, label, None, runs)
+
+
+def _cells(subject: Subject, label: str, algorithms: dict[str, AlgorithmEntry], config: Config) -> Iterator[Cell]:
+    entry = algorithms[label]
+    if not subject.shop and traits_of(entry.name).searches_plans:
+        warnings.warn(f"{label} is for shops only, and sits out {subject.label}", InputWarning, stacklevel=2)
+        return
+    name_decoders = len({decoder for each in algorithms.values() for decoder in each.decoders or ()}) > 1
+    decoders = entry.decoders if isinstance(subject.target, Instance) and entry.decoders else [None]
+    for decoder in decoders:
+        in_full = f"{label} ({decoder})" if decoder else label
+        contender = in_full if name_decoders else label
+        names = (contender, label, in_full) if len(decoders) == 1 and in_full not in algorithms else (contender,)
+        with _place(f"{contender} on {subject.label}"):
+            cell = Cell(subject, contender, label, decoder, _settings(subject, entry, decoder, config), names)
+            _check(cell)
+        yield cell
 
 
 def _settings(subject: Subject, entry: AlgorithmEntry, decoder: str | None, config: Config) -> Settings:
-    target = subject.target
-    population, generations = paper_sizes(target.n_jobs) if isinstance(target, Instance) else STANDARD_SIZES
+    shop = subject.shop
+    population, generations = paper_sizes(shop.n_jobs) if shop else STANDARD_SIZES
     population, generations = config.population or population, config.generations or generations
     traits = traits_of(entry.name)  # an algorithm that declares its own sizes keeps its population, on any device
-    own_population = default_sizes(traits, target)[0] if traits.default_sizes and isinstance(target, Instance) else None
+    own_population = default_sizes(traits, shop)[0] if traits.default_sizes and shop else None
     values: dict[str, Any] = {
         "algorithm": entry.name,
         "options": entry.options,
         "population": entry.population if entry.population is not None else own_population or population,
         "time_limit": entry.time_limit or config.time_limit,
     }
-    if isinstance(target, Instance):
+    if shop:
         values |= config.shop_settings() | entry.model_dump(include={"constructed_start"}, exclude_none=True)
+    if shop and subject.target is not shop:  # a `Problem` has settled these
+        del values["idle"], values["objectives"]
     if decoder:
         values["decoder"] = decoder
     if config.budget == "seconds":
@@ -211,8 +221,7 @@ def _settings(subject: Subject, entry: AlgorithmEntry, decoder: str | None, conf
 
 def _check(cell: Cell) -> None:
     """Set a cell up without running it, which checks its options, its size and its budget."""
-    setup = set_up(cell.subject.target, cell.settings.model_copy(update={"devices": 1}), side_by_side=True)
-    require_room(setup)
+    require_room(setup := cell.set_up())
     if cell.settings.constructed_start:
         starting_points(setup)
     if budget := cell.settings.evaluations:

@@ -1,10 +1,14 @@
-"""Tables as Markdown and LaTeX, in which users' text stays text."""
+"""Tables as Markdown, LaTeX and CSV, in which users' text stays text."""
 
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import chain
 from math import ceil
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+from nppls_jax.io.tables.cells import guard
+from nppls_jax.io.tables.table import csv_text
 
 _COLUMNS = 6
 """How many fit across a page. A wider table is set in parts."""
@@ -39,6 +43,13 @@ class Table:
             body, foot = ({label: row[cut] for label, row in rows.items()} for rows in (self.body, self.foot))
             part = replace(self, columns=self.columns[cut], body=body, foot=foot)
             yield replace(part, title=f"{self.title}, continued", caption="") if start else part
+
+
+def csv_of(rows: list[dict[str, Any]]) -> str:
+    """A problem with more objectives has more columns, which the others leave empty."""
+    widest = max(rows, key=len)
+    header = list(dict.fromkeys(chain(widest, *rows)))
+    return csv_text(header, ([guard(x) if isinstance(x, str) else x for x in map(row.get, header)] for row in rows))
 
 
 def markdown(tables: list[Table], note: str | None = None) -> str:

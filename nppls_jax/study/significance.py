@@ -65,6 +65,12 @@ def friedman(scores: np.ndarray) -> tuple[np.ndarray, float]:
     return ranks.mean(axis=0), float(stats.chi2.sf(statistic, contenders - 1))
 
 
+def critical_difference(contenders: int, instances: int) -> float:
+    """The least difference of mean ranks that Nemenyi's test finds significant (Demšar 2006)."""
+    studentised_range = stats.studentized_range.ppf(1 - ALPHA, contenders, np.inf)
+    return float(studentised_range * np.sqrt(contenders * (contenders + 1) / (12 * instances)))
+
+
 def _rank_sum(first: np.ndarray, second: np.ndarray) -> tuple[float, float]:
     """A12 and the p-value."""
     values = np.unique([first, second])

@@ -1,12 +1,16 @@
-"""What a study's tables say: the paper's Table 6 for each indicator, ranks, tests and budgets."""
+"""What a study's tables say: the paper's Table 6 for each indicator, gaps, ranks, tests and budgets."""
+
+from collections.abc import Callable, Iterator
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from nppls_jax.rules.objectives import DEFAULT, TITLES
-from nppls_jax.study.comparison import Comparison, losses
+from nppls_jax.rules.objectives import DEFAULT, objective_named
+from nppls_jax.search.pareto.indicators import CORNER
+from nppls_jax.study.comparison import Comparison, losses, mean_ranks
+from nppls_jax.study.design import Cell
 from nppls_jax.study.markup import Entry, Table
-from nppls_jax.study.significance import ALPHA, can_separate, friedman
+from nppls_jax.study.significance import ALPHA, can_separate
 
 _MEANINGS = {
     "gd": "Eq. 28 of the paper; smaller is better",
@@ -28,22 +32,25 @@ def groups(comparisons: list[Comparison]) -> list[list[Comparison]]:
 
 def all_tables(group: list[Comparison]) -> list[Table]:
     tables = [ranks_table(group), *(_indicator_table(group, indicator) for indicator in group[0].indicators)]
+    tables += _gap_tables(group)
     if len(group[0].contenders) > 1:
         tables += [_wins_table(group, indicator) for indicator in group[0].indicators]
+    if "hypervolume" in group[0].indicators:
+        tables.append(_references_table(group))
     return [*tables, _evaluations_table(group)]
 
 
 def ranks_table(group: list[Comparison]) -> Table:
     columns, p_values = [], []
     for indicator, title in group[0].indicators.items():
-        ranks, p = friedman(np.array([losses(indicator, each.means(indicator)) for each in group]))
+        ranks, p = mean_ranks(group, indicator)
         columns.append([Entry(f"{rank:.2f}", best=rank == ranks.min()) for rank in ranks])
         p_values.append(f"{title} {p:.2g}")
     caption = f"Mean rank over {_count(len(group), 'instance')}; 1 is best."
     if len(group) > 1:
         caption += f" p-values of Friedman's test: {', '.join(p_values)}."
     if (objectives := max(each.subject.objectives for each in group)) not in ((), DEFAULT):  # only shops have any
-        caption += f" Shops are scored on {', '.join(TITLES[name].lower() for name in objectives)}."
+        caption += f" Shops are scored on {', '.join(objective_named(name).title.lower() for name in objectives)}."
     rows = {name: entries for name, *entries in zip(group[0].contenders, *columns, strict=True)}
     return Table("Friedman ranks", caption, "Contender", tuple(group[0].indicators.values()), rows, {})
 
@@ -70,11 +77,62 @@ def _indicator_row(comparison: Comparison, indicator: str, testable: bool) -> li
     best = losses(indicator, means) == losses(indicator, means).min()
     beaten = _beats(comparison, indicator)[best].any(axis=0)
     several_seeds = len(comparison.runs[0]) > 1
-    show = {"spread": "{:.3f}".format, "hypervolume": "{:.3f}".format, "best_1": _plain}.get(indicator, _scientific)
+    forms = {"spread": "{:.3f}".format, "hypervolume": _telling_apart(means), "best_1": _plain}
+    show = forms.get(indicator, _scientific)
     return [
         Entry(show(mean), show(deviation) if several_seeds else "", is_best, testable and not (is_best or lost))
         for mean, deviation, is_best, lost in zip(means, deviations, best.tolist(), beaten, strict=True)
     ]
+
+
+def _gap_tables(group: list[Comparison]) -> Iterator[Table]:
+    """One for each objective that has a best-known value on some instance."""
+    by_title: dict[str, list[tuple[Comparison, int]]] = {}
+    for each in group:
+        for index in each.subject.best_known:
+            by_title.setdefault(each.subject.titles[index].lower(), []).append((each, index))
+    caption = (
+        "In percent of that value: the mean (standard deviation) of the seeds, and below 0 if better. "
+        '"Reached" counts the instances on which some run is at least as good as that value.'
+    )
+    for title, known in by_title.items():
+        gaps = np.array([each.scores[f"gap_{index + 1}"] for each, index in known])
+        rows = {}
+        for each, index in known:
+            means, deviations = each.means(f"gap_{index + 1}"), each.deviations(f"gap_{index + 1}")
+            rows[each.subject.label] = [Entry(f"{each.subject.best_known[index]:.10g}")] + [
+                Entry(f"{mean:.2f}", f"{deviation:.2f}" if gaps.shape[2] > 1 else "", mean == means.min())
+                for mean, deviation in zip(means, deviations, strict=True)
+            ]
+        foot = {
+            "Mean": [Entry(""), *(Entry(f"{mean:.2f}") for mean in gaps.mean(axis=(0, 2)))],
+            "Reached": [Entry(""), *_tally(gaps.min(axis=2) <= 0)],
+        }
+        columns = ("Best known", *group[0].contenders)
+        yield Table(f"Gap to the best-known {title}", caption, "Instance", columns, rows, foot)
+
+
+def _references_table(group: list[Comparison]) -> Table:
+    def listed(values: np.ndarray, digits: int) -> Entry:
+        return Entry(", ".join(f"{value:.{digits}g}" for value in values))
+
+    rows = {
+        each.subject.label: [
+            Entry(each.subject.reference_kind),
+            Entry(f"{len(each.reference.front):,}"),
+            listed(each.reference.point, 7),
+            listed(each.reference.corner, 3),
+        ]
+        for each in group
+        if len(each.reference.front)
+    }
+    caption = (
+        "What the indicators measure against. The reference point bounds the hypervolume. It is given in the "
+        "objectives' own units, and scaled so that the reference front spans 0 to 1."
+    )
+    if any((each.reference.corner > CORNER).any() for each in group):
+        caption += f" The further it lies beyond {CORNER}, the more a front's extremes count."
+    return Table("References", caption, "Instance", ("Front", "Points", "Reference point", "Scaled"), rows, {})
 
 
 def _wins_table(group: list[Comparison], indicator: str) -> Table:
@@ -97,10 +155,9 @@ def _wins_table(group: list[Comparison], indicator: str) -> Table:
 
 
 def _evaluations_table(group: list[Comparison]) -> Table:
-    rows = {
-        each.subject.label: [Entry(f"{max(run.evaluations for run in runs):,}") for runs in each.runs] for each in group
-    }
-    timed = any(cell.settings.time_limit for cell in group[0].cells)
+    spent = {each.subject.label: [max(run.evaluations or 0 for run in runs) for runs in each.runs] for each in group}
+    rows = {label: [Entry(f"{most:,}" if most else "not known") for most in row] for label, row in spent.items()}
+    timed = any(isinstance(cell, Cell) and cell.settings.time_limit for cell in group[0].cells)
     caption = "The most that a run spent within its time limit." if timed else "What each run spent."
     return Table("Evaluations", caption, "Instance", group[0].contenders, rows, {})
 
@@ -118,8 +175,14 @@ def _tally(marks: ArrayLike) -> list[Entry]:
     return [Entry(str(count)) for count in np.sum(marks, axis=0)]
 
 
+def _telling_apart(values: np.ndarray) -> Callable[[float], str]:
+    """With three decimals, or up to seven if it takes more to show which values differ."""
+    distinct = {digits: len(set(values.round(digits))) for digits in range(3, 8)}
+    return f"{{:.{max(distinct, key=distinct.__getitem__)}f}}".format
+
+
 def _plain(value: float) -> str:
-    return f"{value:.2f}" if value >= 1 else f"{value:.3g}"
+    return f"{value:.2f}" if abs(value) >= 1 else f"{value:.3g}"
 
 
 def _scientific(value: float) -> str:

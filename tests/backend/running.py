@@ -3,7 +3,7 @@
 import jax
 import pytest
 
-from nppls_jax.backend.lanes import launch
+from nppls_jax.backend.lanes import handlers, launch
 from nppls_jax.backend.lanes.listing import Form
 
 EVERY_FORM = list(dict.fromkeys([launch.gpu_form(), Form(8), launch.cpu_form(rows=100)]))
@@ -11,7 +11,7 @@ FORMS = [pytest.param(form, id=f"{form.lanes} lanes") for form in EVERY_FORM]
 
 
 def faults():
-    return sum(counter.value for counter in launch.fault_counters)
+    return sum(counter.value for counter in handlers.fault_counters)
 
 
 def run(kernel, form, shared, rows, like, expected_faults=0):

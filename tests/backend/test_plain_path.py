@@ -9,7 +9,7 @@ import pytest
 
 import nppls_jax as nj
 from nppls_jax.backend import dispatch
-from nppls_jax.backend.lanes import launch
+from nppls_jax.backend.lanes import handlers, launch
 from nppls_jax.search.algorithms.names import ALGORITHMS
 
 pytestmark = pytest.mark.usefixtures("quick_compiles")
@@ -26,9 +26,11 @@ def no_kernels(monkeypatch):
 @pytest.mark.parametrize(
     "settings", [*({"algorithm": name} for name in ALGORITHMS), {"algorithm": "nsga2", "decoder": "rov"}], ids=str
 )
+@pytest.mark.usually("anneal", "mogwod", "nsga3", "rov", "smsemoa")
 def test_a_run_with_the_plain_backend_calls_no_kernel(settings, no_kernels):
     three = ("makespan", "penalty", "flowtime") if settings["algorithm"] in ("nsga3", "rvea") else None
-    assert len(nj.solve(SHOP, backend="jax", objectives=three, **settings, **SMALL).front)
+    options = {"sweeps": 2} if settings["algorithm"] == "anneal" else {}
+    assert len(nj.solve(SHOP, backend="jax", objectives=three, options=options, **settings, **SMALL).front)
 
 
 @pytest.mark.parametrize(("own", "given"), [("jax", None), ("auto", "jax")])
@@ -41,8 +43,7 @@ def test_nor_does_one_on_a_function_or_a_loop_of_ones_own(own, given, no_kernels
 
 
 def with_handler(monkeypatch, old, new):
-    whole = launch._with_handler
-    monkeypatch.setattr(launch, "_with_handler", lambda *arguments: whole(*arguments).replace(old, new))
+    monkeypatch.setattr(handlers, "HANDLER", handlers.HANDLER.replace(old, new))
     return jax.jit(nj.fuse(jnp.sort))
 
 

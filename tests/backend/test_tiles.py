@@ -1,10 +1,14 @@
+import mmap
+
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
 
 import nppls_jax as nj
+from nppls_jax.backend import pages
 from nppls_jax.backend.devices import population_mesh
+from nppls_jax.backend.dispatch import using
 from nppls_jax.backend.streams import member_key
 
 pytestmark = pytest.mark.usefixtures("quick_compiles")
@@ -59,3 +63,13 @@ def test_members_may_lie_on_a_mesh_that_is_not_set():
     sharded = jax.device_put(values, jax.NamedSharding(jax.make_mesh((4,), ("d",)), jax.P("d")))
     drawn = [nj.for_each(lambda k, v: v + jax.random.uniform(k), jax.random.key(0), x) for x in (values, sharded)]
     np.testing.assert_array_equal(*drawn)
+
+
+@pytest.mark.parametrize("backend", ["auto", "jax"])
+def test_results_in_huge_pages_are_whole(backend, monkeypatch):
+    monkeypatch.setattr(pages, "LARGE", 2**16)
+    rows = np.arange(1200 * 500, dtype=np.int32).reshape(1200, 500)
+    with using(backend):
+        lowered = jax.jit(lambda rows: nj.for_each(lambda _, row: 3 * row, jax.random.key(0), rows)).lower(rows)
+    assert ("custom_call @nppls" in lowered.as_text()) == (backend == "auto" and hasattr(mmap, "MADV_HUGEPAGE"))
+    np.testing.assert_array_equal(lowered.compile()(rows), 3 * rows)

@@ -22,7 +22,7 @@ def test_it_writes_an_instance_and_replaces_it_only_when_asked(tmp_path):
 def test_the_wrong_layout_writes_nothing(tmp_path, capsys):
     assert convert(tmp_path, "--layout", "pairs") == 2
     error = " ".join(capsys.readouterr().err.split())
-    assert "tiny.txt: line 2" in error
+    assert "tiny.txt: line 3: the next machine of a flow shop must be 2" in error
     assert "the file fits --layout hfs" in error
     assert not (tmp_path / "shop.toml").exists()
 

@@ -45,8 +45,9 @@ def assert_quiet(*processes):
 def test_a_cache_is_shared_by_runs_at_once_and_mended_when_its_entries_are_cut_short(tmp_path):
     cache = tmp_path / "cache"
     assert_quiet(*[start(tmp_path / name, JAX_COMPILATION_CACHE_DIR=cache) for name in "ab"])
-    whole = {entry: entry.stat().st_size for entry in cache.iterdir()}
-    assert {entry.name[:4] for entry in whole} == {"jit_", "kern"}
+    never_read = ("jit_advance", "jit_begin", "jit_front")  # JAX's own copies of the run's programs
+    whole = {entry: entry.stat().st_size for entry in cache.iterdir() if not entry.name.startswith(never_read)}
+    assert {entry.name[:4] for entry in whole} == {"jit_", "kern", "run-"}
     for number, entry in enumerate(sorted(whole)):
         os.truncate(entry, whole[entry] // 2 * (number % 2))
     assert_quiet(start(tmp_path / "c", JAX_COMPILATION_CACHE_DIR=cache))

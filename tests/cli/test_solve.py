@@ -140,6 +140,7 @@ def test_sigterm_to_one_host_stops_the_study_on_both(tmp_path):
     assert (done.returncode, "the same command goes on" in done.stderr) == (130, True), done.stderr
 
 
+@pytest.mark.usually
 def test_kills_at_random_moments_change_no_byte_of_a_study(tmp_path):
     config = 'instances = ["zdt1", "zdt2"]\nalgorithms = ["random"]\nseeds = 1\ngenerations = 9\n'
     (tmp_path / "study.toml").write_text(config)

@@ -1,13 +1,16 @@
 import csv
+import shlex
 
 import pytest
 
 from nppls_jax.cli import main
+from nppls_jax.io.results.files import read_result
 from nppls_jax.problems.standard import standard_problem
 from nppls_jax.run.solve import solve
 
 pytestmark = pytest.mark.usefixtures("quick_compiles")
 
+FILES = ("runs.csv", "commands.csv")
 OWN = """
 import nppls_jax as nj
 
@@ -49,9 +52,23 @@ def test_a_study_of_an_own_algorithm_gives_what_solve_gives(nppls_study, tmp_pat
     assert [float(row[name]) for name in ("best_1", "best_2")] == alone.front.min(axis=0).tolist()
     assert (row["seed"], row["evaluations"], row["points"]) == ("1", "30", str(len(alone.front)))
 
-    status, _, err = nppls_study(CONFIG, "--seeds", "3")
+    status, _, err = nppls_study(CONFIG.replace("30", "36"), "--seeds", "3")
     assert status == 2
-    assert "seeds: was [0, 1], is now [0, 1, 2]" in err
+    assert "evaluations: was 30, is now 36" in err
+
+
+def test_the_command_of_a_row_gives_that_run_with_its_schedules(nppls_study, tmp_path, monkeypatch, capsys):
+    nppls_study(CONFIG.replace("zdt1", "1_2_10").replace("[bold]Mine", "Mine, 'quoted'"), "--seeds", "2")
+    row, command = (list(csv.DictReader((tmp_path / "out" / name).read_text().splitlines()))[1] for name in FILES)
+    monkeypatch.chdir(tmp_path)
+    _, *arguments = shlex.split(command["command"])
+    for status in ("0", "2"):  # the second time, its folder is taken
+        with pytest.raises(SystemExit, match=status):
+            main(arguments)
+    assert f"seed 1, population 6, generations 4, evaluations 30, points {row['points']}" in capsys.readouterr().out
+    result = read_result(arguments[-1])
+    assert result.front.min(axis=0).tolist() == [float(row["best_1"]), float(row["best_2"])]
+    assert len(result.schedules) == int(row["points"])
 
 
 def test_an_interrupt_says_how_to_go_on(nppls_study, monkeypatch):

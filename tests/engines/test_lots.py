@@ -56,7 +56,7 @@ def test_lots_survive_the_way_to_jobs_and_back():
 
 def test_a_plan_is_a_tuple_of_three_and_yet_differs_by_its_lots():
     plain, in_lots = (Plan((0, 1), (0, 0), lots=lots) for lots in ([Lot(), Lot()], [Lot(2)]))
-    assert plain == ((0, 1), (0, 0), ()) == in_lots != plain
+    assert plain == ((0, 1), (0, 0), ()) == tuple(in_lots) != in_lots != plain
     assert len({plain, in_lots, in_lots._replace(overtaking=True), in_lots._replace(holds=())}) == 3
     assert ("lots" in repr(plain), "lots=(Lot(size=2" in repr(in_lots)) == (False, True)
 
@@ -76,6 +76,7 @@ def two_machines_then_one():
         ((Lot(2), Lot(stage=1, lag=Decimal(7))), True, [11, 3]),  # x could run without a break from 9 on
         ((Lot(2), Lot(stage=1, lag=Decimal(9))), True, [11, 13]),
         ((Lot(2), Lot(finish=Decimal(4))), True, [11, 4]),
+        ((Lot(2, finish=Decimal(20)), Lot(stage=1, lag=Decimal("16.5"))), True, [20, 3]),  # x queues at 18
         ((Lot(2, hold=Decimal(1)), Lot(finish=Decimal(20))), False, [12, 20]),
     ],
 )

@@ -31,7 +31,7 @@ def observed(seed):
     solutions = [*positions, *(jax.tree.map(itemgetter(row), plans) for row in range(12))]
     rows = [[(*row[:6], float(row.start), float(row.end)) for row in problem.schedule(x).operations] for x in solutions]
     with pytest.warns(nj.InputWarning, match="before the search could begin"):
-        constructed = unsearched_result(shop, Settings())
+        constructed = unsearched_result(shop, Settings(reshuffle=True))
     return {
         "positions": problem.evaluate(positions).tolist(),
         "plans": problem.evaluate_plans(plans).tolist(),

@@ -104,7 +104,7 @@ RULES = [
 
 def generated(seed):
     shop = random_instance(seed + 40, changeovers=seed % 2 == 1)
-    shop = with_rules(with_calendar(shop, seed) if seed % 4 > 1 else shop, seed, RULES[seed % 5])
+    shop = with_rules(with_calendar(shop, seed) if seed % 4 > 1 else shop, seed, RULES[seed % len(RULES)])
     return planned_again(shop, seed) if seed % 3 == 0 else shop
 
 
@@ -128,7 +128,7 @@ def test_the_engines_and_the_checker_agree(seed):
 @pytest.mark.parametrize("seed", range(20))
 def test_kept_work_keeps_every_rule_and_is_carried_on(seed):
     """Judged as a schedule from the start, in which no row is excused as kept."""
-    shop = with_rules(random_instance(seed + 60, changeovers=seed % 2 == 1), seed, RULES[seed % 5])
+    shop = with_rules(random_instance(seed + 60, changeovers=seed % 2 == 1), seed, RULES[seed % len(RULES)])
     problem = nj.Problem(shop)
     earlier = schedules(problem, plans_for(problem, seed, 1))[0]
     now = sorted(row.start for row in earlier.operations)[len(earlier.operations) // 4]
@@ -151,7 +151,9 @@ def test_half_made_jobs_are_timed_again_when_one_runs_late():
 
 @pytest.mark.parametrize("seed", range(8))
 def test_no_schedule_beats_the_exact_one(seed):
-    shop = with_rules(random_instance(seed + 80, seed % 2 == 1, most_orders=3, most_quantity=2), seed, RULES[seed % 5])
+    shop = with_rules(
+        random_instance(seed + 80, seed % 2 == 1, most_orders=3, most_quantity=2), seed, RULES[seed % len(RULES)]
+    )
     exact, problem = nj.solve_exact(shop, objectives=["makespan"]), nj.Problem(shop)
     assert exact.run["proven"]
     assert check_schedule(shop, exact.schedules[0].operations) == []
@@ -236,3 +238,17 @@ def test_overtaking_is_refused_with_buffers():
     problem = nj.Problem(line_of([1, 5]).add_buffer(1).instance())
     with pytest.raises(nj.InputError, match="with limited buffers there is no overtaking"):
         problem.evaluate_plans(nj.Plans(problem.job_orders, [0, 0, 0], overtaking=1))
+
+
+def test_of_unequal_machines_that_end_together_the_lowest_number_is_taken():
+    """Each job finds both quick welders free. That the second has been free for longer does not count."""
+    model = nj.Model(["Cut", "Weld"]).add_line("A", {"P": [10, 2]}, [1, 3], {"Weld": [1, 1, 2]}).add_order("1", "P", 3)
+    assert at(in_turn(model)[1], "Weld", "machine") == [(1,), (1,), (1,)]
+
+
+def test_with_buffers_a_lot_that_looks_ahead_avoids_a_machine_that_stops_after_its_first_job():
+    problem = nj.Problem(
+        line_of([2, 1], machines=2).add_buffer(1).add_downtime(3, 50, stage="Cut", machine=1).instance()
+    )
+    plans = nj.Plans([0] * 3, [0] * 3, lots=[[1, 0, 0, 0, 0, 0, 1]] * 3)
+    assert problem.evaluate_plans(plans)[0] == problem.schedule(plans).makespan == 7

@@ -34,6 +34,7 @@ SHOPS = {
 
 
 @pytest.mark.parametrize(("number", "name"), list(enumerate(SHOPS)))
+@pytest.mark.usually("0-", "1-", "3-", "5-")
 def test_every_form_gives_the_bits_of_plain_jax(number, name):
     decoder = "rov" if number in (0, 2, 3) else "keys"
     problem = nj.Problem(SHOPS[name](), decoder)

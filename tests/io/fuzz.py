@@ -39,9 +39,9 @@ from nppls_jax.run.deadline import unsearched_result
 from nppls_jax.run.settings import Settings
 from nppls_jax.run.solve import Run
 from nppls_jax.study.design import read_design
+from nppls_jax.study.folder import open_folder
 from nppls_jax.study.markup import markdown
-from nppls_jax.study.outputs import compare
-from nppls_jax.study.store import open_folder, versions_note
+from nppls_jax.study.outputs import compare, versions_note
 from nppls_jax.study.tables import all_tables, groups
 from tests.io.damage import damaged
 from tests.io.test_layouts import FILES
@@ -288,8 +288,9 @@ def studies(folder, rng):
     stored = Path(shutil.copytree(SAMPLES / rng.choice(["study", "study_format2", "study_format3"]), folder / "stored"))
     damage_file(rng.choice([stored / "study.json", stored / "config.toml", *sorted(stored.glob("cells/*"))]), rng)
     open_folder(stored, design := read_design(stored / "config.toml"))
-    tables = [table for group in groups(compare(design, stored)) for table in all_tables(group)]
-    markdown(tables, versions_note(stored, design))
+    comparisons = compare(design, stored)
+    tables = [table for group in groups(comparisons) for table in all_tables(group)]
+    markdown(tables, versions_note(stored, comparisons))
 
 
 READERS = [instances, orders, dates, schedules, layouts, results, checkpoints, studies]

@@ -3,6 +3,7 @@
 import datetime
 import re
 import warnings
+from dataclasses import replace
 from decimal import Decimal
 
 import pytest
@@ -45,6 +46,12 @@ def brief(instance):
         "Work Order #,Type,Product Code,Qty.,Need by\nA,Standard,P,5,48",
         "Auftrag;Artikelnummer;Menge;Liefertermin\nA;P;5;48",
         "order,type,qty,due\n,,pcs,h\nA,P,5,48\nB,Q,0,9\nTotal,,5,",
+        "order,Item To Manufacture,Qty To Manufacture,Expected Delivery Date\nA,P,5,48",
+        "order,type,qty,due\nEnter the number,Enter the part,A number such as 3,\nText,Text,Number,Date\nA,P,5,48",
+        "order,type,qty,due\nMarch 2027 (1),,5,\nA,P,5,48\nA Total,,5,\n,,5,",
+        "order,type,qty,due\nCustomer Meier,,,\nA,,,48\n,P,5,",
+        "order,type,qty,due,Status\nA,P,5,48,Partially delivered\nB,Old,1,,Cancelled\nC,P,1,,REL TECO\nD,P,1,,9 - done",
+        "order,type,qty,open,due\nA,P,9,5 pcs,48\nB,P,2,0,\nC,P,2,-1,",
         "order,type,qty,due\n[-],[-],[pcs],[h]\nA,P,5,48",
         "order,type,qty,d1,d2,d3,d4,Delivery date\nA,P,5,0,0,48,96,2027-03-01",
         workbook(
@@ -135,7 +142,13 @@ def test_the_lines_of_one_order_become_orders(read):
 
 @pytest.mark.parametrize(
     ("priorities", "weights"),
-    [("High,,low", [45, 15, 5]), ("10,99,1", [30, 15, 45]), ("B,A,B", [15, 30, 15]), ("1,soonish,2", [15, 15, 15])],
+    [
+        ("High,,low", [45, 15, 5]),
+        (",1,", [15, 30, 15]),
+        ("10,99,1", [30, 15, 45]),
+        ("B,A,B", [15, 30, 15]),
+        ("1,soonish,2", [15, 15, 15]),
+    ],
 )
 def test_priorities_become_weights_with_a_note(read, priorities, weights):
     rows = "".join(f"\nO{n},P,1,{priority}" for n, priority in enumerate(priorities.split(",")))
@@ -145,12 +158,54 @@ def test_priorities_become_weights_with_a_note(read, priorities, weights):
         assert [order.tardiness for order in read(f"order,type,qty,Prio{rows}").orders] == weights
 
 
+def test_a_line_without_a_name_goes_on_from_the_one_above(read):
+    with pytest.warns(nj.InputWarning, match="row 3, column name: the cell is empty, so the row goes on"):
+        instance = read("order,type,qty,due\nA,P,2,48\n,Q,3,\nB,P,1,")
+    assert brief(instance) == [("A/P", "P", 2, 48), ("A/Q", "Q", 3, 48), ("B", "P", 1, None)]
+
+
+def test_a_row_without_a_type_is_a_subtotal_only_if_it_adds_up(read):
+    assert len(read("order,type,qty\nMarch,,3\nA,P,1\nB,Q,2").orders) == 2
+    with pytest.raises(nj.InputError, match="row 2, column type: the cell is empty"):
+        read("order,type,qty\nZ,,4\nA,P,1\nB,Q,2")
+
+
+def test_closed_rows_are_left_out_with_a_note_unless_the_column_is_ignored(read):
+    table = "order,type,qty,Status\nO1,P,1,Open\nO2,P,1,Cancelled\nO3,P,1,Closed\nO4,P,1,Done"
+    with pytest.warns(nj.InputWarning, match="by their status: 'O2' .Cancelled., 'O3' .Closed., 'O4' .*status="):
+        assert brief(read(table)) == [("O1", "P", 1, None)]
+    assert len(read(table, columns="status=").orders) == 4
+
+
+def test_unknown_types_can_be_left_out(read, tmp_path):
+    with pytest.raises(nj.InputError, match=r"row 3, column type: unknown type 'Freight'.*--skip-unknown-types"):
+        read("order,type,qty\nA,P,2\nA,Freight,0.5")
+    with pytest.warns(nj.InputWarning, match="row 3: ignored, since the shop has no type 'Freight'"):
+        instance = nj.read_instance(tmp_path / "shop.toml", tmp_path / "orders", skip_unknown_types=True)
+    assert brief(instance) == [("A", "P", 2, None)]
+
+
+@pytest.mark.parametrize(
+    ("cells", "dues"),
+    [
+        ([datetime.datetime(2027, 1, 5, 0, 30), datetime.datetime(2027, 1, 5)], [18.5, 18]),
+        ([datetime.datetime(2027, 1, 5, 0, 30), datetime.date(2027, 1, 5)], [18.5, 42]),
+        ([datetime.datetime(2027, 1, 4), datetime.datetime(2027, 1, 5)], [18, 42]),
+    ],
+    ids=["among times of day", "a date alone", "all at midnight"],
+)
+def test_a_cell_that_shows_midnight_means_it_among_other_times(read, cells, dues):
+    rows = [[f"O{n}", "P", 1, cell] for n, cell in enumerate(cells)]
+    assert [due for *_, due in brief(read(workbook([["order", "type", "qty", "due"], *rows])))] == dues
+
+
 def test_every_mistake_is_in_one_message(read):
     with pytest.raises(nj.InputError) as refusal:
         read("order,type,qty,due\nA,X1,1,480\nB,X2,5,soon\nC,P,two,960\nD,X1,1.5,9\nE,P,1.5,9")
     assert str(refusal.value).splitlines()[1:] == [
-        "  row 2, column type (also row 5): unknown type 'X1'; expected one of P, Q",
-        "  row 3, column type: unknown type 'X2'; expected one of P, Q",
+        "  row 2, column type (also row 5): unknown type 'X1'; expected one of P, Q; "
+        "--skip-unknown-types leaves such rows out",
+        "  row 3, column type: unknown type 'X2'; expected one of P, Q; --skip-unknown-types leaves such rows out",
         "  row 3, column due: must be a number or a date, not 'soon'",
         "  row 4, column quantity: must be a number, not 'two'",
         "  row 6: quantity: must be a whole number of at least 1, not 1.5",
@@ -180,6 +235,44 @@ def test_times_and_changeovers_come_from_spreadsheets(read, times):
     assert [instance.changeover(0, *change) for change in [(0, "P", "Q"), (0, "Q", "P"), (1, "P", "Q")]] == [7, 2, 2]
 
 
+@pytest.mark.parametrize(
+    ("table", "times"),
+    [
+        ("from,to,time\nP,Q,5\nQ,P,8\nOld,P,1", [5, 8, 5]),
+        ("Stage;From material;To material;Setup time (min)\n;;;min\n;P;Q;5\nCut;Q;P;8\nWeld;P;Q;1,5", [5, 8, 1.5]),
+        ("from,P,Q\nP,,5\nQ,8,\nTotal,8,5", [5, 8, 5]),
+    ],
+)
+def test_changeovers_may_have_a_row_each(read, table, times):
+    instance = read("order,type,qty\nA,P,1", rest=LINE + TIMES + '[[changeovers]]\nmatrix = "m"\n', m=table)
+    assert [instance.changeover(0, *change) for change in [(0, "P", "Q"), (0, "Q", "P"), (1, "P", "Q")]] == times
+
+
+@pytest.mark.parametrize(
+    ("times", "note", "types"),
+    [
+        ("type,stage,time\nP,Cut,3\np,Weld,1", "'P' and 'p' are read as different types, so 'P' skips Weld", "Pp"),
+        ("type,line,stage,time\nP,A,Cut,3\n,,Weld,1\nTotal,A,,4", "row 4: ignored, as a row of totals", "P"),
+        ("type,Cut,Weld\n,min,min\nP,3,1\nTotal,3,1", "row 2: ignored, as a row of units", "P"),
+    ],
+)
+def test_notes_on_a_table_of_times(read, times, note, types):
+    with pytest.warns(nj.InputWarning, match=note):
+        assert list(read("order,type,qty\nA,P,1", 'times = "t"\n', LINE, t=times).lines[0].times) == list(types)
+
+
+def test_a_large_matrix_gives_the_rules_of_its_cells(read):
+    types = range(170)
+    times = "".join(f"times.T{n} = [1, 1]\n" for n in types)
+    rows = [["", *(f"T{n}" for n in types)], *([f"T{a}", *(str(a + 2 * b) for b in types)] for a in types)]
+    rules = "".join(f'[[changeovers]]\nstage = "{stage}"\nmatrix = "m"\n' for stage in ("Cut", "Weld"))
+    last = '[[changeovers]]\nstage = "Weld"\nto = "T9"\ntime = 1\n'
+    instance = read("order,type,qty\nA,T1,1", rest=LINE + times + rules + last, m="\n".join(map(",".join, rows)))
+    assert [instance.changeover(0, stage, "T5", "T9") for stage in (0, 1)] == [23, 1]
+    assert len(instance.changeovers) == len(list(instance.changeovers)) == 2 * 170 * 169 + 1
+    assert replace(instance, changeovers=tuple(instance.changeovers)) == instance
+
+
 def test_a_matrix_keeps_types_apart_that_differ_only_in_a_dash(read):
     rest = LINE + TIMES.replace("P", "Q-") + 'times.R = [1, 1]\n[[changeovers]]\nmatrix = "m"\n'
     instance = read("order,type,qty\nA,Q,1", rest=rest, m=",Q,R\nR,5,")
@@ -190,6 +283,7 @@ def test_a_matrix_keeps_types_apart_that_differ_only_in_a_dash(read):
     ("times", "message"),
     [
         ("type,Cut\nP,1", "there is no column 'Weld'"),
+        ("type,Cut,Weld", "there are no times below the header"),
         ("type,Cut,Weld\nP,1,", "row 2, column 'Weld': the cell is empty; write 0"),
         ("type,Cut,Weld\nP,1,-2", "row 2, column 'Weld': must not be negative"),
         ("type,line,Cut,Weld\nP,C,1,2", "row 2: unknown line 'C'"),

@@ -27,6 +27,9 @@ FILES = {
     "taillard with a caption for each row": f"{BLOCK}machine 1\n1 2 3\nmachine 2\n4 5 6\n",
     "pairs": f"3 2\n{PAIRS}",
     "pairs collection": f"Two shops.\n+++\ninstance car1\n3 2\n{PAIRS}+++\ninstance car2\n1 2\n0 7 1 1\n+++ END +++\n",
+    "pairs from 1": "3 2\n1 1 2 4\n1 2 2 5\n1 3 2 6\n",
+    "sdst from 1": f"3 2\n1 1 2 4\n1 2 2 5\n1 3 2 6\nSSD\nM1\n{MATRICES[0]}M2\n{MATRICES[1]}",
+    "liefooghe from 1": "3\n2\n12345\n1\n9\n1 4\n2\n0\n2 5\n3\n12\n3 6\n",
     "dpfsp": f"3 2\n2\n{PAIRS}",
     "dpfsp bare": f"3\n2\n2\n{BY_JOB}",
     "hfs": f"3 2\n1 2\n{BY_STAGE}",
@@ -63,6 +66,12 @@ def test_each_form_gives_the_same_jobs(read, form):
     for line in instance.lines:
         assert line.times == TIMES
         assert line.machines == ((1, 2) if form.startswith("hfs") else (1, 1))
+
+
+@pytest.mark.parametrize("form", ["plain", "taillard", "pairs", "dpfsp with due dates", "hfs", "sdst", "liefooghe"])
+def test_a_closing_remark_with_numbers_is_left_out_with_a_note(read, form):
+    with pytest.warns(InputWarning, match="'LB 17' follows the end of the instance, and is left out"):
+        assert read(form, FILES[form] + "\nLB 17\nUB: 19\n") == read(form)
 
 
 @pytest.mark.parametrize("form", FILES)
@@ -165,10 +174,10 @@ def test_a_negative_due_date_delays_everything_and_keeps_the_tardiness(read):
         ("hfs", None, {"rows": "jobs"}, "--rows must be job or stage, not 'jobs'"),
         ("pairs", None, {"rows": "stage"}, "leave out --rows stage"),
         ("plain", "", {}, "the file ends where the number of jobs should be"),
-        ("pairs", FILES["dpfsp"], {}, "line 2: the next machine of a flow shop must be 0, not '2'"),
+        ("pairs", FILES["dpfsp"], {}, "line 2: the next machine of a flow shop must be .* from 0 to 1, not '2'"),
         ("hfs", FILES["hfs"] + "7", {}, "line 5: '7' follows the end"),
         ("taillard", f"{BLOCK}{BY_STAGE}7 8 9\n", {}, "line 6: '7' follows the end"),
-        ("pairs", FILES["pairs"] + "Weights 1 2 3\n", {}, "line 5: 'Weights' follows the end"),
+        ("pairs", "2 2\n1 5 2 7\n0 4 1 6\n", {}, "line 3: the next machine of a flow shop must be 1, not '0'"),
         ("pairs", FILES["pairs"] + "Weights\n1 2 3\n", {}, "line 5: 'Weights' follows the end"),
         ("tardiness", FILES["tardiness"] + "Duedate\n1\n2\n3\n", {}, "line 7: 'Duedate' follows the end"),
         ("pairs", FILES["pairs"] + "Duedate\n1 2\n", {}, "the file ends where a due date should be"),
@@ -176,7 +185,7 @@ def test_a_negative_due_date_delays_everything_and_keeps_the_tardiness(read):
         ("hfs", "3 2\n1 2\n1 4\n2\n3 6\n", {}, "a time should be; the row on line 4 has a length of 1, not 2"),
         ("plain", "3 2\n1 4\nl 5\n3 6\n", {}, "line 3: a time must be a whole number .* not 'l'"),
         ("plain", "1 2\n1 -4\n", {}, "line 2: a time must be a whole number from 0"),
-        ("sdst", FILES["sdst labelled"].replace("M0", "M1"), {}, "line 6: the label must be 'M0', not 'M1'"),
+        ("sdst", FILES["sdst labelled"].replace("M0", "M2"), {}, "line 6: the label must be 'M0', not 'M2'"),
         ("hfs", "999999999 5", {}, "line 1: the number of jobs must be a whole number from 1 to 10,000"),
         ("sdst", "5000 200", {}, "above the limit"),
         pytest.param("plain", "a\n1 1\n1\n" * 10_001, {}, "the limit of 10,000 instances", id="endless"),

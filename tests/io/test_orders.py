@@ -110,7 +110,7 @@ REFUSED = [
     ("name,type,type,quantity", "columns 2 and 3 are both 'type'"),
     ("name,type,quantity,d1,d2\nA,T1,1,2,3", "needs all of d1, d2, d3 and d4"),
     (CLEAN.replace("T1", "t1"), "row 2, column type: unknown type 't1'; did you mean 'T1'?"),
-    (CLEAN.replace("Stock", ""), "row 3, column name: the cell is empty"),
+    (CLEAN.replace("Müller", ""), "row 2, column name: the cell is empty"),
     (CLEAN.replace(",10,", ",10.5,"), "row 2: quantity: must be a whole number"),
     (CLEAN.replace("2.5", "-9"), "row 3, column release: must not be negative"),
     (CLEAN.replace("900", "9000"), "row 2: due: the dates are out of order"),

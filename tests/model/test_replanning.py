@@ -119,7 +119,6 @@ def test_frozen_rows_stay_and_the_checker_catches_a_moved_past(again):
     [
         ({"a": 2, "b": 1}, 15, EARLIER.replace("10,20", "9,20"), "row 4: kept rows overlap on line A, Cut, machine 1"),
         ({"a": 2, "b": 1}, 15, EARLIER.replace("10,30", "9,30"), "row 3: the job starts Weld before it ends Cut"),
-        ({"b": 1}, 15, EARLIER, "row 3: job 1 is still running at Weld, but its order 'a' is gone"),
         ({"a": 1, "b": 1}, 15, EARLIER, "row 4: more is done than ordered: 2 jobs of 'a' have begun"),
         ({"a": 2, "b": 1}, 15, EARLIER.replace("Cut,A,1,0", "Cut,A,2,0"), "row 2: there is no machine 2"),
         ({"a": 2, "b": 1}, 15, EARLIER.replace("Cut,A,1,0", "Cut,A,0,0"), "row 2: there is no machine 0"),
@@ -155,7 +154,6 @@ def test_counts_put_each_piece_where_it_is(again):
     ("given", "message"),
     [
         ({"keep": "a.csv"}, "keep: say with now"),
-        ({"keep": "a.csv", "progress": "b.csv", "now": 1}, "but not both"),
         ({"now": 1, "frozen_until": 2}, "no schedule to freeze"),
         ({"now": "2027-01-06"}, "now: 2027-01-06 is a calendar date, but the shop has no `start`"),
         ({"now": "noon"}, "now: must be a number or a date, not 'noon'"),

@@ -105,8 +105,10 @@ def test_gradients_pass_through_a_function_and_are_zero_for_a_shop():
 
 
 @pytest.mark.parametrize("algorithm", ["anneal", "nsga2"])
+@pytest.mark.usually("nsga2")
 def test_solve_runs_without_jit_and_under_strict_promotion(algorithm):
-    settings = {"population": 6, "generations": 2, "devices": 1}
+    options = {"sweeps": 2} if algorithm == "anneal" else {}
+    settings = {"population": 6, "generations": 2, "devices": 1, "options": options}
     expected = nj.solve(SHOP, algorithm, **settings)
     with jax.disable_jit():
         eager = nj.solve(SHOP, algorithm, **settings | {"devices": None})

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import nppls_jax as nj
+from nppls_jax.problems.function import nearest_bounds
 
 pytestmark = pytest.mark.usefixtures("quick_compiles")
 
@@ -108,7 +109,7 @@ MATRIX = np.ones((300, 300), np.float32)
         (lambda x: jax.lax.scan(lambda total, value: (jnp.maximum(total, value) + 1, None), 0.0, x)[0], "auto", True),
         (lambda x: (x**2).sum(), "auto", False),
         (lambda x: jax.lax.fori_loop(0, 40, lambda _, y: jnp.tanh(MATRIX @ y), x).sum(), "auto", False),
-        (lambda x: tour(jnp.fft.fft(x).real), "auto", False),
+        (lambda x: tour(x) + jnp.fft.fft(x)[0].real, "auto", False),
     ],
 )
 def test_a_function_is_fused_where_that_pays_and_without_a_word_otherwise(function, backend, is_fused):
@@ -154,3 +155,12 @@ def test_an_algorithm_that_ignores_constraints_gives_no_infeasible_point(tmp_pat
     with pytest.warns(nj.InputWarning, match="of 20 points break the constraints"):
         result = nj.solve(problem, f"{tmp_path}/own.py:blind", **SMALL)
     assert 0.3 < result.positions.max() <= 0.5
+
+
+def test_bounds_are_rounded_inward_but_name_the_problem_as_they_were_given():
+    lower, upper = [0, 0.7, 0.1], [0.1, 1, 0.1]
+    problem = nj.FunctionProblem(lambda x: x[:2], lower, upper)
+    assert float(problem.upper[0]) <= 0.1
+    assert float(problem.lower[1]) >= 0.7
+    assert problem.lower[2] == problem.upper[2] == np.float32(0.1)
+    np.testing.assert_array_equal(nearest_bounds(problem), np.float32([lower, upper]))

@@ -9,14 +9,15 @@ from nppls_jax.problems.standard import STANDARD_PROBLEMS, standard_problem
 from nppls_jax.problems.true_fronts import true_front
 
 SCALABLE = [name for name in STANDARD_PROBLEMS if "dtlz" in name]
-IN_PYMOO = [(name, 2) for name in ("zdt1", "zdt2", "zdt3", "bnh", "tnk", "osy", "dtlz2", "c2dtlz2")]
+WFG = [name for name in STANDARD_PROBLEMS if "wfg" in name]
+IN_PYMOO = [(name, 2) for name in ("zdt1", "zdt2", "zdt3", "zdt4", "zdt6", "bnh", "tnk", "osy", "dtlz2", "c2dtlz2")]
 pytestmark = pytest.mark.usefixtures("quick_compiles")
 
 
 def pymoos(name, objectives):
     problem = standard_problem(name, objectives=objectives)
     return problem, get_problem(
-        name, **({"n_obj": objectives, "n_var": len(problem.lower)} if name in SCALABLE else {})
+        name, **({"n_obj": objectives, "n_var": len(problem.lower)} if name in SCALABLE + WFG else {})
     )
 
 
@@ -56,6 +57,31 @@ def test_true_fronts_are_what_pymoo_gives_for_the_best_positions(name, objective
     span = np.ptp(front, axis=0)
     assert moocore.igd_plus(front / span, ref=points / span) < {2: 0.001, 3: 0.01, 5: 0.06}[objectives]
     assert moocore.igd(points / span, ref=front / span) < {2: 0.01, 3: 0.03, 5: 0.15}[objectives]
+
+
+@pytest.mark.parametrize(("name", "objectives"), [(name, m) for name in WFG for m in (2, 5)])
+def test_wfg_agrees_with_pymoo_anywhere_and_near_the_optimum(name, objectives):
+    problem, peer = pymoos(name, objectives)
+    np.testing.assert_array_equal([problem.lower, problem.upper], [peer.xl, peer.xu])
+    anywhere = np.random.default_rng(0).random((100, peer.n_var))
+    near = 0.35 + np.where(anywhere > 0.5, 1, -1) * np.geomspace(5e-4, 0.1, 100)[:, None]
+    positions = np.float32(np.vstack([anywhere, anywhere**0.2, near, np.ones(peer.n_var)]) * peer.xu)
+    np.testing.assert_allclose(problem.evaluate(positions), peer.evaluate(positions.astype(float)), atol=2e-3)
+
+
+@pytest.mark.parametrize(("name", "objectives"), [(name, m) for name in WFG[:4] for m in (2, 3)])
+def test_wfg_fronts_are_what_pymoo_gives_for_the_best_positions(name, objectives):
+    """With one pair of distance variables, since WFG1 magnifies the rounding of others' optima."""
+    peer = get_problem(name, n_var=6, n_obj=objectives)
+    places = np.random.default_rng(0).random((20_000, objectives - 1)) ** (50 if name == "wfg1" else 1)
+    shares = np.hstack([places.repeat(4 // (objectives - 1), axis=1), np.full((len(places), 2), 0.35)])
+    points = peer.evaluate(shares * peer.xu)
+    if name == "wfg1":  # what is left of that rounding moves all points alike
+        points -= points.min(axis=0).min()
+    points, front = moocore.filter_dominated(points), true_front(name, 1000, objectives)
+    span = np.ptp(front, axis=0)
+    assert moocore.igd(front / span, ref=points / span) < {2: 0.001, 3: 0.02}[objectives]
+    assert moocore.igd(points / span, ref=front / span) < {2: 0.001, 3: 0.01}[objectives]
 
 
 @pytest.mark.parametrize(
@@ -109,7 +135,13 @@ def test_the_same_name_and_size_is_traced_once():
 
 @pytest.mark.parametrize(
     ("arguments", "message"),
-    [(("zdt",), "did you mean"), (("uf1", 2), "takes 3 to"), (("zdt1", 30, 3), "has 2 objectives")],
+    [
+        (("zdt",), "did you mean"),
+        (("uf1", 2), "takes 3 to"),
+        (("zdt1", 30, 3), "has 2 objectives"),
+        (("wfg1", 8, 5), "takes 9 to"),
+        (("wfg2", 11), "an even number"),
+    ],
 )
 def test_bad_requests_are_refused(arguments, message):
     with pytest.raises(InputError, match=message):

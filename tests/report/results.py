@@ -1,6 +1,7 @@
 """Results to draw, made from plans without a search."""
 
 import random
+import warnings
 from decimal import Decimal
 
 import numpy as np
@@ -9,7 +10,10 @@ from nppls_jax.engines.host.repair import carried_on
 from nppls_jax.engines.host.schedules import build_schedule
 from nppls_jax.io.instances.files import parse_instance
 from nppls_jax.io.instances.past import with_past
+from nppls_jax.model.checker import check_schedule
+from nppls_jax.model.operation import Operation
 from nppls_jax.model.plan import Plan
+from nppls_jax.model.schedule import assess
 from nppls_jax.model.ticks import to_ticks
 from nppls_jax.result import Result, Snapshot, shop_result
 
@@ -137,6 +141,70 @@ def flow_shop(orders, stages):
             "orders": [{"name": f"J{i + 1}", "type": kind, "quantity": 1} for i, kind in enumerate(times)],
         }
     )
+
+
+def monday_and_wednesday():
+    """Two results of a shop with two saws, in hours from Monday at 06:00. A changeover takes half an hour.
+
+    Monday      saw 1   old 0-2, bent 2.5-4.5, 4.5-6.5, 6.5-8.5      saw 2   calm 0-3
+    Then `old` is gone and `rush` is new. It is 1, and work is frozen until 3. The last piece of `bent` moves:
+    Wednesday   saw 1   old 0-2, bent 2.5-4.5, 4.5-6.5, rush 7-8     saw 2   calm 0-3, bent 3.5-5.5
+    """
+    line = {"name": "A", "machines": [2], "times": {"X": [2], "Y": [2], "Z": [3], "R": [1]}}
+    data = {"format": 1, "stages": ["saw"], "lines": [line], "changeovers": [{"time": 0.5}]}
+    data |= {"start": "2027-01-04T06:00", "unit": "hours"}
+    old, bent, calm, rush = (
+        {"name": name, "type": kind, "quantity": quantity, "due": due}
+        for name, kind, quantity, due in [
+            ("old", "X", 1, 9),
+            ("bent", "Y", 3, 9),
+            ("calm", "Z", 1, 9),
+            ("rush", "R", 1, 5),
+        ]
+    )
+    monday = parse_instance(data | {"orders": [old, bent, calm]})
+    earlier = on_saws(monday, (1, 1, 0), (2, 1, 2.5), (3, 1, 4.5), (4, 1, 6.5), (5, 2, 0))
+    with warnings.catch_warnings(action="ignore"):
+        today = with_past(parse_instance(data | {"orders": [bent, calm, rush]}), earlier, 1, 3, None)
+    later = on_saws(today, (1, 1, 2.5), (2, 1, 4.5), (3, 2, 3.5), (4, 2, 0), (5, 1, 7))
+    return result_of(monday, [earlier]), result_of(today, [later])
+
+
+def on_saws(instance, *places):
+    """A schedule from each job's number, machine and start."""
+    rows = []
+    for job, machine, start in places:
+        order, start = instance.orders[instance.job_orders[job - 1]], Decimal(start)
+        end = start + instance.lines[0].times[order.type][0]
+        rows.append(Operation(job, order.name, order.type, "saw", "A", machine, start, end))
+    assert check_schedule(instance, rows) == []
+    return assess(instance, rows)
+
+
+def counted_result(folder, keep=False):
+    """Counts show the order `past` complete. From now, at 48, `next` takes 2 h to cut and then 1 h to weld."""
+    orders = [{"name": name, "type": "P", "quantity": 1, "due": due} for name, due in [("past", 42), ("next", 99)]]
+    data = {"format": 1, "start": "2027-01-04T06:00", "unit": "hours", "stages": ["cut", "weld"], "orders": orders}
+    (folder / "progress.csv").write_text("order,stage,done\npast,weld,1\n")
+    shop = parse_instance(data | {"lines": [{"name": "A", "machines": [1, 1], "times": {"P": [2, 1]}}]})
+    earlier = build_schedule(shop, Plan((0, 1), (0, 0))) if keep else None
+    with warnings.catch_warnings(action="ignore"):
+        today = with_past(shop, earlier, 48, None, folder / "progress.csv")
+    return result_of(today, [build_schedule(today, Plan((1,), (0,)))])
+
+
+def weekend_result(name="order"):
+    """From Friday at 13:30, with a shift until 14:00. An order of an hour and 47.6 minutes is due on Monday at 0:00.
+
+    It is complete at 07:17:36 on point 1, and on Wednesday at 07:47:36 on point 2.
+    """
+    shifts = [{"days": ["Mon-Fri"], "from": "06:00", "to": "14:00"}]
+    line = {"name": "A", "machines": [1, 1], "times": {name: [60, 47.6]}}
+    order = {"name": name, "type": name, "quantity": 1, "due": "2027-01-10"}
+    data = {"format": 1, "start": "2027-01-08T13:30", "stages": ["cut", "weld"], "lines": [line], "shifts": shifts}
+    instance = parse_instance(data | {"orders": [order]})
+    schedules = [build_schedule(instance, Plan((0,), (0,), (Decimal(hold),))) for hold in (0, 6720)]
+    return result_of(instance, schedules, run={"settings": {"objectives": ("makespan", "tardiness")}})
 
 
 def dated_result():

@@ -1,15 +1,14 @@
 """report.html, as a planner meets it in a browser."""
 
-import os
 import random
-import shutil
 import subprocess
 import sys
+from dataclasses import replace
 from itertools import groupby
 
 import numpy as np
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from nppls_jax.errors import InputError
 from nppls_jax.io.instances.files import read_instance
@@ -17,6 +16,7 @@ from nppls_jax.io.results.files import read_result
 from nppls_jax.model.operation import queues
 from nppls_jax.report.page import write_report
 from nppls_jax.result import Result, Snapshot
+from tests.report.reading import bar_count, column, place, tooltip_at
 from tests.report.results import (
     AWKWARD,
     RUN,
@@ -30,56 +30,6 @@ from tests.report.results import (
     small_result_in,
 )
 from tests.shops import CASES, ROOT
-
-QUIET = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
-
-
-@pytest.fixture(scope="module")
-def browser():
-    chromium = shutil.which("chromium") or shutil.which("chromium-browser")
-    if chromium is None:
-        (pytest.fail if os.environ.get("CI") else pytest.skip)("chromium is not on PATH")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=chromium, args=[*QUIET, "--disable-sync"])
-
-
-@pytest.fixture
-def open_report(browser, tmp_path):
-    """Opens a result's report. The test fails if the page logs anything, or asks for anything but itself."""
-    page, events = browser.new_page(), []
-    for kind in ("console", "pageerror", "dialog"):
-        page.on(kind, lambda event: events.append(str(event)))
-    page.on("request", lambda request: events.append(request.url))
-
-    def open_report(result, width=1200):
-        page.set_viewport_size({"width": width, "height": 1400})
-        page.goto(write_report(result, tmp_path).as_uri())
-        return page
-
-    yield open_report
-    page.close()
-    assert events == [(tmp_path / "report.html").as_uri()]
-
-
-def place(page, row, time, span):
-    """The pixel of a time on a machine's row, in a Gantt chart that shows the times in `span`."""
-    chart, label = page.locator("#gantt").bounding_box(), page.locator(".machine").nth(row).bounding_box()
-    share = (time - span[0]) / (span[1] - span[0])
-    return chart["x"] + share * chart["width"], label["y"] + label["height"] / 2
-
-
-def tooltip_at(page, *where):
-    page.mouse.move(*place(page, *where))
-    return page.locator("#tooltip:visible > div").all_text_contents()
-
-
-def column(page, number):
-    return page.locator(f"#orders td:nth-child({number})").all_text_contents()
-
-
-def bar_count(page, within="#bars"):
-    paths = page.locator(f"{within} .operations").all()
-    return sum(path.get_attribute("d").count("M") for path in paths)
 
 
 def test_it_opens_on_the_compromise_and_a_click_changes_the_schedule(open_report):
@@ -139,6 +89,15 @@ def test_a_blocked_machine_and_a_transfer_are_drawn_and_explained(open_report):
         assert [box["x"], box["x"] + box["width"]] == pytest.approx(edges, abs=3)
     assert "Blocks the machine for 3, and leaves at 28" in tooltip_at(page, 0, 24, span)
     assert "Then a transfer of 6" in tooltip_at(page, 1, 30, span)
+
+
+def test_an_own_objective_is_titled_and_may_be_negative(open_report):
+    result = read_result(ROOT / "tests" / "samples" / "result_with_own_objective")
+    schedules = tuple(replace(each, own=(("waiting", each.own[0][1] - 100),)) for each in result.schedules)
+    page = open_report(replace(result, schedules=schedules, front=result.front - [0, 100], history=()))
+    labels = page.locator("#front text").all_text_contents()
+    assert {"Waiting", "-40", "-80"} < set(labels)
+    expect(page.locator("#figures")).to_contain_text("your own objective")
 
 
 def test_zooming_and_panning(open_report):
@@ -205,7 +164,7 @@ def test_a_third_objective_is_a_colour(open_report):
     assert page.inner_text("#shades").split() == ["Flow", "time:", "28", "37"]
     page.locator("#front .dot").first.hover()
     tooltip = page.locator("#tooltip > div").all_text_contents()
-    assert tooltip == ["Point 1", "Changeover time 2", "Penalty 3", "Flow time 37"]
+    assert tooltip == ["Point 1", "Changeover time 2", "Penalty 3", "Flow time 37", "1 order late, by 2.5"]
     labels = page.locator("#figures dt").all_text_contents()
     assert labels[:6] == ["Changeover time", "Penalty", "Flow time", "Makespan", "Orders on time", "Longest delay"]
     expect(page.locator("#curves .curve")).to_have_count(3)
@@ -222,7 +181,7 @@ def test_names_stay_text(open_report):
     assert page.title() == page.text_content("h1") == AWKWARD[0]
     assert column(page, 1) == column(page, 2) == AWKWARD
     assert page.locator(".machine .name").all_text_contents() == AWKWARD * 3
-    assert page.locator("script").count() == 3  # the overview, one schedule and the code
+    assert page.locator("script").count() == 4  # the overview, one schedule, its handout and the code
     assert f"Line {AWKWARD[0]}, {AWKWARD[0]}, machine 1" in tooltip_at(page, 0, 1, (0, 200))
 
 
@@ -274,8 +233,9 @@ def test_a_dated_shop_shows_lots_dates_closed_time_the_present_and_what_is_kept(
         "250 pieces of order rush",
         "Tue 5 Jan 08:30 to Tue 5 Jan 12:40 (takes 4 h 10 min)",
     ]
-    assert (column(page, 5), column(page, 8)) == (["Tue 5 Jan 08:01", "Wed 6 Jan 06:20"], ["", "New"])
-    expect(page.locator("#changes")).to_contain_text("41 operations had begun. Of the others, 559 stay as planned")
+    assert (column(page, 5), column(page, 8)) == (["Wed 6 Jan 06:20", "Tue 5 Jan 08:01"], ["New", ""])
+    expect(page.locator("#changes")).to_contain_text("559 operations stay as planned")
+    expect(page.locator("#changes")).to_contain_text("41 begun.")
     for _ in range(5):
         page.click("#zoom-in")
     assert bar_count(page) > 20

@@ -11,6 +11,7 @@ import pytest
 import nppls_jax as nj
 from nppls_jax.run import chunks
 from nppls_jax.run.checkpoint import FORMAT, Checkpoint
+from nppls_jax.run.engine import Engine
 from nppls_jax.run.settings import Settings
 from nppls_jax.run.solve import Run
 from nppls_jax.search.algorithms.names import ALGORITHMS
@@ -32,9 +33,11 @@ def open_whole(path, name="mogwo", shop=SHOP, **changes):
 
 
 OLD = [SAMPLES, SAMPLES / "format2"]
+NEW_IN_4 = ("rvea", "spea2", "smsemoa")
 STORED = [
     *((name, folder) for folder in OLD for name in ("mogwod", "nsga2", "mogwo", "mopso", "random")),
-    *((name, SAMPLES / "format3") for name in ALGORITHMS),
+    *((name, SAMPLES / "format3") for name in ALGORITHMS if name not in NEW_IN_4),
+    *((name, SAMPLES / "format4") for name in NEW_IN_4),
 ]
 
 
@@ -50,7 +53,7 @@ def test_a_stored_checkpoint_opens_whole_and_goes_on(name, folder, tmp_path):
     result = run.search(time.monotonic(), path, resume=True)
     assert [snapshot.generation for snapshot in result.history] == list(range(21))
     assert result.history[:2] == tuple(progress.history[:2])
-    if name not in ("mogwo", "mopso", "nsga3", "rvea"):  # which may lose an extreme point
+    if name not in ("mogwo", "mopso", "nsga3", "rvea", "spea2"):  # which may lose an extreme point
         assert (result.front.min(axis=0) <= np.array(result.history[1].best) + 1e-5).all()
 
 
@@ -73,8 +76,23 @@ def test_an_anneal_without_lots_goes_on_from_its_plans_with_its_defaults_and_can
     assert (again.schedules, again.history) == (result.schedules, result.history)
 
 
-def test_every_algorithm_has_a_sample_of_todays_format():
-    assert {path.stem for path in (SAMPLES / f"format{FORMAT}").glob("*.npz")} == set(ALGORITHMS)
+@pytest.mark.parametrize(
+    ("sample", "name", "objectives"), [("rvea", "rvea", None), ("pbi/moead", "moead", "makespan,penalty,flowtime")]
+)
+def test_a_run_of_format_3_that_had_no_scale_goes_on_with_its_members(sample, name, objectives, tmp_path, monkeypatch):
+    path = shutil.copy(SAMPLES / "format3" / f"{sample}.npz", tmp_path / "checkpoint.npz")
+    restored, restore = [], Engine.restore
+    monkeypatch.setattr(Engine, "restore", lambda engine, state: restored.append(state) or restore(engine, state))
+    with np.load(path) as stored:
+        (positions,) = (stored[key] for key in stored if key.endswith("positions"))
+    result = nj.solve(SHOP, name, objectives=objectives, checkpoint=path, **SETTINGS)
+    np.testing.assert_array_equal(getattr(restored[0], "incumbents", restored[0]).positions, positions)
+    assert [snapshot.generation for snapshot in result.history] == list(range(21))
+
+
+def test_every_algorithm_has_a_sample_and_so_has_todays_format():
+    assert {name for name, _ in STORED} == set(ALGORITHMS)
+    assert STORED[-1][1].name == f"format{FORMAT}"
 
 
 def test_a_newer_format_is_refused(tmp_path):

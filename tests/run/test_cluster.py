@@ -1,8 +1,12 @@
+import os
+import sys
+
 import jax
 import pytest
 
 from nppls_jax.errors import InputError
 from nppls_jax.run.cluster import is_alone, join
+from nppls_jax.run.hosts import Hosts
 
 SRUN = {"STEP_NUM_TASKS": 3, "PROCID": 2, "JOB_ID": 4100, "STEP_NODELIST": "node[007-009],other1"}
 
@@ -73,3 +77,19 @@ def test_a_task_has_all_the_gpus_that_it_does_not_share(joined, srun, variables,
 def test_incomplete_flags_are_refused(joined, arguments, message):
     with pytest.raises(InputError, match=message):
         join(*arguments)
+
+
+@pytest.mark.parametrize(("terminal", "alone"), [(os.devnull, True), ("no terminal", False)])
+def test_a_shell_from_srun_is_one_host_but_a_step_that_it_starts_is_not(terminal, alone, srun, monkeypatch):
+    srun(PTY_PORT=40000)
+    monkeypatch.setattr(os, "ctermid", lambda: terminal)
+    assert is_alone(None, None, None) == alone
+
+
+def test_if_jax_moves_its_store_one_host_goes_on_and_several_are_told(monkeypatch):
+    monkeypatch.setitem(sys.modules, "jax._src.distributed", None)
+    monkeypatch.delattr("jax._src.distributed")
+    assert Hosts().share(7) == [7]
+    monkeypatch.setattr(jax, "process_count", lambda: 2)
+    with pytest.raises(InputError, match="several hosts cannot talk to each other under JAX"):
+        Hosts()

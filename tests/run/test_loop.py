@@ -25,7 +25,7 @@ def drive(monkeypatch):
         def advance(chunk):
             world.now += 0.01 * chunk.count
             world.chunks.append(chunk)
-            return [Log(np.tile(np.float32([9, 0]), (LONGEST_CHUNK, 1)), np.ones(LONGEST_CHUNK, int), chunk.count, 0)]
+            return [Log(np.tile(np.float32([9, 0, 1]), (LONGEST_CHUNK, 1)), chunk.count, 0)]
 
         setup, engine = set_up(flow_shop([[1]]), Settings(**settings)), SimpleNamespace(advance=advance)
         world.progress = progress or Progress()

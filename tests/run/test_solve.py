@@ -13,7 +13,7 @@ from nppls_jax.engines.host.edd import edd_plans
 from nppls_jax.model.checker import check_schedule
 from nppls_jax.model.ticks import to_ticks
 from nppls_jax.result import Snapshot
-from nppls_jax.run import setup
+from nppls_jax.run import chunks, memory, setup
 from nppls_jax.run.chunks import Chunk, Log
 from nppls_jax.run.settings import Settings
 from nppls_jax.run.solve import Run
@@ -69,7 +69,7 @@ def test_a_run_never_ends_worse_than_it_started(annealed, algorithm):
 
 
 def test_many_chains_do_not_make_a_generation_long():
-    assert [setup.set_up(SHOP, Settings(population=n)).algorithm.evaluations // n for n in (8, 4096)] == [16_384, 256]
+    assert [setup.set_up(SHOP, Settings(population=n)).algorithm.evaluations // n for n in (8, 4096)] == [8192, 256]
 
 
 def test_an_own_algorithm_on_plans_starts_without_lots(annealed, tmp_path):
@@ -167,7 +167,7 @@ def test_a_long_history_is_thinned_alike_whatever_the_chunks():
         history = [Snapshot(16_000, 0, (0, 0), 1)]
         for done in range(16_000, 34_001, length):
             chunk = Chunk(done, min(length, 34_001 - done), 34_001)
-            Log(np.zeros((1025, 2)), np.ones(1025, int), chunk.count, 0).extend(history, prepared, chunk)
+            Log(np.tile([0, 0, 1], (1025, 1)), chunk.count, 0).extend(history, prepared, chunk)
         return [snapshot.generation for snapshot in history]
 
     expected = [*range(16_000, 16_384), *range(16_384, 32_768, 2), *range(32_768, 34_001, 4), 34_001]
@@ -225,3 +225,15 @@ def test_other_values_of_a_numeric_option_compile_nothing(compilations):
     assert not np.array_equal(front(crossover_eta=2.5, crossover_rate=1), default)
     assert len(compilations) == compiled
     np.testing.assert_array_equal(same, default)
+
+
+@pytest.mark.usefixtures("quick_compiles")
+def test_the_kernels_scratch_counts_towards_the_memory_that_a_run_needs(monkeypatch):
+    """A chain works on 16 copies of a plan, which the size of the state does not show."""
+    shop = nj.paper_instance("3_8_30")
+    run = setup.set_up(shop, Settings(population=2, devices=1))
+    state = jax.eval_shape(lambda: chunks.begin(run.algorithm, run.problem, np.uint32(0)))
+    monkeypatch.setattr(memory, "free_memory", lambda: memory.bytes_needed(run, state))
+    memory.require_room(run, state)
+    with pytest.raises(nj.InputError, match="population: a run of 2 needs about"):
+        nj.solve(shop, population=2, devices=1, generations=1)

@@ -21,14 +21,22 @@ def config(tmp_path):
     return write
 
 
+class Calls(list):
+    """The settings of each search, and beside them its `seeds`."""
+
+    def __init__(self):
+        self.seeds = []
+
+
 @pytest.fixture
 def searches(monkeypatch):
     """Replace the search by made-up results, where each algorithm lags by its handicap. Lists the calls."""
-    calls = []
+    calls = Calls()
 
     def solve_seeds(target, settings, seeds, between_chunks):
         between_chunks()
         calls.append(settings)
+        calls.seeds.append(list(seeds))
         handicap = HANDICAPS.get(settings.algorithm, 2)
         return [
             made_up(handicap + seed / 10, seed, getattr(target, "n_objectives", len(settings.objectives)))
@@ -46,7 +54,10 @@ def no_figures(monkeypatch):
 
 
 def made_up(lag, seed, objectives):
-    front = np.array([[100, 10, 7], [105, 5, 9], [110, 0, 8]])[: 3 if objectives > 1 else 1, :objectives] + lag
+    front = np.array([[100, 10, 7, 1, 1], [105, 5, 9, 2, 2], [110, 0, 8, 3, 3]])
+    front = front[: 3 if objectives > 1 else 1, :objectives] + lag
     history = tuple(Snapshot(g, 10 * (g + 1), tuple(front.min(axis=0) + 999 - g), 3) for g in range(1000))
     run = {"seed": seed, "settings": {"population": 10}, "generations": 999, "evaluations": 10_000}
+    interim = [{"evaluations": 10 * 10**n, "elapsed_seconds": 10**n / 500, "front": front + 2 - n} for n in (0, 1)]
+    run |= {"interim": interim, "elapsed_seconds": 2.0}
     return Result(front, history=history, run=run | {"compile_seconds": 1.0, "search_seconds": 2.0})

@@ -30,6 +30,12 @@ def test_the_fair_protocol():
     assert {(cell.settings.evaluations, cell.settings.generations) for cell in cells} == {(240 * 800, None)}
 
 
+def test_a_papers_experiments_take_under_25_lines():
+    design = read_design(path := ROOT / "configs/study_wfg.toml")
+    assert (len(design.cells), len(design.seeds)) == (9 * 4, 11)
+    assert len(path.read_text().splitlines()) < 25
+
+
 def test_an_algorithms_own_population_leaves_the_budget_equal(config):
     small = {"name": "nsga2", "label": "small", "population": 8, "decoders": ["rov"]}
     cells = read_design(config(algorithms=["nsga2", small], population=20, generations=10)).cells
@@ -74,7 +80,7 @@ def test_every_kind_of_instance(config, tmp_path):
         "Anneal on axle",
         "MOPSO on DTLZ2",
     ]
-    assert design.cells[-1].subject.true_front.shape == (1000, 2)
+    assert design.cells[-1].subject.reference.shape == (1000, 2)
 
 
 @pytest.mark.filterwarnings("ignore::nppls_jax.errors.InputWarning")
@@ -108,6 +114,18 @@ def test_every_kind_of_instance(config, tmp_path):
         ({"objectives": ["tardyness"]}, "objectives: .*did you mean 'tardiness'"),
         ({"objectives": 2}, "objectives: expected a list of names"),
         ({"budget": "generations", "evaluations": 100}, "needs budget"),
+        ({"reference_point": [2, 2]}, "reference_point: must be .auto. or a number above 1"),
+        ({"instances": [{"label": "x"}]}, "instances #1: the key 'name' is missing"),
+        ({"instances": [3]}, "name: must be text in quotes"),
+        ({"instances": ["json:dumps"]}, "json:dumps: TypeError"),
+        ({"instances": ["os:getcwd"]}, "expected an instance or a problem"),
+        ({"instances": [{"name": "zdt1", "reference": "gone.csv"}]}, "reference: .*gone.csv"),
+        ({"instances": [{"name": "zdt1", "reference_point": [2]}]}, "reference_point: expected 2 values"),
+        ({"instances": [{"name": "zdt1", "reference_point": [0, 0]}]}, "reference_point: it must be worse"),
+        ({"instances": [{"name": "zdt1", "best_known": [1, 2, 3]}]}, "best_known: 3 values"),
+        ({"instances": [{"name": "1_2_10", "best_known": {"makspan": 1}}]}, "did you mean 'makespan'"),
+        ({"algorithms": [{"fronts": "gone"}]}, "fronts: found no folder .*gone/1_2_10"),
+        ({"algorithms": [{"fronts": ".", "name": "nsga2"}]}, "name does not go with fronts"),
         ({"generations": 5, "evaluations": 100}, "not both"),
     ],
 )

@@ -7,9 +7,10 @@ import subprocess
 import numpy as np
 import pytest
 from markdown_it import MarkdownIt
+from pymoo.indicators.hv import HV
 
-from nppls_jax.study import figures
-from nppls_jax.study.runner import conduct, run_study
+from nppls_jax import InputWarning, measure_fronts
+from nppls_jax.study.runner import run_study
 
 AWKWARD = ["<script>x</script>", "=1+1", "$a_b$ 5% #1", "Müller & Söhne", "[a|b]\\^~{", "_*x*_"]
 
@@ -62,7 +63,7 @@ def test_the_smallest_studies_give_no_nan(config, searches, no_figures, tmp_path
 @pytest.fixture
 def awkward(config, searches, no_figures, tmp_path):
     algorithms = [{"name": "nsga2", "label": label} for label in AWKWARD]
-    instances = [{"name": "1_2_10", "label": label} for label in AWKWARD[-2:]]
+    instances = [{"name": "1_2_10", "label": label, "best_known": 99} for label in AWKWARD[-2:]]
     run_study(config(instances=instances, algorithms=algorithms, decoders=["keys", "rov"], seeds=2), tmp_path)
     return tmp_path
 
@@ -75,7 +76,7 @@ def test_labels_stay_text_and_wide_tables_come_in_parts(awkward):
     latex = (awkward / "tables.tex").read_text(encoding="utf-8")
     assert r"\$a\_b\$ 5\% \#1" in latex
     assert "\n{[}a\\textbar{}b{]}\\textbackslash{}" in latex
-    for name in ("runs.csv", "tests.csv"):
+    for name in ("runs.csv", "tests.csv", "commands.csv"):
         rows = csv.reader((awkward / name).read_text(encoding="utf-8").splitlines())
         assert not any(field.startswith("=") for row in rows for field in row)
 
@@ -91,48 +92,28 @@ def test_latex_compiles_and_fits_the_page(awkward):
     assert "in alignment" not in done.stdout
 
 
-@pytest.fixture
-def drawn(monkeypatch):
-    """A study's figures, without the cost of rendering them."""
-    drawn = {}
-    monkeypatch.setattr(figures, "_render", lambda figure, _: drawn.setdefault(figure) or b"")
-    return drawn
+def test_the_reference_point_moves_out_until_every_run_has_a_hypervolume(config, searches, no_figures, tmp_path):
+    keys = {"algorithms": ["mogwod"], "seeds": [0, 200, 300]}  # lags of 0, 20 and 30, where the reference spans 10
+    rows = run_study(config(**keys), tmp_path)
+    assert section(tmp_path, "References")["1_2_10"] == ["Best of all runs", "3", "138.5, 38.5", "3.85, 3.85"]
+    fronts = [np.array([[100, 10], [105, 5], [110, 0]]) + lag for lag in (0, 20, 30)]
+    volumes = np.array([HV(ref_point=np.array([138.5, 38.5]))(front) for front in fronts])
+    assert [row["hypervolume"] for row in rows] == pytest.approx(volumes / volumes[0])
+    assert measure_fronts(fronts, reference_point=[138.5, 38.5])["hypervolume"] == pytest.approx(volumes / volumes[0])
+
+    with pytest.warns(InputWarning, match='2 of 3 runs have a hypervolume of 0.*set reference_point = "auto"'):
+        assert [row["hypervolume"] for row in run_study(config(**keys, reference_point=1.1), tmp_path)] == [1, 0, 0]
+    rows = run_study(config(**keys, instances=[{"name": "1_2_10", "reference_point": [136, 36]}]), tmp_path)
+    assert rows[2]["hypervolume"] == pytest.approx(1 / (36 * 36 - 75))
+    assert len(searches) == 1
 
 
-def test_figures_of_one_objective_show_every_seed(config, searches, drawn, tmp_path):
-    run_study(config(objectives=["tardiness"], seeds=2), tmp_path)
-    (values,), (convergence,) = (figure.axes for figure in drawn)
-    assert [list(line.get_ydata()) for line in values.lines] == [[100, 100], [100, 100.1], [101, 101.1]]
-    assert (values.get_ylabel(), convergence.get_ylabel()) == ("Tardiness", "Best tardiness")
-
-
-def test_figures_of_three_objectives_name_them(config, searches, drawn, tmp_path):
-    run_study(config(objectives=["penalty", "flowtime", "changeover"], seeds=2), tmp_path)
-    fronts, convergence = drawn
-    assert fronts.axes[0].get_zlabel() == "Changeover time"
-    assert [axes.get_ylabel() for axes in convergence.axes] == [
-        "Best penalty",
-        "Best flow time",
-        "Best changeover time",
-    ]
-
-
-def test_figures_show_the_best_run_and_the_median(config, searches, tmp_path, monkeypatch):
-    drawn = []
-    render = figures._render
-    monkeypatch.setattr(figures, "_render", lambda figure, suffix: drawn.append(figure) or render(figure, suffix))
-    algorithms = [{"name": "mogwod", "label": r"_$\bad$"}, "nsga2"]
-    conduct(config(algorithms=algorithms, seeds=[8, 1, 3]), tmp_path, None, print)
-    fronts, _, convergence, _ = drawn
-    assert fronts.axes[0].lines[2].get_xdata() == pytest.approx([101.1, 106.1, 111.1])
-    assert [text.get_text() for text in fronts.legends[0].get_texts()] == [
-        "Reference front",
-        r"_$\bad$",
-        "NSGA-II",
-    ]
-    curve = convergence.axes[1].lines[1].get_xydata()
-    assert len(curve) <= 64
-    assert curve[[0, -1]].ravel() == pytest.approx([10, 1000.3, 10_000, 1.3])
-    for name in ("fronts", "convergence"):
-        assert (tmp_path / f"{name}.png").read_bytes().startswith(b"\x89PNG")
-        assert (tmp_path / f"{name}.pdf").read_bytes().startswith(b"%PDF")
+def test_gaps_to_best_known_values(config, searches, no_figures, tmp_path):
+    known = [{"name": "1_2_10", "best_known": 80}, {"name": "2_2_10", "best_known": {"makespan": 100, "penalty": 0}}]
+    rows = run_study(config(instances=known, seeds=[0, 20]), tmp_path)
+    assert [row["gap_1"] for row in rows] == pytest.approx([25, 27.5, 26.25, 28.75, 0, 2, 1, 3])
+    assert [row["gap_2"] for row in rows[4:6]] == [0, np.inf]
+    table = section(tmp_path, "Gap to the best-known makespan")
+    assert table["2_2_10"] == ["100", "**1.00** (1.41)", "2.00 (1.41)"]
+    assert (table["Mean"], table["Reached"]) == (["", "13.62", "14.75"], ["", "1", "0"])
+    assert "1_2_10" not in section(tmp_path, "Gap to the best-known penalty")

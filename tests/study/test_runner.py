@@ -4,7 +4,6 @@ import math
 import re
 import shutil
 from concurrent.futures import ThreadPoolExecutor
-from importlib.metadata import version
 from pathlib import Path
 from threading import local
 from unittest.mock import Mock
@@ -15,7 +14,7 @@ from nppls_jax.errors import InputError, InputWarning
 from nppls_jax.model.paper import paper_instance
 from nppls_jax.run import hosts
 from nppls_jax.run.solve import solve
-from nppls_jax.study import runner, store
+from nppls_jax.study import records, runner
 from nppls_jax.study.runner import run_study
 
 TESTS = Path(__file__).parents[1]
@@ -48,10 +47,9 @@ def test_a_stopped_study_goes_on_and_equals_an_unbroken_one(config, searches, tm
 @pytest.mark.parametrize(
     ("keys", "message"),
     [
-        ({"seeds": 2}, r"seeds: was \[0, 1, 2, 3, 4\], is now \[0, 1\]"),
         ({"population": 7}, "population: was unset, is now 7"),
         ({"objectives": ["penalty", "makespan"]}, "objectives: added"),
-        ({"algorithms": ["mogwod"]}, "algorithms: NSGA-II: removed"),
+        ({"algorithms": [{"name": "mopso", "label": "NSGA-II"}]}, 'algorithms: NSGA-II: name: was "nsga2"'),
         ({"due_dates": "paper"}, 'instances: 1_2_10: due_dates: was "tight", is now "paper"'),
     ],
 )
@@ -87,7 +85,7 @@ def test_changed_files_are_refused_but_comments_and_order_are_free(config, searc
         run_study(path, tmp_path / "out")
 
 
-def test_problems_with_different_numbers_of_objectives_share_the_columns_of_runs_csv(config, tmp_path):
+def test_problems_with_different_numbers_of_objectives_share_the_columns_of_runs_csv(config, searches, tmp_path):
     problems = ["zdt1", {"name": "dtlz2", "objectives": 5}]
     rows = run_study(config(instances=problems, algorithms=["random"]), tmp_path / "out")
     written = list(csv.DictReader((tmp_path / "out/runs.csv").read_text().splitlines()))
@@ -99,25 +97,9 @@ def test_problems_with_different_numbers_of_objectives_share_the_columns_of_runs
 def test_another_version_redraws_a_study_without_a_word(config, searches, tmp_path, monkeypatch, recwarn):
     rows = run_study(config(), tmp_path / "out")
     before = contents(tmp_path / "out")
-    monkeypatch.setattr(store, "versions", lambda *names: dict.fromkeys(names, "99"))
+    monkeypatch.setattr(records, "versions", lambda *names: dict.fromkeys(names, "99"))
     assert run_study(config(), tmp_path / "out") == rows
     assert (contents(tmp_path / "out"), recwarn.list) == (before, [])
-
-
-def test_an_unfinished_study_of_format_1_goes_on_and_notes_each_cells_version(tmp_path):
-    folder = Path(shutil.copytree(TESTS / "samples/study", tmp_path / "study"))
-    (missing,) = folder.glob("cells/zdt1-random-*")
-    missing.unlink()
-    kept = contents(folder / "cells")
-    with pytest.warns(InputWarning, match=r"begun with other versions \(nppls-jax: was \"0.1.0\""):
-        assert len(run_study(folder / "config.toml", folder)) == 8
-    assert kept.items() < contents(folder / "cells").items()
-    assert json.loads(missing.read_text())["versions"]["nppls-jax"] == version("nppls-jax")
-    note = (folder / "tables.md").read_text(encoding="utf-8").splitlines()[0]
-    assert (
-        "nppls-jax 0.1.0, jax 0.10.2, jaxlib 0.10.2 ran MOGWO/D on 1_2_10; Random on 1_2_10; MOGWO/D on ZDT1." in note
-    )
-    assert note.endswith("ran Random on ZDT1.")
 
 
 def test_other_files_are_never_overwritten(config, searches, tmp_path):
@@ -155,14 +137,17 @@ def test_a_bad_config_runs_and_writes_nothing(config, searches, tmp_path):
     assert not (tmp_path / "out").exists()
 
 
-@pytest.mark.parametrize("sample", ["study", "study_format2", "study_format3"])
+@pytest.mark.filterwarnings("ignore:.*(hypervolume of 0|under other versions)")
+@pytest.mark.parametrize("sample", ["study", "study_format2", "study_format3", "study_format4"])
 def test_a_committed_sample_opens_and_gives_its_tables(sample, searches, tmp_path):
     folder = Path(shutil.copytree(TESTS / "samples" / sample, tmp_path / "study"))
     expected = (folder / "tables.md").read_text(encoding="utf-8")
     (folder / "tables.md").unlink()
-    assert len(run_study(folder / "config.toml", folder)) == 8
+    for _ in range(2):  # the second time, as it was migrated
+        assert len(run_study(folder / "config.toml", folder)) >= 8
+        tables = (folder / "tables.md").read_text(encoding="utf-8")
+        assert [table for table in tables.split("## ") if table in expected] == expected.split("## ")
     assert not searches
-    assert (folder / "tables.md").read_text(encoding="utf-8") == expected
 
 
 @pytest.fixture
@@ -221,7 +206,8 @@ def test_a_study_at_equal_time_leaves_compilation_out_and_can_start_from_the_han
 
 def test_a_run_that_found_nothing_feasible_ranks_last_and_says_so(searches, tmp_path):
     folder = Path(shutil.copytree(TESTS / "samples" / "study_format3", tmp_path / "study"))
-    rows = run_study(folder / "config.toml", folder)
+    with pytest.warns(InputWarning, match="of 4 runs have a hypervolume of 0"):  # it keeps its reference point
+        rows = run_study(folder / "config.toml", folder)
     empty = [row for row in rows if not row["points"]]
     assert 0 < len(empty) < len(rows)
     assert {(row["hypervolume"], row["igd_plus"], row["best_1"]) for row in empty} == {(0, math.inf, math.inf)}

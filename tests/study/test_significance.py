@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from nppls_jax.study.significance import can_separate, friedman, holm, rank_sum_tests
+from nppls_jax.study.significance import can_separate, critical_difference, friedman, holm, rank_sum_tests
 
 
 def test_holm_by_hand():
@@ -32,6 +32,30 @@ def test_many_seeds_agree_with_scipy():
     (pair,) = rank_sum_tests(samples)
     assert pair.p == pytest.approx(stats.mannwhitneyu(*samples).pvalue)
     assert pair.a12 == pytest.approx(np.mean(np.sign(samples[1] - samples[0][:, None]) + 1) / 2)
+
+
+@pytest.mark.parametrize("seeds", [2, 4, 6, 9, 11, 30])
+def test_ties_and_runs_without_a_point_agree_with_scipy(seeds):
+    """An infinite value ranks as any other that is the largest. Few seeds are counted, and many approximated."""
+    rng = np.random.default_rng(seeds)
+    for _ in range(5):
+        samples = np.minimum(rng.integers(4, size=(2, seeds)) + np.array([[0], [1]]), 3)
+        samples[:, 0] = 3
+        (pair,) = rank_sum_tests(np.where(samples == 3, np.inf, samples))
+        ranks = stats.rankdata(samples).reshape(2, -1)
+        if seeds <= 8:
+            expected = stats.permutation_test(ranks, lambda x, _, axis: x.sum(axis), n_resamples=np.inf)
+        else:
+            expected = stats.mannwhitneyu(*samples, method="asymptotic")
+        assert pair.p == pytest.approx(expected.pvalue)
+        assert pair.a12 == pytest.approx(stats.mannwhitneyu(samples[1], samples[0]).statistic / seeds**2)
+
+
+def test_critical_differences_are_demsars():
+    """His Table 5a, and his example of four classifiers on 14 data sets."""
+    for contenders, q in {2: 1.960, 3: 2.343, 5: 2.728, 10: 3.164}.items():
+        assert critical_difference(contenders, 6) == pytest.approx(q * np.sqrt(contenders * (contenders + 1)) / 6, 1e-3)
+    assert critical_difference(4, 14) == pytest.approx(1.25, abs=0.005)
 
 
 @pytest.mark.parametrize(("samples", "a12"), [(np.ones((2, 30)), 0.5), ([[1], [2]], 1), ([[1], [1]], 0.5)])

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial, reduce, wraps
 from typing import Any
 
@@ -15,6 +16,8 @@ from jax.sharding import NamedSharding, PartitionSpec
 from nppls_jax.backend.fusion.gains import gains
 from nppls_jax.backend.fusion.jaxprs import NoKernelForm, in_jax, read
 from nppls_jax.backend.fusion.kernel import divided, operation_for
+from nppls_jax.backend.members import map_in_tiles
+from nppls_jax.backend.proving import made_up, offered
 from nppls_jax.errors import InputError, InputWarning, require_kind
 
 
@@ -109,7 +112,10 @@ def _mapped_leaves(in_axes: Any, args: tuple[Any, ...], kwargs: dict[str, Any]) 
 
 
 def fuse_rows(function: Callable[..., Any], shared: tuple[Any, ...], rows: tuple[Any, ...], axes: int) -> Any:
-    """`function(*shared, *row)` for each row along the first `axes` axes. It is one of ours, and has no derivatives."""
+    """`function(*shared, *row)` for each row along the first `axes` axes. It has no derivatives.
+
+    It must end on any row, and a GPU proves it on shared arguments that have been offered.
+    """
     whole, own = jax.tree.leaves(shared), jax.tree.leaves(rows)
     shapes = jax.tree.map(lambda x: jax.ShapeDtypeStruct(x.shape, x.dtype), shared)
     shapes += jax.tree.map(lambda x: jax.ShapeDtypeStruct(x.shape[axes:], x.dtype), rows)
@@ -120,9 +126,19 @@ def fuse_rows(function: Callable[..., Any], shared: tuple[Any, ...], rows: tuple
         jax.numpy_dtype_promotion("standard"),
     ):
         closed, results = jax.make_jaxpr(function, return_shape=True)(*shapes)
-    return jax.tree.unflatten(
-        jax.tree.structure(results), _Compiled(closed, len(whole)).run(closed.consts, whole, own, axes)
-    )
+
+    def example(_: Any, row: Any) -> tuple[Any, Any] | None:
+        if (real := offered(shapes[: len(shared)])) is None:
+            return None
+        return compiled.given(closed.consts, jax.tree.leaves(real)), made_up((), row)[1]
+
+    try:
+        compiled = _Compiled(closed, len(whole))
+        operation = replace(operation_for(compiled.kernel), example=example)
+        outputs = operation(compiled.given(closed.consts, whole), tuple(own), axes)
+    except NoKernelForm:
+        outputs = map_in_tiles(partial(jaxpr_as_fun(closed), *whole), tuple(own), axes)
+    return jax.tree.unflatten(jax.tree.structure(results), outputs)
 
 
 def fuse_if_faster(function: Callable[[Array], Array], rows: Array, axes: int) -> Array | None:
@@ -142,15 +158,18 @@ class _Compiled:
         self._closed, reading = closed, read(closed, shared)
         (self._once, self.kernel), self._inner_constants = divided(reading), reading.constants[len(closed.consts) :]
 
-    def run(self, constants: list[Any], shared: list[Any], rows: list[Any], axes: int) -> list[Any]:
-        given = in_jax(self._once, *shared, *constants, *self._inner_constants)
-        return operation_for(self.kernel)(tuple(given), tuple(rows), axes)
+    def given(self, constants: list[Any], shared: list[Any]) -> tuple[Any, ...]:
+        """The kernel's shared arguments."""
+        return tuple(in_jax(self._once, *shared, *constants, *self._inner_constants))
 
     def __call__(self, shared: list[Any], rows: list[Any], axes: int = 1) -> list[Any]:
         def plainly(constants: list[Any], shared: list[Any], rows: list[Any]) -> list[Any]:
             function = partial(jaxpr_as_fun(ClosedJaxpr(self._closed.jaxpr, constants)), *shared)
             return reduce(lambda mapped, _: jax.vmap(mapped), range(axes), function)(*rows)
 
-        by_kernel = jax.custom_jvp(lambda constants, shared, rows: self.run(constants, shared, rows, axes))
+        @jax.custom_jvp
+        def by_kernel(constants: list[Any], shared: list[Any], rows: list[Any]) -> list[Any]:
+            return operation_for(self.kernel)(self.given(constants, shared), tuple(rows), axes)
+
         by_kernel.defjvp(partial(jax.jvp, plainly))
         return by_kernel(list(self._closed.consts), shared, rows) if self.kernel.block.outputs else []

@@ -83,22 +83,23 @@ def scatter(
     equation: Equation, x: Buffer, starts: Tensor, updates: Tensor, where: Any, apply: Callable[..., Value] | None
 ) -> None:
     """Make the updates in place, in order. `apply` is the user's own function of the old element, if there is one."""
-    numbers, mode = equation.params["dimension_numbers"], equation.params["mode"]
-    kept = [
-        axis
-        for axis in range(len(x.shape))
-        if axis not in (*numbers.inserted_window_dims, *numbers.operand_batching_dims)
-    ]
-    lengths = dict(zip(kept, (updates.shape[axis] for axis in numbers.update_window_dims), strict=True))
-    sizes = [lengths.get(axis, 1) for axis in range(len(x.shape))]
     for index in indices(updates.shape, updates.cost + starts.cost + _UPDATE):
-        which, within = _parts(index, numbers.update_window_dims)
-        firsts = {axis: starts.at((*which, n)) for n, axis in enumerate(numbers.scatter_dims_to_operand_dims)}
-        batches = zip(numbers.operand_batching_dims, numbers.scatter_indices_batching_dims, strict=True)
-        offsets = dict(zip(kept, within, strict=True)) | {axis: which[other] for axis, other in batches}
-        target, inside = _window(x.shape, sizes, firsts, offsets)
-        wanted = where if mode == lax.GatherScatterMode.CLIP else inside & where
-        x.write(target, updates.at(index), wanted, apply or _COMBINE.get(equation.name))
+        target, is_made = scatter_target(equation, x, starts, updates, index)
+        x.write(target, updates.at(index), is_made & where, apply or _COMBINE.get(equation.name))
+
+
+def scatter_target(equation: Equation, x: Tensor, starts: Tensor, updates: Tensor, index: Index) -> tuple[Index, Value]:
+    """Where one update goes, and whether it is made."""
+    numbers = equation.params["dimension_numbers"]
+    absent = (*numbers.inserted_window_dims, *numbers.operand_batching_dims)
+    kept = [axis for axis in range(len(x.shape)) if axis not in absent]
+    lengths = dict(zip(kept, (updates.shape[axis] for axis in numbers.update_window_dims), strict=True))
+    which, within = _parts(index, numbers.update_window_dims)
+    firsts = {axis: starts.at((*which, n)) for n, axis in enumerate(numbers.scatter_dims_to_operand_dims)}
+    batches = zip(numbers.operand_batching_dims, numbers.scatter_indices_batching_dims, strict=True)
+    offsets = dict(zip(kept, within, strict=True)) | {axis: which[other] for axis, other in batches}
+    target, inside = _window(x.shape, [lengths.get(axis, 1) for axis in range(len(x.shape))], firsts, offsets)
+    return target, as_value(True) if equation.params["mode"] == lax.GatherScatterMode.CLIP else inside
 
 
 def update_slice(x: Buffer, update: Tensor, starts: Sequence[Tensor], where: Any) -> None:

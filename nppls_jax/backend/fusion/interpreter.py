@@ -30,10 +30,10 @@ _SHORT_BRANCH = 40
 
 def run(block: Block, inputs: Sequence[Tensor], outer: dict[Var, Tensor], around: Surroundings) -> list[Tensor]:
     """The block's outputs. `outer` has what it reads from the blocks around it."""
-    return Frame(block, outer | dict(zip(block.inputs, inputs, strict=True)), around).run(_apply)
+    return Frame(block, outer | dict(zip(block.inputs, inputs, strict=True)), around).run(apply)
 
 
-def _apply(frame: Frame, equation: Equation) -> Sequence[Tensor]:
+def apply(frame: Frame, equation: Equation) -> Sequence[Tensor]:
     if equation.name in RULES:
         results = RULES[equation.name](equation, *frame.read(equation.operands))
         return [results] if isinstance(results, Tensor) else results

@@ -13,6 +13,7 @@ from jax.extend.core import Literal, jaxpr_as_fun
 from jax.interpreters.partial_eval import dce_jaxpr
 
 from nppls_jax.backend.fusion.program import Block, Equation, Var, needed, with_updates_last
+from nppls_jax.backend.rows import Target
 
 _CALLS = {"jit", "closed_call", "core_call", "custom_jvp_call", "custom_vjp_call", "remat2", "checkpoint"}
 _IDENTITIES = {
@@ -133,6 +134,8 @@ def _expansion(equation: Any) -> Callable[..., Any] | None:
     name, params = equation.primitive.name, equation.params
     if name == "call_hi_primitive" and not equation.effects:  # such as `searchsorted`
         return partial(equation.primitive.to_lojax, **params)
+    if name == "map_rows":  # one of our own operations, in its plain form
+        return lambda *leaves: params["job"].on_device(Target("other"), *params["job"].split(leaves))
     if name == "while" and params["cond_jaxpr"].out_avals[0].shape:
         return partial(_while_any, params)
     return None

@@ -14,11 +14,13 @@ from nppls_jax.backend.fusion.elementary import FUNCTIONS
 from nppls_jax.backend.fusion.frames import Surroundings
 from nppls_jax.backend.fusion.interpreter import OPERATIONS, applied, code_length, run
 from nppls_jax.backend.fusion.jaxprs import NoKernelForm, Reading, in_jax, read
+from nppls_jax.backend.fusion.on_gpu import in_a_block
 from nppls_jax.backend.fusion.program import Block, Equation, Var, needed
 from nppls_jax.backend.fusion.tensors import Buffer, Tensor, flat, held, indices, stored
 from nppls_jax.backend.lanes import Array, Value
 from nppls_jax.backend.lanes.listing import listing
 from nppls_jax.backend.lanes.values import LLVM_TYPES, as_value
+from nppls_jax.backend.proving import made_up
 
 _MOST_ELEMENTS = 2**22
 """Of one of a row's arrays, since the memory of all lanes is indexed by int32."""
@@ -48,6 +50,11 @@ def divided(reading: Reading) -> tuple[Block, Kernel]:
     made = {var for equation in repeated for var in equation.results}
     given = [var for var in wanted if var not in made and var.constant is None]
     block = Block([*given, *row.inputs], [*repeated, *row.equations], row.outputs)
+    require_kernel_form(block)
+    return Block(shared.inputs, needed(shared.equations, given), given), Kernel(block, len(given), block.text({}))
+
+
+def require_kernel_form(block: Block) -> None:
     for equation in block.equations:
         if obstacle := _obstacle(equation):
             raise obstacle
@@ -56,7 +63,6 @@ def divided(reading: Reading) -> tuple[Block, Kernel]:
             raise NoKernelForm(f"an argument or result {fault}")
     if code_length(block) > _MOST_CODE:
         raise NoKernelForm("a function so long (a Python loop may become a `lax.scan`)")
-    return Block(shared.inputs, needed(shared.equations, given), given), Kernel(block, len(given), block.text({}))
 
 
 def _obstacle(outer: Equation) -> NoKernelForm | None:
@@ -89,14 +95,14 @@ def operation_for(kernel: Kernel) -> RowFunction:
     block = kernel.block
     results = [jax.ShapeDtypeStruct(var.shape, var.dtype) for var in block.outputs]
     forms = partial(in_jax, block), partial(_in_lanes, kernel)
-    return RowFunction(
-        "fuse makes", *forms, lambda *_: results, None, work=block.work, fixed_shapes=True, proved_by=sample_operation
-    )
+    example = (lambda *_: None) if any(equation.name == "while" for equation in block.nested()) else made_up
+    operation = RowFunction("fuse makes", *forms, lambda *_: results, example, work=block.work, fixed_shapes=True)
+    return replace(operation, proved_by=sample_operation, block_kernel=partial(in_a_block, block, kernel.shared))
 
 
 @cache
 def sample_operation() -> RowFunction:
-    """What a GPU is checked on. A user's own function might never end on input that we made up."""
+    """What a GPU is checked on for a function with a `while` loop, which might never end on input that we made up."""
 
     def function(times: jax.Array, keys: jax.Array) -> jax.Array:
         def place(free: jax.Array, job: jax.Array) -> tuple[jax.Array, None]:
@@ -108,7 +114,7 @@ def sample_operation() -> RowFunction:
     rng = np.random.default_rng(0)
     times, keys = rng.integers(0, 99, 70, np.int32), rng.integers(0, 99, (150, 70), np.int32)
     kernel = divided(read(jax.make_jaxpr(function)(times, keys[0]), shared=1))[1]
-    return replace(operation_for(kernel), example=lambda: ((times,), (keys,)))
+    return replace(operation_for(kernel), example=lambda *_: ((times,), (keys,)))
 
 
 def inline(function: Callable[..., Any], *arguments: Any) -> list[Value]:
@@ -148,6 +154,6 @@ def _table(var: Var, array: Array, work: int) -> Tensor:
 def _loaded(var: Var, row: Array) -> Tensor:
     """Each lane's row, copied so that the lanes of an element are neighbours."""
     buffer = Buffer(var, varies=True)
-    for place, value in lanes.in_fours(var.size, (row, 0)) if var.size else ():
+    for place, value in lanes.in_fours(row) if var.size else ():
         buffer.memory[place] = value.astype(buffer.memory.dtype)
     return buffer

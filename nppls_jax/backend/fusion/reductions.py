@@ -3,7 +3,7 @@
 import math
 import operator
 from collections.abc import Callable, Sequence
-from functools import partial
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
@@ -21,15 +21,19 @@ from nppls_jax.backend.fusion.tensors import (
     counted,
     held,
     indices,
+    range_of,
     reusable,
+    stored_by_a_block,
+    stored_by_a_warp,
     zero,
 )
-from nppls_jax.backend.lanes import Value, Variable, where
-from nppls_jax.backend.lanes.ranges import fits, whole_range
-from nppls_jax.backend.lanes.sorting import room_to_sort, sort
+from nppls_jax.backend.lanes import Value, Variable, blocks, warps, where
+from nppls_jax.backend.lanes.listing import WARP, listing
+from nppls_jax.backend.lanes.ranges import Range, fits, union, whole_range
+from nppls_jax.backend.lanes.sorting import room_to_sort, sort, sort_by_a_block, sort_by_a_warp
 from nppls_jax.backend.lanes.values import FLOATS, as_value
 
-_COMBINE: dict[str, Callable[[Value, Value], Value]] = {
+COMBINE: dict[str, Callable[[Value, Value], Value]] = {
     "sum": arithmetic.add,
     "prod": operator.mul,
     "max": arithmetic.maximum,
@@ -42,7 +46,7 @@ _LONG_SUM = 128
 """More float32 terms are added in float64, or their rounding errors would outgrow those of XLA's pairwise sums."""
 
 
-def _start(kind: str, dtype: type, terms: int) -> Value:
+def neutral(kind: str, dtype: type, terms: int) -> Value:
     """What a reduction gives for no elements, in the type that it works in."""
     least, most = (-math.inf, math.inf) if dtype in FLOATS else whole_range(dtype)
     wide = np.float64 if kind == "sum" and dtype is np.float32 and terms > _LONG_SUM else dtype
@@ -70,7 +74,7 @@ def _folded(
     return [variable.value for variable in variables]
 
 
-def _merged(outer: Sequence[Any], inner: Sequence[Any], axes: Sequence[int]) -> Index:
+def merged(outer: Sequence[Any], inner: Sequence[Any], axes: Sequence[int]) -> Index:
     """An index that has the parts of `inner` on these axes, and those of `outer` on the others."""
     others, placed = iter(outer), dict(zip(axes, inner, strict=True))
     return tuple(placed[axis] if axis in placed else next(others) for axis in range(len(outer) + len(inner)))
@@ -78,11 +82,11 @@ def _merged(outer: Sequence[Any], inner: Sequence[Any], axes: Sequence[int]) -> 
 
 def _total(kind: str, result: Var, shape: Sequence[int], term: Callable[..., Value], sources: list[Tensor]) -> Tensor:
     """Each element combines `term(its index, index)` for all indices of a shape."""
-    first = _start(kind, np.dtype(result.dtype).type, terms := math.prod(shape))
+    first = neutral(kind, np.dtype(result.dtype).type, terms := math.prod(shape))
 
     def element(outer: Index) -> Value:
         def step(inner: Index, total: Value) -> list[Value]:
-            return [_COMBINE[kind](total, term(outer, inner).astype(first.dtype))]
+            return [COMBINE[kind](total, term(outer, inner).astype(first.dtype))]
 
         return _folded(shape, [first], step, sources, outer)[0].astype(result.dtype)
 
@@ -92,7 +96,7 @@ def _total(kind: str, result: Var, shape: Sequence[int], term: Callable[..., Val
 def _reduce(kind: str, equation: Equation, x: Tensor) -> Tensor:
     axes = sorted(equation.params["axes"])
     shape = [x.shape[axis] for axis in axes]
-    return _total(kind, equation.results[0], shape, lambda outer, inner: x.at(_merged(outer, inner, axes)), [x])
+    return _total(kind, equation.results[0], shape, lambda outer, inner: x.at(merged(outer, inner, axes)), [x])
 
 
 def _dot(equation: Equation, left: Tensor, right: Tensor) -> Tensor:
@@ -103,7 +107,7 @@ def _dot(equation: Equation, left: Tensor, right: Tensor) -> Tensor:
     def term(outer: Index, inner: Index) -> Value:
         shared, own = outer[: len(batches[0])], (outer[len(batches[0]) : split], outer[split:])
         a, b = (
-            arithmetic.converted(x.at(_merged(free, (*shared, *inner), (*batch, *axes))), result.dtype)
+            arithmetic.converted(x.at(merged(free, (*shared, *inner), (*batch, *axes))), result.dtype)
             for x, free, batch, axes in zip(both, own, batches, summed, strict=True)
         )
         return a * b
@@ -120,7 +124,7 @@ def _best_place(better: Callable[[Value, Value], Value], kind: str, equation: Eq
         def step(inner: Index, best: Value, place: Value) -> list[Value]:
             value = x.at(spliced(outer, axis, *inner, dropped=0))
             if x.dtype not in FLOATS:
-                return [_COMBINE[kind](best, value), where(better(value, best), inner[0], place)]
+                return [COMBINE[kind](best, value), where(better(value, best), inner[0], place)]
             wins = better(value, best) | ((value != value) & (best == best))
             return [where(wins, value, best), where(wins, inner[0], place)]
 
@@ -128,7 +132,7 @@ def _best_place(better: Callable[[Value, Value], Value], kind: str, equation: Eq
             return _first(lambda place: x.at(spliced(outer, axis, place, dropped=0)) ^ (kind == "min"), length).astype(
                 result.dtype
             )
-        place = _folded([length], [_start(kind, x.dtype, length), as_value(0)], step, [x], outer)[1]
+        place = _folded([length], [neutral(kind, x.dtype, length), as_value(0)], step, [x], outer)[1]
         return place.within(0, length - 1).astype(result.dtype)
 
     return computed(result, element, [x], min(length, SMALL) * (3 + x.cost))
@@ -142,19 +146,19 @@ def _first(is_wanted: Callable[[Value], Value], length: int) -> Value:
         wanted = is_wanted(here)
         found.value, is_looking.value = where(is_looking.value & wanted, here, found.value), is_looking.value & ~wanted
         place.value += 1
-    return (found.value if wanted.varies else lanes.take(found.value, as_value(0))).within(0, length - 1)
+    return (found.value if wanted.varies else lanes.same_in_all(found.value)).within(0, length - 1)
 
 
 def _running(kind: str, equation: Equation, x: Tensor) -> Tensor:
     axis, length = equation.params["axis"], x.shape[equation.params["axis"]]
-    first, values = _start(kind, x.dtype, length), dict[Index, Value]()
+    first, values = neutral(kind, x.dtype, length), dict[Index, Value]()
     buffer = Buffer(x, x.varies) if x.size > SMALL or x.cost >= SMALL else None
     others = spliced(x.shape, axis)
     for outer in indices(others, length * (1 + x.cost)) if buffer else np.ndindex(*others):
 
         def step(inner: Index, total: Value, outer: Index = outer) -> list[Value]:
             index = spliced(outer, axis, length - 1 - inner[0] if equation.params["reverse"] else inner[0], dropped=0)
-            total = _COMBINE[kind](total, x.at(index).astype(first.dtype))
+            total = COMBINE[kind](total, x.at(index).astype(first.dtype))
             (buffer.write if buffer else values.__setitem__)(index, total.astype(x.dtype))
             return [total]
 
@@ -168,26 +172,60 @@ def _order(keys: Tensor, axis: int, carried: Tensor | None = None) -> tuple[Tens
     If the integers of `carried` are small enough to go along with them, they come second, in that order.
     """
     length, varies = keys.shape[axis], keys.varies or bool(carried and carried.varies)
-    payloads, words = Buffer(Var(keys.shape, np.int32, 0), varies), room_to_sort(length)
-    spare_bits, load = lanes.PAYLOAD_BITS - (length - 1).bit_length(), as_value(0)
-    for outer in indices(spliced(keys.shape, axis), math.inf):
+    spare_bits, ranges = lanes.PAYLOAD_BITS - (length - 1).bit_length(), list[Range]()
+
+    def word(index: Index) -> Value:
+        ranges.append((load := carried.at(index) if carried and carried.dtype is np.int32 else as_value(-1)).range)
+        payload = as_value(index[axis]) << spare_bits | (load if fits(load.range, (0, 2**spare_bits - 1)) else 0)
+        return lanes.pair(keys.at(index), payload)
+
+    like = Var(keys.shape, np.int32, 0)
+    if by_a_warp := listing().phase == "warps":
+        for earlier in (in_its_memory := listing().recall(_order, list[Tensor])):  # this sort may take the same
+            earlier.move_to(stored_by_a_warp(earlier, range_of(earlier)))
+        in_its_memory.clear()
+        found = sort_by_a_warp(lambda place: word((place,)), length)
+        payloads = Tensor(like, lambda index: lanes.unpair(found(*index)))
+    elif listing().phase == "block" and length > SMALL:
+        words = room_to_sort(length, blocks.for_all_threads)
+        stored_by_a_block(Tensor(Var(keys.shape, words.dtype, 0), word), words)
+        sort_by_a_block(words, length)
+        payloads = Tensor(like, lambda index: lanes.unpair(words[index]))
+    else:
+        _sort_each_line(word, payloads := Buffer(like, varies), axis)
+
+    def part(shift: int, bits: int, known: Range) -> Tensor:
+        tensor = Tensor(like, lambda index: (payloads.at(index) >> shift & 2**bits - 1).within(*known), [payloads], 1)
+        if by_a_warp:
+            in_its_memory.append(tensor)
+        return tensor
+
+    order, known = part(spare_bits, lanes.PAYLOAD_BITS, (0, length - 1)), reduce(union, ranges)
+    return order, part(0, spare_bits, known) if fits(known, (0, 2**spare_bits - 1)) else None
+
+
+def _sort_each_line(word: Callable[[Index], Value], payloads: Buffer, axis: int) -> None:
+    words = room_to_sort(length := payloads.shape[axis])
+    for outer in indices(spliced(payloads.shape, axis), math.inf):
         for place in counted(length):
-            index = spliced(outer, axis, place, dropped=0)
-            load = carried.at(index) if carried and carried.dtype is np.int32 else as_value(-1)
-            is_carried = fits(load.range, (0, 2**spare_bits - 1))
-            words[place] = lanes.pair(keys.at(index), as_value(place) << spare_bits | (load if is_carried else 0))
+            words[place] = word(spliced(outer, axis, place, dropped=0))
         sort(words, length)
         for place in counted(length):
             found = lanes.unpair(words[place])
-            payloads.write(spliced(outer, axis, place, dropped=0), found if varies else lanes.take(found, as_value(0)))
+            found = found if payloads.varies else lanes.same_in_all(found)
+            payloads.write(spliced(outer, axis, place, dropped=0), found)
 
-    def order(index: Index) -> Value:
-        return (payloads.at(index) >> spare_bits).within(0, length - 1)
 
-    def loads(index: Index) -> Value:
-        return (payloads.at(index) & 2**spare_bits - 1).within(*load.range)
-
-    return Tensor(payloads, order, [payloads], 1), Tensor(payloads, loads, [payloads], 1) if is_carried else None
+def reduced_by_a_warp(equation: Equation, x: Tensor) -> Tensor:
+    """Of a vector, by an operation that minds neither the order nor a repeat. Every lane gets the result."""
+    kind = equation.name.removeprefix("reduce_")
+    total = Variable(neutral(kind, x.dtype, x.size))
+    for place, _ in blocks.in_turns(x.size):
+        total.value = COMBINE[kind](total.value, x.at((place,)))
+    found = total.value
+    for level in range(WARP.bit_length() - 1):
+        found = COMBINE[kind](found, warps.of_partner(found, 1 << level))
+    return held(equation.results[0], {(): found})
 
 
 def _taken(like: Any, x: Tensor, order: Tensor, axis: int) -> Tensor:
@@ -237,7 +275,7 @@ def _largest(equation: Equation, x: Tensor) -> list[Tensor]:
 
 
 RULES: dict[str, Rule] = {
-    **{f"reduce_{kind}": partial(_reduce, kind) for kind in _COMBINE},
+    **{f"reduce_{kind}": partial(_reduce, kind) for kind in COMBINE},
     **{f"cum{kind}": partial(_running, kind) for kind in ("sum", "prod", "max", "min")},
     "argmin": partial(_best_place, operator.lt, "min"),
     "argmax": partial(_best_place, operator.gt, "max"),

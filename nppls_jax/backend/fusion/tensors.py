@@ -14,9 +14,9 @@ from typing import Any
 import numpy as np
 
 from nppls_jax.backend import lanes
-from nppls_jax.backend.lanes import Array, Value
+from nppls_jax.backend.lanes import Array, Value, blocks, warps
 from nppls_jax.backend.lanes.listing import listing
-from nppls_jax.backend.lanes.ranges import Range, union
+from nppls_jax.backend.lanes.ranges import Range, fits, union, whole_range
 from nppls_jax.backend.lanes.values import FLOATS, as_value
 
 Index = tuple[Any, ...]
@@ -30,6 +30,8 @@ _DEEPEST = 40
 """Of formulas within formulas, each of which takes Python a few calls."""
 _ON_STACK = 64
 _FEW_CHOICES = 4
+_WORTH_STORING = {"": 8, "teams": 2, "block": 8, "threads": 8, "warps": _UNROLLED}
+"""The cost from which an array is worth memory. A GPU's chip has little, and a warp's lane keeps what it read."""
 
 
 class Tensor:
@@ -55,6 +57,10 @@ class Tensor:
     def at(self, index: Index) -> Value:
         return listing().recall((self, *map(_name, index)), lambda: self._element(index))
 
+    def move_to(self, copy: "Tensor") -> None:
+        """From now on, read its elements there."""
+        self._element = copy.at
+
 
 class Buffer(Tensor):
     """An array in memory, where each lane has its own if it `varies`."""
@@ -69,8 +75,10 @@ class Buffer(Tensor):
         self._version = 0
         # Its last word takes the writes that are not to happen.
         held = self.dtype if np.dtype(self.dtype).itemsize >= 4 else np.int32
-        self.memory = argument or lanes.scratch(
-            self.size + 1, dtype=held, varies=varies, on_stack=self.size <= _ON_STACK
+        self.memory = (
+            argument
+            if argument is not None
+            else lanes.scratch(self.size + 1, dtype=held, varies=varies, on_stack=self.size <= _ON_STACK)
         )
 
     def at(self, index: Index) -> Value:
@@ -164,6 +172,10 @@ def held(like: Any, values: dict[Index, Value]) -> Tensor:
 
 def stored(tensor: Tensor, varies: bool | None = None) -> Buffer:
     """A copy in new memory."""
+    if listing().phase == "warps" and tensor.size > SMALL:
+        return stored_by_a_warp(tensor, range_of(tensor))
+    if listing().phase == "block" and tensor.size > SMALL:
+        return stored_by_a_block(tensor)
     buffer, ranges = Buffer(tensor, tensor.varies if varies is None else varies), []
     for index in indices(tensor.shape, tensor.cost):
         buffer.write(index, value := tensor.at(index))
@@ -172,9 +184,40 @@ def stored(tensor: Tensor, varies: bool | None = None) -> Buffer:
     return buffer
 
 
+def stored_by_a_warp(tensor: Tensor, known: Range | None, memory: Array | None = None) -> Buffer:
+    """A copy on a GPU's chip, for integers of this range. Each lane makes its share."""
+    memory = lanes.scratch(tensor.size, dtype=narrowest(tensor.dtype, known)) if memory is None else memory
+    for place, _ in blocks.in_turns(tensor.size):
+        memory[place] = tensor.at(unravelled(place, tensor.shape)).astype(memory.dtype)
+    warps.barrier()
+    buffer = Buffer(tensor, False, memory)
+    buffer.range = known
+    return buffer
+
+
+def stored_by_a_block(tensor: Tensor, memory: Array | None = None) -> Buffer:
+    """A copy that all the threads of a GPU's block see. Each makes its share."""
+    memory = blocks.for_all_threads(tensor.size, tensor.dtype) if memory is None else memory
+    blocks.barrier()
+    for place in blocks.shared_out(tensor.size) if tensor.size else ():
+        memory[place] = tensor.at(unravelled(place, tensor.shape)).astype(memory.dtype)
+    blocks.barrier()
+    return Buffer(tensor, False, memory)
+
+
+def range_of(tensor: Tensor) -> Range | None:
+    """Of its integers, from the formula for an element that may be any. LLVM drops that code."""
+    anywhere = lanes.minimum(warps.thread() * tensor.size, tensor.size - 1)
+    return None if tensor.dtype in FLOATS else tensor.at(unravelled(anywhere, tensor.shape)).range
+
+
+def narrowest(dtype: type, known: Range | None) -> type:
+    return next((kind for kind in (np.uint8, np.uint16) if known and fits(known, whole_range(kind))), dtype)
+
+
 def reusable(tensor: Tensor) -> Tensor:
     """The array in a form whose elements are cheap to read several times."""
-    return stored(tensor) if tensor.cost >= 2 else tensor
+    return stored(tensor) if tensor.cost >= _WORTH_STORING[listing().phase] else tensor
 
 
 def spread_over(tensor: Tensor, shape: Sequence[int]) -> Tensor:
@@ -208,6 +251,12 @@ def plain(part: Any) -> Any:
 def flat(index: Iterable[Any], shape: Sequence[int]) -> Any:
     """The place of an index in C order."""
     return plain(sum(part * math.prod(shape[axis + 1 :]) for axis, part in enumerate(index)))
+
+
+def unravelled(place: Value, shape: Sequence[int]) -> Index:
+    """The index at a place in C order."""
+    parts = [place // math.prod(shape[axis + 1 :]) for axis in range(len(shape))]
+    return tuple(part % length if axis else part for axis, (part, length) in enumerate(zip(parts, shape, strict=True)))
 
 
 def zero(dtype: Any) -> Value:

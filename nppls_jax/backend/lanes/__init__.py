@@ -6,9 +6,20 @@ lane in each thread. Or the lanes are alternatives, which the kernel tries for o
 docs/kernels.md is the guide.
 """
 
-from nppls_jax.backend.lanes.across import amin, anywhere, arange, argmin, count_nonzero, take, total
+from nppls_jax.backend.lanes.across import (
+    amin,
+    anywhere,
+    arange,
+    argmin,
+    bit_count,
+    count_nonzero,
+    lowest,
+    same_in_all,
+    take,
+    total,
+)
 from nppls_jax.backend.lanes.control import Variable, loop, repeat_while, when
-from nppls_jax.backend.lanes.lookup import looked_up
+from nppls_jax.backend.lanes.lookup import in_row, looked_up
 from nppls_jax.backend.lanes.memory import Array, common, in_fours, scratch
 from nppls_jax.backend.lanes.values import PAYLOAD_BITS, Value, clip, maximum, minimum, pair, size, unpair, where
 
@@ -21,16 +32,20 @@ __all__ = [
     "anywhere",
     "arange",
     "argmin",
+    "bit_count",
     "clip",
     "common",
     "count_nonzero",
     "in_fours",
+    "in_row",
     "looked_up",
     "loop",
+    "lowest",
     "maximum",
     "minimum",
     "pair",
     "repeat_while",
+    "same_in_all",
     "scratch",
     "size",
     "take",

@@ -18,7 +18,7 @@
 declare ptr @calloc(i64, i64)
 declare void @free(ptr)
 
-@faults = global i32 0
+@task = global ptr null                                         ; set once the kernel is compiled
 @out.of.memory = private constant [32 x i8] c"no memory left to call a kernel\00"
 
 define ptr @handler(ptr %frame) #0 {
@@ -138,7 +138,8 @@ task:                                                           ; the caller is 
   %full = add i32 %first, %each
   %stop = call i32 @llvm.umin.i32(i32 %full, i32 %rows)
   %skipped = mul i32 %thread, %words
-  call void @task(ptr %frame, i32 %first, i32 %stop, i32 %skipped, i32 %thread, i32 %threads)
+  %kernel = load ptr, ptr @task
+  call void %kernel(ptr @buffer, ptr %frame, i32 %first, i32 %stop, i32 %skipped, i32 %thread, i32 %threads)
   %count = sub i32 %stop, %first
   atomicrmw add ptr %done.at, i32 %count release
   br label %claim

@@ -1,17 +1,16 @@
 """Calling a kernel from inside `jit`: as a foreign function on a CPU, and as PTX on a GPU."""
 
-import ctypes
 from collections.abc import Callable
-from functools import cache
-from importlib.resources import files
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 
 from nppls_jax.backend.lanes import compiler
-from nppls_jax.backend.lanes.listing import Form
+from nppls_jax.backend.lanes.handlers import registered
+from nppls_jax.backend.lanes.listing import ROWS, WARP, Form
 from nppls_jax.backend.lanes.tracing import KernelCode, trace
+from nppls_jax.backend.tiles import in_tiles
 
 _WORDS_FOR_A_THREAD = 20_000
 """Waking a thread takes about as long as working through so many words."""
@@ -20,15 +19,10 @@ _STREAMING = 4
 _TASKS_FOR_A_THREAD = 8
 """Enough that a thread which starts late still gets its share."""
 _THREADS_IN_A_BLOCK = 64
-_MOST_GPU_THREADS = 2**18
+_MOST_REGISTERS = 128
+"""Of a thread, which leaves room for 16 warps on each multiprocessor."""
+_REGISTERS_OF_A_BLOCK = 2**16
 _MOST_SCRATCH_WORDS = 2**28
-
-fault_counters: list[ctypes.c_int32] = []
-"""For each kernel, the accesses out of bounds that a `checked` form has counted."""
-
-
-class Refused(Exception):
-    """XLA no longer takes the version of its interface that handler.ll is written for."""
 
 
 def cpu_form(rows: int, alternatives: int | None = None) -> Form:
@@ -36,8 +30,9 @@ def cpu_form(rows: int, alternatives: int | None = None) -> Form:
 
     A kernel that tries a number of `alternatives` for one row has that many lanes on any hardware.
     """
-    lanes = alternatives or (16 if rows > 8 and compiler.has_avx512() else 8)
-    return Form(lanes, permutes=lanes == 16 and compiler.has_avx512(), one_row=alternatives is not None)
+    lanes = alternatives or (16 if rows > 8 and compiler.has("avx512f") else 8)
+    permutes = 32 if lanes == 16 and compiler.has("avx512f") else 8 if compiler.has("avx2") else 0
+    return Form(lanes, permutes=permutes, one_row=alternatives is not None)
 
 
 def gpu_form(alternatives: int | None = None) -> Form:
@@ -62,34 +57,55 @@ def on_cpu(
     threads = max(1, min(cores, blocks, worthwhile, _MOST_SCRATCH_WORDS // max(words, 1)))
     each = -(-blocks // (threads * _TASKS_FOR_A_THREAD)) * form.rows
     sizes = np.array([count, threads, each, 0 if form.interleaved else words, *traced.sizes], np.int32)
-    target = _registered(_with_handler(traced, 1 + len(arguments), form))
+    target = registered(_with_task(traced, 1 + len(arguments), form))
     return _call(target, sizes, arguments, results, threads * words)
 
 
-def on_gpu(kernel: Callable[..., None], form: Form, shared: Any, rows: Any, results: Any) -> Any:
-    """The same in one launch, with a thread for each row, or for several where scratch memory would be too much.
+class GpuLaunch(NamedTuple):
+    """Its parameters point to the `sizes`, the arguments, the results and the scratch memory."""
 
-    XLA tests its call for PTX but does not promise to keep it, which is one reason for the check on first use.
-    """
-    (ptx, traced), count = ptx_for(kernel, form, shared, rows, results), len(jax.tree.leaves(results)[0])
-    arguments = jax.tree.leaves((shared, rows))
-    threads = max(1, min(count, _MOST_GPU_THREADS, _MOST_SCRATCH_WORDS // max(traced.scratch_words, 1)))
-    block = min(threads, _THREADS_IN_A_BLOCK)
-    grid = -(-threads // block)
-    text = ptx.translate({ord(c): f"\\{ord(c):02X}" for c in '\\"\n\t'})
+    ptx: str
+    grid: int
+    block: int
+    sizes: np.ndarray
+    scratch_words: int
+
+
+def on_gpu(kernel: Callable[..., None], form: Form, shared: Any, rows: Any, results: Any) -> Any:
+    """The same in one launch, or in a few if scratch memory would be too much."""
+    traced = trace(kernel, form, shared, rows, results)
+
+    def some(*rows: Any) -> Any:
+        count = len(jax.tree.leaves(rows)[0])
+        shapes = jax.tree.map(lambda x: jax.ShapeDtypeStruct((count, *x.shape[1:]), x.dtype), results)
+        return launched(gpu_launch(traced, form, count), jax.tree.leaves((shared, rows)), shapes)
+
+    return in_tiles(some, rows, max(1, _MOST_SCRATCH_WORDS * 4 // 5 // max(traced.scratch_words * (form.team or 1), 1)))
+
+
+def gpu_launch(traced: KernelCode, form: Form, count: int) -> GpuLaunch:
+    """With a thread for each row, or a block for some."""
+    team, block = form.team or 1, traced.warps * WARP if form.blocks else _THREADS_IN_A_BLOCK
+    each = ROWS if form.blocks and not form.team else block // team
+    grid = -(-count // each)
+    sizes = np.array([count, grid * each, 1, 0, *traced.sizes], np.int32)
+    ptx = compiler.ptx(_with_entry(traced, form, each))
+    if form.blocks:
+        ptx = ptx.replace(")\n{", f")\n.maxnreg {min(_MOST_REGISTERS, _REGISTERS_OF_A_BLOCK // block)}\n{{", 1)
+    return GpuLaunch(ptx, grid, block, sizes, grid * each * team * traced.scratch_words)
+
+
+def launched(planned: GpuLaunch, arguments: list[Any], results: Any) -> Any:
+    """XLA tests its call for PTX but does not promise to keep it, which is one reason for the check on first use."""
+    text = planned.ptx.translate({ord(c): f"\\{ord(c):02X}" for c in '\\"\n\t'})
+    outputs = [1 + len(arguments) + number for number in range(len(jax.tree.leaves(results)) + 1)]
     config = (
         f'{{name = "kernel", kernel_type = "ptx", kernel_data = "{text}", shared_mem_bytes = 0, '
-        f"grid_x = {grid}, grid_y = 1, grid_z = 1, block_x = {block}, block_y = 1, block_z = 1, "
-        f"output_indices = {list(range(1 + len(arguments), traced.buffers + 2))}}}"
+        f"grid_x = {planned.grid}, grid_y = 1, grid_z = 1, block_x = {planned.block}, block_y = 1, block_z = 1, "
+        f"output_indices = {outputs}}}"
     )
-    sizes = np.array([count, grid * block, 1, 0, *traced.sizes], np.int32)
     options = {"custom_call_api_version": 2, "legacy_backend_config": config}
-    return _call("__gpu$xla.gpu.ptx", sizes, arguments, results, grid * block * traced.scratch_words, **options)
-
-
-def ptx_for(kernel: Callable[..., None], form: Form, shared: Any, rows: Any, results: Any) -> tuple[str, KernelCode]:
-    traced = trace(kernel, form, shared, rows, results)
-    return compiler.ptx(_with_entry(traced)), traced
+    return _call("__gpu$xla.gpu.ptx", planned.sizes, arguments, results, planned.scratch_words, **options)
 
 
 def _call(target: str, sizes: np.ndarray, arguments: list[Any], results: Any, words: int, **options: Any) -> Any:
@@ -100,48 +116,39 @@ def _call(target: str, sizes: np.ndarray, arguments: list[Any], results: Any, wo
     return jax.tree.unflatten(structure, outputs)
 
 
-@cache
-def _registered(code: str) -> str:
-    """The name under which XLA knows this code. JAX's own cache sees a changed kernel by that name."""
-    name = f"nppls_{compiler.digest(code)}"
-    handler, faults = compiler.load(code, "handler", "faults")
-    fault_counters.append(ctypes.c_int32.from_address(faults))
-    jax.devices("cpu")  # or JAX would put the registration off, and its refusal with it
-    try:
-        jax.ffi.register_ffi_target(name, jax.ffi.pycapsule(ctypes.CFUNCTYPE(None)(handler)), platform="cpu")
-    except jax.errors.JaxRuntimeError as error:
-        raise Refused(error) from error
-    return name
-
-
-def _with_handler(traced: KernelCode, arguments: int, form: Form) -> str:
+def _with_task(traced: KernelCode, arguments: int, form: Form) -> str:
     places = [("false", n) for n in range(arguments)] + [("true", n) for n in range(traced.buffers + 2 - arguments)]
-    fetches = (f"%b{n} = call ptr @buffer(ptr %frame, i1 {side}, i32 {at})" for n, (side, at) in enumerate(places))
+    fetches = (f"%b{n} = call ptr %buffer(ptr %frame, i1 {side}, i32 {at})" for n, (side, at) in enumerate(places))
     buffers = ", ".join(f"ptr %b{n}" for n in range(len(places) - 1))
     task = f"""
-    define internal void @task(ptr %frame, i32 %first, i32 %stop, i32 %skipped, i32 %thread, i32 %threads) #0 {{
+    @faults = global i32 0
+    declare i32 @madvise(ptr, i64, i32)
+    define void @task(ptr %buffer, ptr %frame, i32 %first, i32 %stop, i32 %skipped, i32 %thread, i32 %threads) #0 {{
       {" ".join(fetches)}
       %scratch = getelementptr i32, ptr %b{len(places) - 1}, i32 %skipped
       call void @rows({buffers}, ptr %scratch, i32 %first, i32 %stop, i32 {form.rows}, i32 %thread, i32 %threads)
       ret void
     }}
     """
-    return (files(__package__) / "handler.ll").read_text(encoding="utf-8") + task + traced.code
+    return task + traced.code
 
 
-def _with_entry(traced: KernelCode) -> str:
-    buffers = ", ".join(f"ptr %b{n}" for n in range(traced.buffers + 2))
+def _with_entry(traced: KernelCode, form: Form, rows_of_a_block: int) -> str:
+    """Scratch memory is interleaved among the rows in hand, or among all the threads of their teams."""
+    buffers, team = ", ".join(f"ptr %b{n}" for n in range(traced.buffers + 2)), form.team or 1
+    first = "%before" if form.blocks else "%thread"
     entry = f"""
     define ptx_kernel void @kernel({buffers}) #0 {{
       %block = call i32 @llvm.nvvm.read.ptx.sreg.ctaid.x()
-      %width = call i32 @llvm.nvvm.read.ptx.sreg.ntid.x()
       %within = call i32 @llvm.nvvm.read.ptx.sreg.tid.x()
-      %before = mul i32 %block, %width
-      %thread = add i32 %before, %within
+      %before = mul i32 %block, {rows_of_a_block}
+      %threads.before = mul i32 %before, {team}
+      %thread = add i32 %threads.before, %within
       %rows = load i32, ptr %b0
-      %threads.at = getelementptr i32, ptr %b0, i32 1
-      %threads = load i32, ptr %threads.at
-      call void @rows({buffers}, i32 %thread, i32 %rows, i32 %threads, i32 %thread, i32 %threads)
+      %step.at = getelementptr i32, ptr %b0, i32 1
+      %step = load i32, ptr %step.at
+      %threads = mul i32 %step, {team}
+      call void @rows({buffers}, i32 {first}, i32 %rows, i32 %step, i32 %thread, i32 %threads) alwaysinline
       ret void
     }}
     """

@@ -1,5 +1,6 @@
 """The LLVM function that is being written while a kernel is traced."""
 
+from collections import Counter
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -11,6 +12,15 @@ from nppls_jax.backend.lanes.ranges import Range
 
 Made = TypeVar("Made")
 
+WARP, WARPS, ROWS = 32, 8, 32
+"""On a GPU: the threads of a warp, and in a form with `blocks` the warps and the rows of a block."""
+CHIP_BYTES = 48 * 1024
+"""The shared memory that a block may have on any GPU."""
+
+
+class NoRoom(Exception):
+    """A kernel needs more memory on a GPU's chip than a block has."""
+
 
 class Form(NamedTuple):
     """How a kernel is laid out on its hardware. Every form gives the same results."""
@@ -19,14 +29,18 @@ class Form(NamedTuple):
     """The width of its vectors. Each lane has a row of its own, unless they serve `one_row`."""
     interleaved: bool = False
     """Whether the threads' scratch memory is interleaved word by word, so that a GPU's warp reads it in one go."""
-    permutes: bool = False
-    """Whether there are 16 lanes and AVX-512, which can look them all up in a pair of registers."""
+    permutes: int = 0
+    """Among how many words one instruction looks the lanes up: 32 with AVX-512 and 16 lanes, 8 with AVX2, or none."""
     checked: bool = False
     """Whether to count accesses that are out of bounds, instead of making them. For tests."""
     one_row: bool = False
     """Whether the lanes all serve one row, as alternatives that the kernel tries at once."""
     fixed_shapes: bool = False
     """Whether the code is for one set of shapes. Otherwise what follows from them is passed at run time."""
+    blocks: bool = False
+    """Whether a GPU's threads work together, as `lanes.blocks` describes."""
+    team: int = 0
+    """With `blocks` and `one_row`, a row's alternatives are so many threads, and vectors have one lane."""
 
     @property
     def rows(self) -> int:
@@ -52,6 +66,11 @@ class Listing:
     """What is known of integers, by their name and type."""
     scope_name: str = ""
     """Of the innermost loop or branch."""
+    chip: Counter[str] = field(default_factory=Counter)
+    """With `blocks`, the bytes of shared memory that are `kept`, those of this `phase`, and the `most` of any phase."""
+    phase: str = ""
+    rows_of_block: Any = None
+    threads_of_block: Any = WARPS * WARP
     _known: dict[Hashable, Any] = field(default_factory=dict)
     _numbers: count = field(default_factory=count)
 

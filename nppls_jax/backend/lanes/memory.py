@@ -5,20 +5,24 @@ An index that comes from data is clamped to its axis, so no input can lead a ker
 """
 
 import math
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from nppls_jax.backend.lanes.across import lane_numbers
+from nppls_jax.backend.lanes import warps
 from nppls_jax.backend.lanes.control import loop, when
-from nppls_jax.backend.lanes.listing import listing
+from nppls_jax.backend.lanes.listing import CHIP_BYTES, WARP, WARPS, NoRoom, listing
 from nppls_jax.backend.lanes.values import LLVM_TYPES, Value, as_value, in_every_lane, maximum, minimum, pair_type, size
 
 _LINE = 16
 """The words in a cache line. Scratch arrays begin on one, so that no vector straddles two."""
 _MOST_STACK_WORDS = 2**16
+_MOST_BYTES_OF_A_LANE = 256
+"""Of an array on the chip, in a team. With larger ones there, too few warps would fit."""
 
 
 class Array:
@@ -45,29 +49,22 @@ class Array:
         starts = [offset(start, as_value(skipped) * self._stride, self.dtype) for start in self._starts]
         return Array(starts, (math.prod(self.shape),), self.dtype, self._stride)
 
+    def later_row(self, row: Value) -> "Array":
+        """Of an argument or a result, that of the row which is so many further on."""
+        skipped = row.astype(np.int64) * math.prod(self.shape)
+        return Array([offset(start, skipped, self.dtype) for start in self._starts], self.shape, self.dtype)
+
     def __getitem__(self, index: Any) -> Any:
         return _gathered([self._load(address) for address in self._addresses(self._flat(index))])
-
-    def in_row(self, row: tuple[Any, ...], index: Value) -> Any:
-        """`self[*row, index]` for a shared argument. If all lanes want one short row, AVX-512 spares the gather."""
-        code, length = listing(), self._lengths[-1]
-        if not code.form.permutes or self.shape[-1] > 2 * code.form.lanes or _varies(row):
-            return self[(*row, index)]
-        low, high = (self.stretch((*row, 0), first, length) for first in (0, 16))
-        return permuted(low, high, minimum(index.astype(np.uint32), (length - 1).astype(np.uint32)))
-
-    def stretch(self, index: Any, first: int, stop: Any) -> Value:
-        """Of a shared array, a word for each lane: those from `first` below `stop`, counted from `index`."""
-        code, like = listing(), Value("", self.dtype, varies=True, from_data=True)
-        (start,) = self._addresses(self._flat(index))
-        inside, at = lane_numbers() + first < stop, offset(start, as_value(first), self.dtype)
-        load = f"@llvm.masked.load(ptr {at}, i32 4, {in_every_lane(inside)}, {like.type} poison)"
-        return replace(like, name=code.emit(f"call {like.type} {load}"))
 
     def of_lane(self, lane: Value) -> "Array":
         """One lane's part of scratch memory, for all to see."""
         lane = minimum(lane.astype(np.uint32), len(self._starts) - 1)
         return Array([offset(self._starts[0], lane, self.dtype)], self.shape, self.dtype, self._stride)
+
+    def address(self, index: Any) -> str:
+        (only,) = self._addresses(self._flat(index))
+        return only
 
     def __setitem__(self, index: Any, value: Any) -> None:
         self.update(index, value, None)
@@ -76,7 +73,8 @@ class Array:
         """`self[index] = combine(self[index], value)`, lane by lane, which spares gathering the old values."""
         addresses = self._addresses(self._flat(index))
         for address, new in zip(addresses, _lanes_of(as_value(value, self.dtype), len(addresses)), strict=True):
-            listing().do(f"store {combine(self._load(address), new) if combine else new}, ptr {address}")
+            stored = combine(self._load(address), new) if combine else new
+            listing().do(f"store {stored}, ptr {address}, align {np.dtype(self.dtype).itemsize}")
 
     def consecutive(self, index: Any, count: int) -> list[Any]:
         """`count` elements along the last axis, from `index` on.
@@ -97,16 +95,24 @@ class Array:
         groups = (_transposed(addresses, skip, min(count - skip, 8), self.dtype) for skip in range(0, count, 8))
         return [value for group in groups for value in group]
 
+    def prefetch(self, first: Value, count: int) -> None:
+        """Ask for so many elements for each lane, in memory's own order. They may lie beyond the array."""
+        lanes, in_a_line = len(self._starts), 4 * _LINE // np.dtype(self.dtype).itemsize
+        for skipped in range(0, count * lanes, in_a_line):
+            address = offset(self._starts[0], first * lanes + skipped, self.dtype)
+            listing().do(f"call void @llvm.prefetch.p0(ptr {address}, i32 0, i32 2, i32 1)")
+
     def copy_row(self, index: Any, source: "Array", source_index: Any) -> None:
         """`self[index] = source[source_index]` for arguments and results whose last axes are equally long."""
         assert self.shape[-1] == source.shape[-1]
         length = size(self.shape[-1]).astype(np.int64) * np.dtype(self.dtype).itemsize
         pairs = ((self, index), (source, source_index))
-        (to,), (origin,) = (array._addresses(array._flat((*_as_tuple(at), 0))) for array, at in pairs)
+        to, origin = (array.address((*_as_tuple(at), 0)) for array, at in pairs)
         listing().do(f"call void @llvm.memcpy.p0.p0.i64(ptr {to}, ptr {origin}, {length}, i1 false)")
 
     def _load(self, address: str) -> Value:
-        return Value(listing().emit(f"load {LLVM_TYPES[self.dtype]}, ptr {address}"), self.dtype, from_data=True)
+        load = f"load {LLVM_TYPES[self.dtype]}, ptr {address}, align {np.dtype(self.dtype).itemsize}"
+        return Value(listing().emit(load), self.dtype, from_data=True)
 
     def _flat(self, index: Any, count: int = 1) -> Value:
         """Where the first of `count` consecutive elements lies."""
@@ -167,7 +173,7 @@ def scratch(*shape: int, dtype: Any = np.int32, varies: bool = True, on_stack: b
 
 
 def common(*shape: int) -> Array:
-    """Working memory of int32 that the lanes of `one_row` share."""
+    """Working memory of int32 for `one_row`, which the lanes that keep step share."""
     assert listing().form.one_row
     start, pitch = _reserve(math.prod(shape), np.int32, 1)
     return Array([start], shape, np.int32, pitch)
@@ -175,34 +181,55 @@ def common(*shape: int) -> Array:
 
 def _reserve(count: int, dtype: type, together: int) -> tuple[str, Any]:
     """The start and the pitch of `count` groups of a thread's own elements."""
-    code = listing()
-    start, words = size(code.scratch_words).astype(np.int64), count * together * np.dtype(dtype).itemsize // 4
-    code.scratch_words += -(-words // _LINE) * _LINE
+    code, length = listing(), count * np.dtype(dtype).itemsize
+    if code.phase == "warps":
+        return offset(on_chip("phase", WARPS * length), warps.number() * count, dtype), 1
+    if code.phase == "threads" or (code.phase == "teams" and length <= _MOST_BYTES_OF_A_LANE):
+        with suppress(NoRoom):
+            return offset(on_chip("phase", WARP * length), warps.thread() & WARP - 1, dtype), WARP
+    start = in_global_memory(length * together // 4)
     if not code.form.interleaved:
-        return offset("%scratch", start, np.int32), together
-    thread, threads = Value("%thread", np.int32), Value("%threads", np.int32)
-    first = offset("%scratch", start * threads.astype(np.int64), np.int32)
-    return offset(first, thread * together, dtype), threads * together
+        return start, together
+    return offset(start, Value("%thread", np.int32) * together, dtype), Value("%threads", np.int32) * together
 
 
-def in_fours(count: int, *stretches: tuple[Array, int | Value]) -> Iterator[tuple[Any, ...]]:
-    """A loop over `index` below `count`, with `array[start + index]` for each `(array, start)` of `stretches`.
+def in_global_memory(words: int) -> str:
+    """The start of so many words for each thread: its own on a CPU, and on a GPU those of all."""
+    code = listing()
+    start = size(code.scratch_words).astype(np.int64)
+    code.scratch_words += words + -words % (2 if code.form.team else _LINE)
+    threads = Value("%threads", np.int32).astype(np.int64) if code.form.interleaved else 1
+    return offset("%scratch", start * threads, np.int32)
 
-    It reads four at a time, and visits some of the last twice where four does not divide `count`.
+
+def on_chip(part: str, length: int) -> str:
+    """The start of so many bytes of a block's shared memory, which are either `kept` or last for this `phase`.
+
+    With teams, each warp has such a phase's memory of its own.
     """
-    step = 4 if count >= 4 else 1
-    last = size(count - step)
-    for first in loop(count, step=step):
-        first = minimum(first, last)
-        columns = [array.consecutive(first + size(start), step) for array, start in stretches]
-        yield from zip((first + index for index in range(step)), *columns, strict=True)
+    chip = (code := listing()).chip
+    after = chip + Counter({part: length + -length % 8})
+    if after["kept"] + max(after["phase"], chip["most"]) > CHIP_BYTES:
+        raise NoRoom
+    start = f"getelementptr (i8, ptr addrspacecast (ptr addrspace(3) @{part} to ptr), i64 {chip[part]})"
+    chip[part], chip["most"] = after[part], max(after["phase"], chip["most"])
+    if code.form.team and part == "phase":
+        return offset(start, (warps.thread() // WARP * Value("%warp.bytes", np.int32)).astype(np.uint32), np.uint8)
+    return start
 
 
-def permuted(low: Value, high: Value, index: Value) -> Value:
-    """For each lane, one of the 32 words of two vectors. It needs a form that `permutes`."""
-    a, b = (half.view(np.int32) for half in (low, high))
-    call = f"call {a.type} @llvm.x86.avx512.vpermi2var.d.512({a}, {in_every_lane(index)}, {b})"
-    return replace(a, name=listing().pure(call)).view(low.dtype)
+def in_fours(row: Array) -> Iterator[tuple[Value, Value]]:
+    """A loop over the indices and the elements of a flat argument.
+
+    It reads four at a time, and visits some of the last twice where four does not divide their number. Meanwhile it
+    asks a CPU's cache for the rows that the lanes will have next, which lie after these.
+    """
+    step, count = 4 if len(row) >= 4 else 1, size(len(row))
+    for first in loop(len(row), step=step):
+        if row.varies:
+            row.prefetch(count + first, step)
+        first = minimum(first, count - step)
+        yield from zip((first + index for index in range(step)), row.consecutive(first, step), strict=True)
 
 
 def offset(address: str, elements: Value, dtype: type) -> str:
@@ -221,8 +248,20 @@ def _lanes_of(value: Value, count: int) -> list[Value]:
     """A value as `count` scalars."""
     if not value.varies:
         return [value] * count
-    names = [listing().pure(f"extractelement {value}, i32 {lane}") for lane in range(listing().form.lanes)]
-    return [replace(value, name=name, varies=False) for name in names]
+    code = listing()
+    if value.dtype not in (np.int32, np.uint32) or code.form.interleaved:
+        names = [code.pure(f"extractelement {value}, i32 {lane}") for lane in range(code.form.lanes)]
+        return [replace(value, name=name, varies=False) for name in names]
+
+    # A CPU takes two lanes out of a vector as quickly as one. The empty `asm` keeps LLVM from undoing that.
+    vector, scalars = f"<{code.form.lanes // 2} x i64>", []
+    pairs = code.pure(f"bitcast {value} to {vector}")
+    for number in range(code.form.lanes // 2):
+        both = code.pure(f"extractelement {vector} {pairs}, i32 {number}")
+        both = code.pure(f'call i64 asm "", "=r,0"(i64 {both}) memory(none) nounwind willreturn')
+        for half in (both, code.pure(f"lshr i64 {both}, 32")):
+            scalars.append(replace(value, name=code.pure(f"trunc i64 {half} to i32"), varies=False))
+    return scalars
 
 
 def _gathered(scalars: Sequence[Value]) -> Value:

@@ -6,9 +6,10 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jaxtyping import Int32
 
 from nppls_jax.model.tick_calendar import after_stop, on_shop_clock
-from nppls_jax.model.ticks import Ticks
+from nppls_jax.model.ticks import MAX_TICKS, Ticks
 
 NEVER = np.iinfo(np.int32).max
 _MOST_BUCKETS = 2**22
@@ -17,10 +18,10 @@ _MOST_BUCKETS = 2**22
 class Periods(NamedTuple):
     """Sorted lists, one after another, with an index that spares a kernel the search."""
 
-    rows: Array
-    """(rows, 2). Each list ends with a row that begins `NEVER`."""
-    buckets: Array
-    """(lists, buckets): the first row that can matter from the tick `bucket << shift` on."""
+    rows: Int32[Array, "periods 2"]
+    """Each list ends with a row that begins `NEVER`."""
+    buckets: Int32[Array, "lists buckets"]
+    """The first row that can matter from the tick `bucket << shift` on."""
     shift: Array
 
 
@@ -91,22 +92,27 @@ def worked(xp: Any, breaks: Periods | None, elapsed: Any) -> Any:
     """The shop's working time up to these moments. `xp` is `numpy` or `jax.numpy`."""
     if breaks is None or elapsed is None:
         return elapsed
-    return on_shop_clock(xp, breaks.rows[:-1, 0], breaks.rows[:, 1], elapsed)
+    return on_shop_clock(
+        xp, xp.minimum(breaks.rows[:-1, 0], MAX_TICKS), breaks.rows[:, 1], elapsed
+    )  # `NEVER` may repeat
+
+
+Upcoming = tuple[Array, Array]
 
 
 class Clock(NamedTuple):
     """One machine's working time, from now on."""
 
     stops: Stops | None
-    upcoming: tuple[Array, Array] | None
+    upcoming: Upcoming | None
     """The row of its next stop, or of an earlier one, and when that begins."""
 
-    def work(self, start: Array, time: Any) -> tuple[Array, Array]:
+    def work(self, start: Array, time: Array | int) -> tuple[Array, Array]:
         """When work that may begin at `start` ends, and when the machine can then go on."""
         if self.upcoming is None:
             return start + time, start + time
 
-        def pause(state: tuple[Any, Array, Array]) -> tuple[Any, Array, Array]:
+        def pause(state: tuple[Upcoming, Array, Array]) -> tuple[Upcoming, Array, Array]:
             (row, begin), end, resume = state
             return self._after(row), *after_stop(jnp, begin, self._rows[row, 1], start, end, resume)
 
@@ -127,7 +133,7 @@ class Clock(NamedTuple):
         assert self.stops
         return self.stops.periods.rows
 
-    def _after(self, row: Array) -> tuple[Array, Array]:
+    def _after(self, row: Array) -> Upcoming:
         return row + 1, self._rows[row + 1, 0]
 
     def _is_stop(self, row: Array, begin: Array) -> Array:

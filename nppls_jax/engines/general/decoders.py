@@ -38,6 +38,28 @@ def decode_rov(tables: Tables, first: Array, second: Array) -> Decoded:
 DECODERS: dict[str, Callable[[Tables, Array, Array], Decoded]] = {"keys": decode_keys, "rov": decode_rov}
 
 
+def decode(decoder: str, tables: Tables, position: Array) -> Decoded:
+    """Padding comes last, with the order -1."""
+    first, second = position[: tables.n_jobs], position[tables.n_jobs : 2 * tables.n_jobs]
+    if tables.padding is None:
+        return DECODERS[decoder](tables, first, second)
+    is_job = jnp.arange(tables.n_jobs) < tables.padding.jobs
+    jobs, orders, options = DECODERS[decoder](tables, *(jnp.where(is_job, half, jnp.inf) for half in (first, second)))
+    return jobs, jnp.where(is_job, orders, -1), jnp.where(is_job, options, 0)
+
+
+def has_nan(tables: Tables, position: Array) -> Array:
+    """Among the values that the shop reads. Job by job, so that a GPU reads each once for this and for decoding."""
+    jobs, own = tables.n_jobs, tables.padding
+    by_job, by_group = (
+        jnp.isnan(position[:jobs]) | jnp.isnan(position[jobs : 2 * jobs]),
+        jnp.isnan(position[2 * jobs :]),
+    )
+    if own is not None:
+        by_job, by_group = by_job & (jnp.arange(jobs) < own.jobs), by_group & (jnp.arange(len(by_group)) < own.groups)
+    return by_job.any() | by_group.any() if by_group.size else by_job.any()
+
+
 def decode_holds(tables: Tables, values: Array) -> Array:
     """The tick before which each order does not start, from its idle value."""
     return jnp.ceil(jnp.clip(values, 0, BOUND) * tables.longest_hold / BOUND).astype(jnp.int32)

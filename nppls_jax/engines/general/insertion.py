@@ -5,20 +5,18 @@ With a job in between, the longest path through that job follows from these alon
 has one machine, without changeovers or overtaking.
 """
 
-from typing import Any
-
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
 from nppls_jax.engines.general.plans import Lots
 from nppls_jax.engines.general.tables import Tables
-from nppls_jax.rules.arithmetic import rounded
+from nppls_jax.rules.arithmetic import Arithmetic, T, rounded
 
 _DELAY_WEIGHT = 0.02
 
 
-def price(xp: Any, longest: Any, delay: Any) -> Any:
+def price(xp: Arithmetic, longest: T, delay: T) -> T:
     """The longest path through the job. Many places tie in that, so it counts a little how much it delays others."""
     return longest.astype(np.float32) + rounded(xp, delay.astype(np.float32) * _DELAY_WEIGHT)
 

@@ -14,6 +14,7 @@ from nppls_jax.engines.general.calendar import ALWAYS, NEVER, Clock
 from nppls_jax.engines.general.plans import Lots
 from nppls_jax.engines.general.tables import Tables
 from nppls_jax.rules import timing
+from nppls_jax.rules.arithmetic import Python
 
 
 class Task(NamedTuple):
@@ -28,9 +29,9 @@ class Task(NamedTuple):
     first: Array
     last: Array
     """When its first and its last job arrive."""
-    finish: Any = 0
+    finish: Array | int = 0
     """Its last job waits so as to end no sooner."""
-    machine: Any = None
+    machine: Array | None = None
     """The one that it must take, unless that is below 0."""
 
     @staticmethod
@@ -47,6 +48,10 @@ class Task(NamedTuple):
         if not isinstance(finish, int):
             finish = jnp.where(tables.routes.last_stages[lot.order, lot.option] == stage, finish, 0)
         return Task(lot, stage, line, time, timing.arrival(first, transfer), timing.arrival(last, transfer), finish)
+
+    def held_back(self, arrival: Array, time: Array) -> Array:
+        """When its last job counts as there."""
+        return arrival if isinstance(self.finish, int) else timing.held_back(jnp, arrival, self.finish, time)
 
 
 class Choice(NamedTuple):
@@ -77,13 +82,15 @@ class Machines(NamedTuple):
         lot, pool = task.lot, (task.stage, task.line)
         changeovers, changes_type = jnp.zeros_like(self.free[pool]), jnp.zeros_like(self.free[pool], bool)
         if tables.changeovers is not None and self.set_up is not None:
-            changeovers = tables.changeovers[(*pool, tables.order_types[lot.order], self.set_up[pool])]
-            changes_type = self.set_up[pool] != tables.order_types[lot.order]
+            job_type = tables.order_types[lot.order]
+            changeovers = tables.changeovers.at[(*pool, job_type, self.set_up[pool])].get(wrap_negative_indices=False)
+            changes_type = self.set_up[pool] != job_type
 
         is_unequal: Any = False
         times = jnp.full_like(changeovers, task.time)
         if tables.speeds is not None:
-            times, is_unequal = tables.speeds.times[lot.order, task.line, task.stage], tables.speeds.is_unequal[pool]
+            is_unequal = tables.speeds.is_unequal[pool]
+            times = jnp.where(is_unequal, tables.speeds.times[lot.order, task.line, task.stage], times)
 
         def offer(upcoming: Any, free: Array, changeover: Array, changes_type: Array, time: Array) -> tuple[Any, ...]:
             clock = Clock(tables.stops, upcoming)
@@ -105,20 +112,28 @@ class Machines(NamedTuple):
 
         def timed(machines: Machines) -> tuple[Machines, Choice, Array, Array]:
             choice = machines.choose(tables, task)
-            arrival = task.first if isinstance(task.finish, int) else jnp.maximum(task.first, task.finish - choice.time)
+            arrival = task.held_back(task.first, choice.time)
             start = timing.start(jnp, choice.clock, arrival, choice.ready)
             end = timing.end(jnp, choice.clock, arrival, choice.ready, choice.time)
             return machines.past_stops(task, choice, end), choice._replace(clock=ALWAYS), start, end
 
         machines, (_, choice, start, end) = self, timed(self._replace(upcoming=None))
         if self.upcoming is not None:
-            # Most operations end before their machine's next stop, and are timed as if it had none.
+            # Most operations end before their machine's next stop, and are timed as if it had none. The first job of a
+            # lot chooses the machine for all, so that must hold for as far as the whole lot would reach.
             reach = end + (task.lot.size - 1) * choice.time
             meets_a_stop = (task.time > 0) & (reach >= self.upcoming[1][task.stage, task.line, choice.number])
             machines, choice, start, end = lax.cond(
                 meets_a_stop, lambda: timed(self), lambda: (self, choice, start, end)
             )
         return machines.after(tables, task, choice, end), choice.number, start, end
+
+    def run_on_first(self, task: Task) -> tuple["Machines", Array]:
+        """`run` where it does not matter which machine is which. They are kept sorted by when they are free."""
+        free = self.free[task.stage, task.line]
+        end = timing.end(jnp, ALWAYS, task.first, free[0], task.time)
+        moved_up = jnp.minimum(jnp.append(end, jnp.maximum(end, free[1:])), jnp.append(free[1:], np.int32(NEVER)))
+        return self._replace(free=self.free.at[task.stage, task.line].set(moved_up)), end
 
     def past_stops(self, task: Task, choice: Choice, end: Array) -> "Machines":
         moved = choice.clock.moved_to(end).upcoming
@@ -135,8 +150,7 @@ class Machines(NamedTuple):
 
 
 def _put(task: Task, choice: Choice, array: Array, value: Array) -> Array:
-    pool, takes = (task.stage, task.line), jnp.arange(array.shape[-1]) == choice.number
-    return array.at[pool].set(jnp.where(takes, value, array[pool]))
+    return array.at[task.stage, task.line, choice.number].set(value)
 
 
 class _Folding:
@@ -146,9 +160,7 @@ class _Folding:
 
     @staticmethod
     def where(condition: Any, chosen: Any, otherwise: Any) -> Any:
-        if isinstance(condition, Array):
-            return jnp.where(condition, chosen, otherwise)
-        return chosen if condition else otherwise
+        return (jnp.where if isinstance(condition, Array) else Python.where)(condition, chosen, otherwise)
 
 
 def _first_least(keys: Sequence[Array]) -> Array:

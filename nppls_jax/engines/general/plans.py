@@ -4,8 +4,10 @@ from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 from jaxtyping import Int32
+
+from nppls_jax.engines.general.tables import Tables
 
 MOST_LAG = 2**28
 
@@ -41,3 +43,26 @@ class LotPlan(NamedTuple):
     @property
     def lots(self) -> Lots:
         return Lots(*jnp.unstack(self.rows, axis=-1))
+
+    @property
+    def length(self) -> Int32[Array, "..."]:
+        return (self.lots.size > 0).sum(axis=-1, dtype=np.int32)
+
+
+class Assignment(NamedTuple):
+    """What the rules would decide, where a plan has settled it: as in a schedule that is being repaired."""
+
+    machines: Int32[Array, "lots stages"]
+    queues: Int32[Array, "stages lots"]
+    """The lots as each stage takes them. A single row serves all stages."""
+
+
+def first_jobs(tables: Tables, lots: Lots, count: Array) -> Int32[Array, " lots"]:
+    """The first job of each of the first `count` lots. An order's jobs go to its lots in turn."""
+    assert tables.view
+
+    def take(slot: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
+        (firsts, next_jobs), order = state, lots.order[slot]
+        return firsts.at[slot].set(next_jobs[order]), next_jobs.at[order].add(lots.size[slot])
+
+    return lax.fori_loop(0, count, take, (jnp.zeros_like(lots.size), tables.view.first_jobs))[0]

@@ -6,11 +6,14 @@ A plan's "orders" are the groups of `model.backlog`, which differ from the shop'
 from decimal import Decimal
 from typing import Any, NamedTuple
 
+import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jaxtyping import Float32, Int32, UInt32
 
+from nppls_jax.backend.traced import TracedFunction
 from nppls_jax.engines.general.calendar import NEVER, Periods, Stops, break_tables, stop_tables
+from nppls_jax.engines.general.view import View
 from nppls_jax.engines.host.edd import MOST_CUTS, EddPlan, edd_plans
 from nppls_jax.model.backlog import backlog_of
 from nppls_jax.model.instance import Instance, Order
@@ -82,6 +85,16 @@ class Buffers(NamedTuple):
     """...which is never taken."""
 
 
+class Padding(NamedTuple):
+    """A shop's own sizes and features, where its tables have those of others. A job beyond them has the order -1."""
+
+    jobs: Int32[Array, ""]
+    groups: Int32[Array, ""]
+    orders: Int32[Array, ""]
+    has_changeovers: Int32[Array, ""]
+    has_stops: Int32[Array, ""]
+
+
 class Features(NamedTuple):
     """Which of the tables a shop has. Each makes another kernel."""
 
@@ -92,6 +105,7 @@ class Features(NamedTuple):
     speeds: bool = False
     transfers: bool = False
     buffers: bool = False
+    own: bool = False
 
 
 class Tables(NamedTuple):
@@ -136,6 +150,18 @@ class Tables(NamedTuple):
     """A mean order's full penalty..."""
     mean_slope: Float32[Array, ""]
     """...and the time from its `d3` to its `d4`."""
+    horizon: Float32[Array, " 2"]
+    """`Ticks.horizon` and `Ticks.latest`."""
+    sizes: Float32[Array, " 2"]
+    """Its jobs and its groups, without padding."""
+    view: View | None = None
+    own: dict[str, TracedFunction] | None = None
+    """The user's objectives, by name. They need the `view`."""
+    padding: Padding | None = None
+    factors: Float32[Array, "orders lines stages"] | None = None
+    """Of the operations' times, until `scaling.scaled` applies them..."""
+    doublings: Int32[Array, ""] | None = None
+    """...and makes the ticks finer."""
 
     @property
     def n_jobs(self) -> int:
@@ -148,6 +174,11 @@ class Tables(NamedTuple):
     @property
     def n_stages(self) -> int:
         return len(self.free)
+
+    @property
+    def has_single_jobs(self) -> bool:
+        """Whether each group is known to be one job."""
+        return self.n_jobs == self.n_groups and self.padding is None
 
     @property
     def features(self) -> Features:
@@ -168,6 +199,12 @@ class Tables(NamedTuple):
         """Both share a word, so that one look-up fetches them. A skipped stage has the line after the last."""
         word, bits = operation.astype(np.uint32), bits_for(self.free.shape[1] + 1)  # a long time fills the top bit
         return (word >> bits).astype(np.int32), (word & (2**bits - 1)).astype(np.int32)
+
+
+def slots_of_jobs(tables: Tables, orders: Int32[Array, " jobs"]) -> Int32[Array, " jobs"]:
+    """Where each job is in a plan. An order's slots go to its jobs in turn."""
+    keys = orders if tables.padding is None else jnp.where(orders < 0, tables.n_groups, orders)
+    return jnp.argsort(jnp.clip(keys, 0, tables.n_groups), stable=True).astype(np.int32)
 
 
 def bits_for(count: int) -> int:
@@ -219,6 +256,8 @@ def build_tables(instance: Instance, ticks: Ticks, idle: bool) -> Tables:
         "stage_work": np.array(work.mean(axis=1) @ quantities, np.float32),
         "mean_weight": np.array(due.weight.max(axis=1).mean(), np.float32),
         "mean_slope": np.array(np.mean(due.weight[:, LATE] / due.rate[:, LATE].astype(float)), np.float32),
+        "sizes": np.array([sum(quantities), len(groups)], np.float32),
+        "horizon": np.array([ticks.horizon, ticks.latest], np.float32),
     }
     return Tables(**arrays)
 

@@ -12,7 +12,7 @@ from nppls_jax.model.checker import check_schedule
 from nppls_jax.model.instance import Instance, line_indices, stage_indices
 from nppls_jax.model.operation import EXACT, Operation, queues
 from nppls_jax.model.plan import Lot
-from nppls_jax.model.schedule import Schedule, assess
+from nppls_jax.model.schedule import Schedule
 from nppls_jax.model.ticks import Ticks
 
 _Planned = dict[int, tuple[int, list[Operation]]]
@@ -24,8 +24,7 @@ def carried_on(instance: Instance, ticks: Ticks) -> Schedule:
 
     Jobs that are new, or whose rows no longer fit, come last, as the EDD rule has them.
     """
-    backlog, planned = backlog_of(instance), _still_planned(instance)
-    fallback, queue = edd_plans(instance, ticks)[0].plan(instance), []
+    planned, fallback, queue = _still_planned(instance), edd_plans(instance, ticks)[0].plan(instance), []
     with localcontext(EXACT):
         workshop = Workshop(instance)
         for job, (route, _) in planned.items():
@@ -40,8 +39,7 @@ def carried_on(instance: Instance, ticks: Ticks) -> Schedule:
                     workshop.release(job, fallback.routes[slots.start])
                 queue.append(_travelling(instance, jobs, fallback.routes[slots.start]))
         run_lots(instance, workshop, queue)
-    rows = workshop.operations if instance.buffers else sorted(workshop.operations, key=lambda row: row.job)
-    return assess(instance, [*backlog.kept, *rows])
+    return workshop.schedule([*planned, *(job for lot in queue for job in lot.jobs)])
 
 
 def with_begun_jobs_finished(instance: Instance) -> Instance:
@@ -90,7 +88,7 @@ def _timed_again(instance: Instance, latest: dict[int, Operation], planned: _Pla
 def _run_rows(instance: Instance, workshop: Workshop, rows: list[Operation]) -> None:
     stages, lines = stage_indices(instance), line_indices(instance)
     for row in rows:
-        workshop.run(row.job - 1, lines[row.line], stages[row.stage], row.machine - 1, not_before=row.start)
+        workshop.run([row.job - 1], lines[row.line], stages[row.stage], row.machine - 1, not_before=row.start)
 
 
 def _turn(stages: dict[str, int], row: Operation) -> tuple[int, Decimal]:

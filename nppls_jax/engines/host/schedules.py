@@ -1,6 +1,6 @@
 """From a plan to its schedule, in exact decimals: one job and one machine at a time."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from decimal import Decimal, localcontext
 from functools import cache
 from itertools import product
@@ -75,21 +75,40 @@ class Workshop:
         return min(range(len(machines)), key=preference)
 
     def run(
-        self, job: int, line: int, stage: int, machine: int, not_before: Decimal = _ZERO, finish: Decimal = _ZERO
+        self,
+        jobs: Sequence[int],
+        line: int,
+        stage: int,
+        machine: int,
+        not_before: Decimal = _ZERO,
+        finish: Decimal = _ZERO,
     ) -> None:
-        """Do an operation as soon as it can start. It may have to `finish` no sooner than some working time."""
-        instance, clock, (order, kind, *_) = self._instance, self._clocks[line][stage][machine], self._group(job)
+        """Do an operation of some jobs of one group, each as soon as it can start.
+
+        The last may have to `finish` no sooner than some working time.
+        """
+        instance, clock, (order, kind, *_) = self._instance, self._clocks[line][stage][machine], self._group(jobs[0])
         ready, time = self._ready(kind.type, line, stage, machine), self._backlog.time(kind, line, stage, machine)
-        arrival = max(self.arrival(job, line, stage), not_before, self._backlog.now)
-        if finish > time:
-            arrival = max(arrival, calendar_of(instance).shop.end(finish - time))
-        start, end = timing.start(Python, clock, arrival, ready), timing.end(Python, clock, arrival, ready, time)
-        if job in self._latest and (places := self._buffers.get((line, stage))) is not None:
-            self._wait(job, line, stage, start, places)
+        names = instance.orders[order].name, kind.type, instance.stages[stage], instance.lines[line].name, machine + 1
+        earliest, places = max(not_before, self._backlog.now), self._buffers.get((line, stage))
+        between = instance.changeover(line, stage, kind.type, kind.type)
+        for job in jobs:
+            arrival = max(self.arrival(job, line, stage), earliest)
+            if job == jobs[-1] and finish > time:
+                shop = calendar_of(instance).shop
+                arrival = max(arrival, shop.end(timing.held_back(Python, shop.worked(arrival), finish, time)))
+            start, end = timing.start(Python, clock, arrival, ready), timing.end(Python, clock, arrival, ready, time)
+            if places is not None and job in self._latest:
+                self._wait(job, line, stage, start, places)
+            row, ready = Operation(job + 1, *names, start, end), timing.ready(clock, end, between)
+            self.take_up(row.leaving_at(end) if instance.buffers else row, line, stage)
         self._machines[line, stage][machine] = Machine(end, kind.type)
-        place = instance.stages[stage], instance.lines[line].name, machine + 1
-        row = Operation(job + 1, instance.orders[order].name, kind.type, *place, start, end)
-        self.take_up(row.leaving_at(end) if instance.buffers else row, line, stage)
+
+    def schedule(self, sequence: Iterable[int], plan: Plan | None = None) -> Schedule:
+        """After any kept work come the rows of the jobs in this sequence, so that it can be read from them again."""
+        slot_of = {job + 1: slot for slot, job in enumerate(sequence)}
+        rows = sorted(self.operations, key=lambda row: slot_of[row.job])
+        return assess(self._instance, [*self._backlog.kept, *rows], plan)
 
     def _wait(self, job: int, line: int, stage: int, start: Decimal, places: list[Decimal]) -> None:
         """The job waits for this start in the buffer, or else on the machine of its last operation."""
@@ -138,8 +157,7 @@ def build_schedule(instance: Instance, plan: Plan) -> Schedule:
                 workshop.release(job, route, max([shop.end(lot.hold), *plan.holds[group : group + 1]]))
             queue.append(Travelling(lot, jobs, instance.routes[route], times(backlog.groups[group].kind, route)))
         run_lots(instance, workshop, queue, plan.overtaking)
-    slot_of = {job + 1: slot for slot, job in enumerate(plan.jobs)}
-    return assess(instance, [*backlog.kept, *sorted(workshop.operations, key=lambda row: slot_of[row.job])], plan)
+    return workshop.schedule(plan.jobs, plan)
 
 
 def run_lots(instance: Instance, workshop: Workshop, queue: list[Travelling], overtaking: bool = False) -> None:
@@ -150,14 +168,13 @@ def run_lots(instance: Instance, workshop: Workshop, queue: list[Travelling], ov
             for job, stage in product(lot.jobs, (stage for stage, time in enumerate(lot.times) if time)):
                 if stage not in machines:
                     machines[stage] = workshop.choose(job, job, lot.lines[stage], stage, lot.lot)
-                workshop.run(job, lot.lines[stage], stage, machines[stage], finish=lot.finish_at(stage, job))
+                workshop.run([job], lot.lines[stage], stage, machines[stage], finish=lot.finish_at(stage, job))
         return
     for stage in range(len(instance.stages)):
         queue = _by_turn(workshop, queue, stage, calendar_of(instance).shop) if overtaking else queue
         for lot in (lot for lot in queue if lot.times[stage]):
             machine = workshop.choose(lot.jobs[0], lot.jobs[-1], lot.lines[stage], stage, lot.lot)
-            for job in lot.jobs:
-                workshop.run(job, lot.lines[stage], stage, machine, finish=lot.finish_at(stage, job))
+            workshop.run(lot.jobs, lot.lines[stage], stage, machine, finish=lot.finish_at(stage, lot.jobs[-1]))
 
 
 def _by_turn(workshop: Workshop, queue: list[Travelling], stage: int, shop: Clock) -> list[Travelling]:

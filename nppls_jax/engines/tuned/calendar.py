@@ -7,9 +7,10 @@ from nppls_jax.backend.lanes import (
     Array,
     Value,
     Variable,
-    amin,
     anywhere,
+    clip,
     loop,
+    lowest,
     maximum,
     repeat_while,
     scratch,
@@ -26,7 +27,7 @@ class Worked(NamedTuple):
     next_stop: Value
 
 
-def work(periods: Any, wanted: Value, stop_lists: Value, start: Value, time: Any) -> Worked:
+def work(periods: Any, wanted: Value, stop_lists: Value, start: Value, time: Value) -> Worked:
     """Lanes that are not `wanted` meet no stop."""
     end, resume, next_stop = Variable(start + time), Variable(start + time), Variable(NEVER)
     left = Variable(wanted & (stop_lists > 0))
@@ -43,7 +44,7 @@ def work(periods: Any, wanted: Value, stop_lists: Value, start: Value, time: Any
                 variable.value = where(meets, new, variable.value)
 
     for _ in repeat_while(lambda: anywhere(left.value)):
-        go_through(amin(where(left.value, stop_lists, NEVER)))
+        go_through(lowest(where(left.value, stop_lists, NEVER)))
     return Worked(end.value, resume.value, next_stop.value)
 
 
@@ -56,25 +57,33 @@ def elapsed(breaks: Any, worked: Value) -> Value:
     return worked + closed.value
 
 
+def counts(tables: Any) -> tuple[Value, Value]:
+    """Of the groups and the orders, without padding."""
+    groups, orders = size(tables.n_groups), size(len(tables.order_releases))
+    if (own := tables.padding) is None:
+        return groups, orders
+    return clip(own.groups[()], 0, groups).trusted(), clip(own.orders[()], 0, orders).trusted()
+
+
 def deliveries(tables: Any, ends: Array) -> Array:
     """Each order's completion in elapsed time, from its groups' `ends` on the shop's clock."""
     if tables.groups is None and tables.breaks is None:
         return ends
-    completions = scratch(len(tables.order_releases))
+    completions, (groups, orders) = scratch(len(tables.order_releases)), counts(tables)
     if tables.groups is not None:
-        for order in loop(len(completions)):
+        for order in loop(orders):
             completions[order] = 0
-        for group in loop(len(ends)):
+        for group in loop(groups):
             completions[tables.groups.orders[group]] = maximum(completions[tables.groups.orders[group]], ends[group])
-    for order in loop(len(completions)):
+    for order in loop(orders):
         end = ends[order] if tables.groups is None else completions[order]
         end = end if tables.breaks is None else elapsed(tables.breaks, end)
         completions[order] = end if tables.groups is None else maximum(end, tables.groups.done[order])
     return completions
 
 
-def _first_row(periods: Any, number: Any, times: Value) -> Variable:
-    return Variable(maximum(periods.buckets[number, amin(times) >> (periods.shift[()] & 31)], 0), varies=False)
+def _first_row(periods: Any, number: Value | int, times: Value) -> Variable:
+    return Variable(maximum(periods.buckets[number, lowest(times) >> (periods.shift[()] & 31)], 0), varies=False)
 
 
 def _is_within(periods: Any, row: Variable) -> Value:

@@ -9,10 +9,11 @@ from nppls_jax.backend import lanes
 from nppls_jax.backend.lanes import (
     Value,
     Variable,
+    anywhere,
     common,
-    count_nonzero,
     loop,
     maximum,
+    minimum,
     repeat_while,
     scratch,
     when,
@@ -25,13 +26,13 @@ from nppls_jax.rules.timing import lot_arrival, turn
 class _Queued(NamedTuple):
     """A lot in a queue. A single job needs no fields from `size` on, and only stops need the last."""
 
-    turn: Any
-    entry: Any
-    operation: Any
-    last: Any
+    turn: Value
+    entry: Value
+    operation: Value
+    last: Value
     size: Any = 1
     first: Any = 0
-    interrupted: Any = 0
+    interrupted: Value | int = 0
 
 
 class _Queue:
@@ -46,7 +47,7 @@ class _Queue:
     def __getitem__(self, place: Value) -> _Queued:
         return _Queued(*(self._words[place.trusted() * self._fields + field] for field in range(self._fields)))
 
-    def put(self, place: Value, **fields: Any) -> None:
+    def put(self, place: Value, **fields: Value | int) -> None:
         for field, name in enumerate(_Queued._fields[: self._fields]):
             if name in fields:
                 self._words[place * self._fields + field] = fields[name]
@@ -54,7 +55,7 @@ class _Queue:
     def insert(self, end: Value, lot: _Queued) -> None:
         """Among the lots before `end`, which are sorted. Few overtake many, so this is quicker than a network."""
         place, placed = Variable(end, varies=False), [Variable(value) for value in lot]
-        for _ in repeat_while(lambda: count_nonzero(self[place.value - 1].turn > lot.turn) > 0):
+        for _ in repeat_while(lambda: anywhere(self[place.value - 1].turn > lot.turn)):
             before = self[place.value - 1]
             passes = before.turn > lot.turn
             here = _Queued(*(where(passes, old, new.value) for old, new in zip(before, placed, strict=True)))
@@ -113,11 +114,12 @@ def run_by_arrival(machines: Machines, entries: Entries) -> None:
                 queued.size, time, job_type >> 2, job_type & 1, job_type >> 1 & 1, finishes[queued.entry], trail
             )
             for line in loop(machines.lines):
-                with when(count_nonzero(here := (time > 0) & (own_line == line)) > 0):
+                with when(anywhere(here := (time > 0) & (own_line == line))):
                     queued = queue[place]
                     arrivals = (queued.last if machines.single_jobs else queued.first), queued.last
                     if trail:
-                        trail.follow(queued.entry, partial(entries.lot_at, queued.entry), queued.interrupted > 0)
+                        real = minimum(queued.entry, none - 1)
+                        trail.follow(queued.entry, partial(entries.lot_at, real), queued.interrupted > 0)
                     ends = machines.run(stage, line, here, task, *arrivals)
                     first, last = (where(here, new, old) for new, old in zip(ends, arrivals, strict=True))
                     interrupted = trail.interrupted.value.astype(np.int32) if trail else 0
@@ -139,4 +141,4 @@ def _first_queue(machines: Machines, entries: Entries) -> tuple[_Queue, Value]:
         length.value += present.astype(np.int32)
         queue.put(where(present, length.value, entries.length + 1), entry=entry, size=lot.size, first=start, last=start)
         machines.complexity.value += where(present, lot.complexity(), 0)
-    return queue, -lanes.amin(-length.value)
+    return queue, -lanes.lowest(-length.value)

@@ -47,6 +47,7 @@ class _Reader:
         self.numbers, self.rows, self.found = numbers, rows, _Benchmark()
         self.jobs = numbers.take("the number of jobs", 1, limits.MAX_ORDERS)
         self.stages = numbers.take("the number of stages", 1, limits.MAX_STAGES)
+        self._firsts: dict[str, int] = {}
 
     def plain(self) -> None:
         self._table("job", published_both_ways=True)
@@ -88,9 +89,10 @@ class _Reader:
             numbers.require_label("SSD")
         else:
             self._table("job")
+        first = int(numbers.at_label("M1"))
         for stage in range(self.stages):
             if labelled:
-                numbers.require_label(f"M{stage}")
+                numbers.require_label(f"M{first + stage}")
             self.found.changeovers.append([numbers.row(jobs, "a changeover time") for _ in range(jobs)])
 
     def tardiness(self) -> None:
@@ -103,7 +105,7 @@ class _Reader:
         self._require_job_rows()
         self.numbers.take("the seed")
         for job in range(self.jobs):
-            self.numbers.take("the next job's index", job, job)
+            self._index("the next job's index", job)
             self.found.due.append(self._due_date())
             self.found.times.append(self.numbers.row(self.stages, "a time"))
 
@@ -124,8 +126,15 @@ class _Reader:
         return self.numbers.take("a due date", -MAX_DUE, MAX_DUE)
 
     def _pair(self, stage: int) -> int:
-        self.numbers.take("the next machine of a flow shop", stage, stage)
+        self._index("the next machine of a flow shop", stage)
         return self.numbers.take("a time")
+
+    def _index(self, what: str, index: int) -> None:
+        """A file counts from 0 or from 1, as its first such number shows."""
+        if what in self._firsts:
+            self.numbers.take(what, self._firsts[what] + index, self._firsts[what] + index)
+        else:
+            self._firsts[what] = self.numbers.take(what, 0, 1)
 
     def _require_job_rows(self) -> None:
         if self.rows == "stage":
@@ -222,6 +231,10 @@ def _read_all(text: str, source: str, layout: str, rows: str | None = None, want
     benchmarks, wanted_is_whole = [_read_one(numbers, layout, rows)], False
     while not numbers.finished:
         leftover = f"{numbers.next_word()} follows the end of the instance"
+        if remark := numbers.closing_remark():
+            for benchmark in benchmarks:
+                benchmark.notes.append(f"{remark} follows the end of the instance, and is left out, with any below it")
+            break
         if not (numbers.at_caption or blocks):
             raise InputError(f"{source}: {leftover}")
         if len(benchmarks) == MAX_INSTANCES:

@@ -72,9 +72,19 @@ class NumberLines:
         caption = next(filter(_CAPTION.match, later), None)
         return caption is not None and _is_label(caption.split()[0], label)
 
+    def closing_remark(self) -> str | None:
+        """The next line and its place, if only captions are left, such as `LB 17`."""
+        rest = (self._lines[index] for index in range(self._line, len(self._lines)))
+        if self.at_caption and all(_CAPTION.match(line) or not line.strip() for line in rest):
+            return f"line {self._line}: {shown(self._lines[self._line - 1].strip())}"
+        return None
+
+    def at_label(self, label: str) -> bool:
+        return bool(self._words) and _is_label(self._words[-1], label)
+
     def take_label(self, label: str) -> bool:
         """Pass a word that begins a section, if it comes next."""
-        if found := bool(self._words) and _is_label(self._words[-1], label):
+        if found := self.at_label(label):
             self._drop_word()
         return found
 

@@ -4,7 +4,7 @@ import json
 import re
 from collections.abc import Mapping
 from dataclasses import replace
-from datetime import datetime, timedelta
+from datetime import timedelta
 from decimal import Decimal
 from itertools import chain, repeat
 from pathlib import Path
@@ -25,11 +25,11 @@ from nppls_jax.io.text import (
     write_atomic,
 )
 from nppls_jax.io.values import UNPRINTABLE
-from nppls_jax.model.calendar import DAYS, merged, shift_seconds
+from nppls_jax.model.calendar import DAYS
+from nppls_jax.model.changeovers import Changeover, ChangeoverTable, changeover_rules
 from nppls_jax.model.instance import (
     FORMAT,
     Buffer,
-    Changeover,
     Downtime,
     Instance,
     Jump,
@@ -46,7 +46,11 @@ from nppls_jax.model.validation import MAX_NAME_LENGTH, is_vouched_for, validate
 
 
 def read_instance(
-    path: str | Path, orders: str | Path | None = None, *, columns: str | Mapping[str, str] | None = None
+    path: str | Path,
+    orders: str | Path | None = None,
+    *,
+    columns: str | Mapping[str, str] | None = None,
+    skip_unknown_types: bool = False,
 ) -> Instance:
     """Read and validate an instance file.
 
@@ -54,6 +58,7 @@ def read_instance(
         path: The file, TOML or JSON.
         orders: A table, CSV or XLSX, that replaces the file's own orders.
         columns: That table's heading for any of our columns, such as `{"type": "Material"}`.
+        skip_unknown_types: Leave out its rows of types that the shop lacks, such as freight, with a note.
 
     Examples:
         >>> nj.read_instance("configs/batch_shop.toml", orders="configs/batch_shop_monday.csv").unit
@@ -64,20 +69,22 @@ def read_instance(
 
     data = read_document(path)
     check_format(data, FORMAT, str(path))
-    data = with_tables(data, Path(path))
+    data, tabled = with_tables(data, Path(path))
     if data.get("name") is None:
         data["name"] = name_after(path)
     mapped = as_mapping(data.get("columns"), f"{path}: columns") | as_mapping(columns, "columns")
     if orders is None:
         if columns:
             raise InputError("columns: they are for a table of orders, and none is given")
-        return parse_instance(data, str(path))
+        instance = _build(data, str(path), tabled)
+        validate_instance(instance, str(path))
+        return vouched_for(instance)
 
     from nppls_jax.io.instances.orders import read_orders
 
-    shop = _build(data | {"orders": [], "past": None}, str(path))
+    shop = _build(data | {"orders": [], "past": None}, str(path), tabled)
     validate_shop(shop, str(path))
-    placed = read_orders(orders, shop, _timeline(data, str(path)), mapped)
+    placed = read_orders(orders, shop, _timeline(data, str(path)), mapped, skip_unknown_types)
     instance = replace(shop, orders=tuple(placed.values()))
     validate_instance(instance, f"{path} with {orders}", list(placed))
     return vouched_for(instance)
@@ -114,12 +121,14 @@ def checked(instance: Instance) -> Instance:
 
 
 def instance_digest(instance: Instance) -> str:
-    """Of all but its name."""
+    """Of all but its name, and what only says where its orders and its past came from."""
     return derived(instance, _digest)
 
 
 def _digest(instance: Instance) -> str:
-    return digest(instance_data(instance) | {"name": ""})
+    past = instance.past and replace(instance.past, gone=(), promised={})
+    orders = tuple(replace(order, open=False, position=None) for order in instance.orders)
+    return digest(instance_data(replace(instance, name="", past=past, orders=orders)))
 
 
 def name_after(path: str | Path) -> str:
@@ -133,19 +142,22 @@ def keys_of(data: Mapping[str, Any], source: str) -> tuple[InstanceKeys, Timelin
     return validate(InstanceKeys, data, source, timeline := _timeline(data, source)), timeline
 
 
-def _build(data: Mapping[str, Any], source: str) -> Instance:
+def _build(data: Mapping[str, Any], source: str, tabled: Mapping[int, ChangeoverTable] = {}) -> Instance:
+    """`tabled` has the changeovers that take the place of some rules, by their indices."""
     keys, timeline = keys_of(data, source)
     shifts = tuple(Shift(**vars(shift)) for shift in keys.shifts)
-    for shift in shifts:
-        for edge in {edge for period in merged(shift_seconds(keys.start or datetime.min, shift)) for edge in period}:
-            timeline.of_seconds(edge)  # for its note
+    past_the_hour = keys.start.minute * 60 + keys.start.second if keys.start else 0
+    for edge in {(edge - past_the_hour) % 3600 for shift in shifts for edge in (shift.begin, shift.end)}:
+        timeline.of_seconds(edge)  # for its note
     return Instance(
         name=keys.name or "instance",
         stages=keys.stages,
         lines=tuple(Line(**vars(line)) for line in keys.lines),
         orders=tuple(Order(**vars(order)) for order in keys.orders),
         jumps=tuple(Jump(**vars(jump)) for jump in keys.jumps),
-        changeovers=tuple(Changeover(**vars(rule)) for rule in keys.changeovers),
+        changeovers=changeover_rules(
+            tabled.get(index) or Changeover(**vars(rule)) for index, rule in enumerate(keys.changeovers)
+        ),
         start=keys.start,
         unit=keys.unit,
         shifts=shifts,
@@ -170,7 +182,17 @@ def _past(keys: PastKeys, has_buffers: bool) -> Past:
             row.leaving_at(max(row.end, time))
             for row, time in zip(rows, chain(keys.leaves, repeat(Decimal(0))), strict=False)
         )
-    return Past(keys.now, max(keys.now, keys.frozen_until), rows, progress, whole_jobs=has_buffers and bool(rows))
+    return Past(
+        keys.now,
+        max(keys.now, keys.frozen_until),
+        rows,
+        progress,
+        last_batches={order: dict(passed) for order, passed in keys.last_batches},
+        whole_jobs=has_buffers and bool(rows),
+        gone=keys.gone,
+        promised=dict(keys.promised),
+        released=frozenset(keys.released),
+    )
 
 
 def instance_data(instance: Instance) -> dict[str, Any]:
@@ -195,11 +217,13 @@ def instance_data(instance: Instance) -> dict[str, Any]:
         "buffers": [vars(rule) for rule in instance.buffers],
         "shifts": [
             _period(shift, *(f"{timedelta(seconds=s)!s:0>8}".removesuffix(":00") for s in (shift.begin, shift.end)))
-            | {"days": [DAYS[day] for day in shift.days]}
+            | ({"date": shift.date.isoformat()} if shift.date else {"days": [DAYS[day] for day in shift.days]})
             for shift in instance.shifts
         ],
         "downtime": [_period(rule, rule.begin, rule.end) for rule in instance.downtime],
-        "orders": [vars(order) | {"release": order.release or None} for order in instance.orders],
+        "orders": [
+            vars(order) | {"release": order.release or None, "open": order.open or None} for order in instance.orders
+        ],
     }
     head: dict[str, Any] = {"format": FORMAT, "name": instance.name, "stages": instance.stages}
     if instance.start or instance.unit != Instance.unit:
@@ -212,8 +236,12 @@ def instance_data(instance: Instance) -> dict[str, Any]:
             "frozen_until": past.frozen_until,
             "rows": [row[:8] for row in past.rows],
             "progress": progress,
+            "leaves": [row.leaves for row in past.rows] if past.whole_jobs else None,
+            "last_batches": [(order, list(passed.items())) for order, passed in past.last_batches.items()] or None,
+            "gone": past.gone or None,
+            "promised": list(past.promised.items()) or None,
+            "released": sorted(past.released) or None,
         }
-        head["past"]["leaves"] = [row.leaves for row in past.rows] if past.whole_jobs else None
     return _plain(head | {key: rows for key, rows in tables.items() if rows})
 
 

@@ -5,7 +5,7 @@ from decimal import Decimal
 from numbers import Real
 from typing import Annotated, Any
 
-from pydantic import Field, PlainValidator, StrictInt, ValidationInfo, field_validator
+from pydantic import Field, PlainValidator, StrictBool, StrictInt, ValidationInfo, field_validator
 
 from nppls_jax.io.instances.calendar_keys import DowntimeKeys, Due, Release, ShiftKeys, TimelineKeys, moment
 from nppls_jax.io.tables.dates import Timeline
@@ -65,6 +65,8 @@ class OrderKeys(Keys):
     earliness: Amount = Order.earliness
     tardiness: Amount = Order.tardiness
     release: Release = Order.release
+    open: StrictBool = False
+    position: StrictInt | None = None
 
     @field_validator("due", mode="before")
     @classmethod
@@ -91,6 +93,10 @@ class PastKeys(Keys):
     leaves: tuple[_RowTime, ...] = ()
     """For each row, in a shop with buffers."""
     progress: tuple[tuple[Name, Quantity, tuple[tuple[Name, Name], ...]], ...] = ()
+    last_batches: tuple[tuple[Name, tuple[tuple[Name, Name], ...]], ...] = ()
+    gone: tuple[Name, ...] = ()
+    promised: tuple[tuple[Name, _RowTime], ...] = ()
+    released: tuple[tuple[StrictInt, Name], ...] = ()
 
 
 class InstanceKeys(TimelineKeys, Keys):

@@ -151,16 +151,19 @@ class Model:
         """
         return self._put("changeovers", {"time": time, "from": source, "to": target, "line": line, "stage": stage})
 
-    def add_shift(self, begin: Any, end: Any, days: str | Sequence[str] | None = None, **where: Any) -> Self:
-        """Weekly working time. A machine that no shift matches always works.
+    def add_shift(
+        self, begin: Any, end: Any, days: str | Sequence[str] | None = None, *, date: Any = None, **where: Any
+    ) -> Self:
+        """Working time. A machine that no weekly shift matches always works.
 
         Args:
             begin: A time of day, such as `"06:00"`.
             end: Another. At or before `begin`, it is on the next day.
             days: On which it begins, such as `"Mon-Fri"`. By default all.
+            date: In place of `days`, the one day on which it is worked, besides the others.
             **where: `line`, `stage` and `machine` (from 1). What is left out matches all.
         """
-        return self._put("shifts", {"from": begin, "to": end, "days": days} | where)
+        return self._put("shifts", {"from": begin, "to": end, "days": days, "date": date} | where)
 
     def add_downtime(self, begin: Any, end: Any, **where: Any) -> Self:
         """Maintenance or a holiday.

@@ -1,7 +1,7 @@
 """Which column of an order export holds what."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 from nppls_jax.errors import InputError, unknown
 from nppls_jax.io.schema import shown
@@ -36,8 +36,20 @@ TYPE = (
     *("type", *_numbered("material", "part", "item", "product", "article", "sku", "stock", "model"), "producttype"),
     *("artikel", "artikelnummer", "artikelnr", "materialnummer", "teil", "typ", "articulo", "artículo", "articolo"),
     *("producto", "produit", "物料", "物料编码", "产品", "产品型号", "型号", "productname", "itemname", "partname"),
+    *("itemtomanufacture", "itemtoproduce", *_numbered("productionitem", "assemblyitem", "assembly", "finishedgood")),
 )
-_HEADINGS = {
+_OPEN = (
+    *(
+        heading
+        for word in ("open", "remaining", "outstanding", "unshipped", "undelivered")
+        for noun in ("quantity", "qty", "pieces", "pcs")
+        for heading in (word + noun, noun + word)
+    ),
+    *("open", "remaining", "outstanding", "balancequantity", "balanceqty", "offenemenge", "restmenge", "未完成数量"),
+)
+SAYS_OPEN = re.compile(r"(?<![a-z])(open|remaining|outstanding|unshipped|undelivered|offene?)(?![a-z])|restmenge", re.I)
+"""A heading such as `Qty (open)`, whose brackets the search for columns takes for a unit."""
+_HEADINGS: dict[str, Sequence[str]] = {
     "name": ORDER,
     "type": TYPE,
     "quantity": (
@@ -46,7 +58,8 @@ _HEADINGS = {
             for a in ("", "order", "ordered", "required", "planned", "target", "total")
             for b in ("quantity", "qty")
         ),
-        *("qtyordered", "quantityordered", "quantitytoproduce", "openquantity", "openqty", "pieces", "pcs", "units"),
+        *("qtyordered", "quantityordered", "pieces", "pcs", "units"),
+        *(f"{noun}to{verb}" for noun in ("quantity", "qty") for verb in ("produce", "manufacture", "make", "build")),
         *(
             "menge",
             "auftragsmenge",
@@ -60,9 +73,19 @@ _HEADINGS = {
             "demand",
         ),
     ),
+    "open": _OPEN,
+    "status": ("status", "orderstatus", "linestatus", "systemstatus", "state", "auftragsstatus", "statut", "状态"),
     "due": (
         *("due", "duedate", "datedue", "dueby", "duetime", "deadline", "deliverydate", "delivdate", "promiseddate"),
-        *("promisedate", "requesteddeliverydate", "requesteddate", "requestdate", "requireddate", "requiredby"),
+        *(
+            "promisedate",
+            "expecteddeliverydate",
+            "requesteddeliverydate",
+            "requesteddate",
+            "requestdate",
+            "requireddate",
+            "requiredby",
+        ),
         *("needby", "needbydate", "needdate", "shipdate", "shipby", "shipmentdate", "basicfinishdate", "liefertermin"),
         *("lieferdatum", "termin", "échéance", "datedelivraison", "fechadeentrega", "交期", "交货期", "交货日期"),
     ),
@@ -74,15 +97,22 @@ _HEADINGS = {
 
 COLUMNS = Columns(
     required=("name", "type", "quantity"),
-    optional=(*DATED, "earliness", "tardiness", "priority", "position"),
-    numeric=("quantity", *DATED, "earliness", "tardiness"),
+    optional=(*DATED, "earliness", "tardiness", "priority", "position", "open", "status"),
+    numeric=("quantity", "open", *DATED, "earliness", "tardiness"),
     max_rows=MAX_ORDERS,
     max_bytes=10 * MEGABYTE,
     headings=_HEADINGS,
     plain=("name", "order", "type", "quantity", "qty"),
     by_content="type",
     advice="; name the right one with --columns, such as --columns type=Material",
+    stand_ins={"open": "quantity"},
 )
+
+
+def columns_with(mapped: Mapping[str, str]) -> Columns:
+    """With the user's headings. Where open quantities are to be ignored as such, they may still be the only ones."""
+    fallback = {"quantity": (*_HEADINGS["quantity"], *_OPEN)} if mapped.get("open") == "" else {}
+    return COLUMNS._replace(mapped=mapped, headings=_HEADINGS | fallback)
 
 
 def as_mapping(given: str | Mapping[str, str] | None, place: str) -> dict[str, str]:

@@ -5,12 +5,11 @@ from dataclasses import replace
 from datetime import date
 from decimal import Decimal
 from pathlib import Path
-from typing import Any
 
 from nppls_jax.errors import InputError, InputWarning, unknown
 from nppls_jax.io.instances.calendar_keys import moment
 from nppls_jax.io.instances.order_columns import ORDER
-from nppls_jax.io.results.schedules import read_kept
+from nppls_jax.io.results.schedules import as_kept, read_kept
 from nppls_jax.io.tables.cells import Names, cell_number
 from nppls_jax.io.tables.dates import Timeline
 from nppls_jax.io.tables.header import Columns
@@ -18,20 +17,29 @@ from nppls_jax.io.tables.table import Mistakes, Row, read_table
 from nppls_jax.io.text import MEGABYTE
 from nppls_jax.model.calendar import calendar_of
 from nppls_jax.model.instance import Instance, Past
+from nppls_jax.model.past.beside_counts import beside_counts
 from nppls_jax.model.past.counts import Count, from_counts
+from nppls_jax.model.past.earlier import Earlier
 from nppls_jax.model.past.matching import keeping
 from nppls_jax.model.schedule import Schedule
-from nppls_jax.model.validation import MAX_PIECES, vouched_for
+from nppls_jax.model.validation import MAX_PIECES, validate_shop, vouched_for
 
 Moment = float | Decimal | date | str
 
+_GOOD = ("yield", "good", "goodqty", "qtygood", "gutmenge")
+"""Headings of a count that leaves out the scrap."""
 _COUNTS = Columns(
     required=("order", "stage", "done"),
-    optional=("line",),
-    numeric=("done",),
+    optional=("line", "scrap"),
+    numeric=("done", "scrap"),
     max_rows=1_000_000,
     max_bytes=50 * MEGABYTE,
-    headings={"order": ORDER, "stage": ("stage", "operation"), "done": ("done", "completed", "qtydone", "yield")},
+    headings={
+        "order": ORDER,
+        "stage": ("stage", "operation"),
+        "done": ("done", "completed", "qtydone", *_GOOD),
+        "scrap": ("scrap", "scrapped", "scrapqty", "qtyscrapped", "rejected", "ausschuss"),
+    },
 )
 
 
@@ -51,31 +59,43 @@ def with_past(
     return vouched_for(instance)
 
 
-def _with_past(instance: Instance, keep: Any, now: Any, frozen_until: Any, progress: Any) -> Instance:
-    if keep is not None and progress is not None:
-        raise InputError("give either keep, a schedule, or progress, counts of pieces, but not both")
+def _with_past(
+    instance: Instance,
+    keep: Schedule | str | Path | None,
+    now: Moment | None,
+    frozen_until: Moment | None,
+    progress: str | Path | None,
+) -> Instance:
     if frozen_until is not None and keep is None:
         raise InputError("frozen-until: there is no schedule to freeze; give one with keep")
     if now is None:
         if keep is not None or progress is not None:
             raise InputError(f"{'progress' if keep is None else 'keep'}: say with now when the new plan begins")
         return instance
-    instance, present = replace(instance, past=None), _time(instance, now, "now")
+    instance, given, present = replace(instance, past=None), instance.orders, _time(instance, now, "now")
+    until = None if frozen_until is None else max(present, _time(instance, frozen_until, "frozen-until"))
     if progress is not None:
-        return from_counts(instance, _read_counts(progress, instance), present)
-    until = present if frozen_until is None else max(present, _time(instance, frozen_until, "frozen-until"))
+        instance = from_counts(instance, _read_counts(progress, instance), present)
+    elif keep is not None:
+        instance = keeping(instance, _earlier(keep, instance), present, present if until is None else until)
+    else:
+        return replace(instance, past=Past(present, present))
+    if instance.orders != given:
+        validate_shop(instance, "with the finished pieces on top of the open ones")
+    if progress is not None and keep is not None:
+        return beside_counts(instance, _earlier(keep, instance), until)
+    return instance
+
+
+def _earlier(keep: Schedule | str | Path, instance: Instance) -> Earlier:
     if isinstance(keep, Schedule):
-        return keeping(
-            instance, {row: f"keep: job {row.job} at {row.stage}" for row in keep.operations}, {}, present, until
-        )
+        return as_kept(keep, instance)
     if isinstance(keep, str | Path) and not Path(keep).is_dir():
-        return keeping(instance, *read_kept(keep, instance), present, until)
-    if keep is not None:
-        raise InputError("keep: expected one schedule, such as the file schedules/1.csv of a result folder")
-    return replace(instance, past=Past(present, present))
+        return read_kept(keep, instance)
+    raise InputError("keep: expected one schedule, such as the file schedules/1.csv of a result folder")
 
 
-def _time(instance: Instance, given: Any, name: str) -> Decimal:
+def _time(instance: Instance, given: Moment, name: str) -> Decimal:
     number = cell_number(given, ".") if isinstance(given, str) else None
     try:
         time = moment(given if number is None else number, Timeline.of(instance), up=True)
@@ -94,7 +114,15 @@ def _read_counts(path: str | Path, instance: Instance) -> list[Count]:
     }
     indices = {column: {name: index for index, name in enumerate(names)} for column, names in listed.items()}
     finders = {column: Names(names) for column, names in listed.items()}
-    table = read_table(path, _COUNTS, expected=[name for names in listed.values() for name in names])
+    table = read_table(path, _COUNTS, expected=[name for names in listed.values() for name in names]).filled_down(
+        "order"
+    )
+    is_good_alone = any(word in table.headings["done"].casefold() for word in _GOOD)
+    if any(cell_number(row.cells.get("scrap", ""), ".") for row in table.rows):
+        reading = "besides" if is_good_alone else "among"
+        advice = "" if is_good_alone else "; if that column has the good ones alone, call it `yield`"
+        note = f"scrapped pieces are made again, and count as {reading} those in {table.headings['done']!r}{advice}"
+        warnings.warn(f"{table.source}: {note}", InputWarning, stacklevel=2)
     if gone := [row for row in table.rows if row.cells["order"] not in finders["order"]]:
         fault = unknown("order", gone[0].cells["order"], listed["order"])
         more = f", and so are {len(gone) - 1:,} more" if gone[1:] else ""
@@ -105,11 +133,19 @@ def _read_counts(path: str | Path, instance: Instance) -> list[Count]:
             raise ValueError(unknown(column, name, listed[column]))
         return indices[column][name]
 
+    def pieces(row: Row, column: str, mark: str) -> int:
+        value = table.number(row, column, mark) if row.cells.get(column, "") != "" else Decimal(0)
+        if not 0 <= value <= MAX_PIECES or value != value.to_integral_value():
+            raise ValueError(f"{column} must be a whole number of pieces, up to {MAX_PIECES:,}, not {value}")
+        return int(value)
+
     def count(row: Row, mark: str) -> Count | None:
         """`None` where the order's type skips the stage."""
-        order, stage, done = index(row, "order"), index(row, "stage"), table.number(row, "done", mark)
-        if not 0 <= done <= MAX_PIECES or done != done.to_integral_value():
-            raise ValueError(f"done must be a whole number of pieces, up to {MAX_PIECES:,}, not {done}")
+        order, stage = index(row, "order"), index(row, "stage")
+        done, scrap = pieces(row, "done", mark), pieces(row, "scrap", mark)
+        if scrap > done and not is_good_alone:
+            raise ValueError("more pieces are scrapped than done; count them among those done, or call it `yield`")
+        done += scrap * is_good_alone
         job_type = instance.orders[order].type
         times = {
             instance.routes[r][stage]: instance.route_times(job_type, r)[stage] for r in instance.options[job_type]
@@ -119,14 +155,13 @@ def _read_counts(path: str | Path, instance: Instance) -> list[Count]:
             raise ValueError(f"say in a column `line` on which line these pieces have passed {instance.stages[stage]}")
         if done and lines[0] not in times:
             raise ValueError(f"no route for type {job_type!r} passes {instance.stages[stage]} on that line")
-        return Count(order, stage, lines[0], int(done), table.place(row)) if times.get(lines[0]) else None
+        return Count(order, stage, lines[0], done, scrap, table.place(row)) if times.get(lines[0]) else None
 
     def counts(mark: str) -> list[Count]:
         found: dict[tuple[int, ...], Count] = {}
         with Mistakes(table.source) as mistakes:
-            for row in (
-                row for row in table.rows if row.cells["order"] in finders["order"] and row.cells["done"] != ""
-            ):
+            filled = (row for row in table.rows if row.cells["done"] != "" or row.cells.get("scrap", "") != "")
+            for row in (row for row in filled if row.cells["order"] in finders["order"]):
                 with mistakes.at(table.place(row)):
                     if (new := count(row, mark)) and found.setdefault(new[:3], new) is not new:
                         raise ValueError("this order, stage and line have a count already")

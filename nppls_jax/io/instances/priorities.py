@@ -32,6 +32,8 @@ def priority_weights(table: Table) -> list[Decimal | None]:
         weights, advice = {text: _WEIGHTS[text] for text in given}, ""
     elif given == ranks.keys():
         steps = {rank: step for step, rank in enumerate(sorted(set(ranks.values()), reverse=True), 1)}
+        if len(steps) == 1 and "" in cells and 0 not in steps:  # the only rank marks what is more urgent than the rest
+            steps = dict.fromkeys(steps, 2)
         weights = {text: Order.tardiness * steps[rank] for text, rank in ranks.items()}
         advice = f"; if more means more urgent, add --columns tardiness={table.headings['priority']}"
     else:

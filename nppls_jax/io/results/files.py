@@ -4,29 +4,29 @@ import math
 import os
 import tempfile
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, nullcontext
+from dataclasses import replace
 from decimal import Decimal
 from pathlib import Path
 
 import numpy as np
 
-from nppls_jax.errors import InputError
-from nppls_jax.errors import require_kind
-from nppls_jax.errors import require_path
-from nppls_jax.io.results import folder as layout
-from nppls_jax.io.tables.header import Columns
+from nppls_jax.errors import InputError, require_kind, require_path
 from nppls_jax.io.instances.files import instance_data, parse_instance
+from nppls_jax.io.lock import locked
+from nppls_jax.io.results import folder as layout
 from nppls_jax.io.results.plans import plans_text, read_plans
 from nppls_jax.io.results.schedules import read_schedule, schedule_text
 from nppls_jax.io.schema import check_format
+from nppls_jax.io.tables.header import Columns
 from nppls_jax.io.tables.table import csv_text, read_table
 from nppls_jax.io.text import MEGABYTE, json_text, number, read_document
-from nppls_jax.result import Result
-from nppls_jax.result import Snapshot
 from nppls_jax.model.checker import check_schedule
 from nppls_jax.model.instance import Instance
-from nppls_jax.rules.objectives import DEFAULT, as_objectives
 from nppls_jax.model.plan import Plan
 from nppls_jax.model.schedule import Schedule, assess, exact_value
+from nppls_jax.result import Result, Snapshot
+from nppls_jax.rules.objectives import DEFAULT, OBJECTIVES, as_objectives
 
 FORMAT = 1
 _MAX_BYTES = 200 * MEGABYTE
@@ -52,6 +52,16 @@ def claim_folder(folder: str | Path, overwrite: bool) -> None:
         raise InputError(f"{folder}: cannot be written: {error.strerror}") from None
 
 
+@contextmanager
+def claimed(folder: Path, overwrite: bool, is_writer: bool = True) -> Iterator[None]:
+    """`claim_folder`, and no other process can claim it meanwhile."""
+    claim_folder(folder, overwrite=True)
+    with locked(folder) if is_writer else nullcontext():
+        if not overwrite:  # only now can no other run put a result there
+            claim_folder(folder, overwrite)
+        yield
+
+
 def write_result(result: Result, folder: str | Path, overwrite: bool = False) -> None:
     """Write a shop's result as a folder, without its report. `nppls report` adds that.
 
@@ -69,18 +79,22 @@ def write_result(result: Result, folder: str | Path, overwrite: bool = False) ->
     require_path("folder", folder)
     if result.instance is None:
         raise InputError(f"{folder}: only a shop's result can be written as a result folder")
-    if not overwrite:
-        claim_folder(folder, overwrite)
-    layout.replace_result(Path(folder), _files(result, result.instance))
+    with claimed(Path(folder), overwrite):
+        layout.replace_result(Path(folder), result_contents(result, result.instance))
 
 
-def _files(result: Result, instance: Instance) -> Iterator[tuple[str, str]]:
+def result_contents(result: Result, instance: Instance) -> Iterator[tuple[str, str]]:
+    """Each file's name and text."""
     front = []
     for point, schedule in enumerate(result.schedules, 1):
         front.append((point, *(number(exact_value(schedule, name)) for name in result.objectives)))
         yield layout.schedule_name(point), schedule_text(instance, schedule.operations)
     yield layout.FRONT, csv_text(("point", *result.objectives), front)
-    history = ((s.generation, s.evaluations, *map(number, s.best), s.points) for s in result.history)
+    history = (
+        (s.generation, s.evaluations, *map(number, s.best), s.points)
+        for s in result.history
+        if np.isfinite(s.best).all()
+    )
     yield layout.HISTORY, csv_text(_history_columns(result.objectives), history)
     plans = [schedule.plan for schedule in result.schedules]
     if any(plans) and (instance.past or all(plans)):
@@ -90,6 +104,8 @@ def _files(result: Result, instance: Instance) -> Iterator[tuple[str, str]]:
 
 def read_result(folder: str | Path) -> Result:
     """Read a result folder, checking each schedule against the instance and the front.
+
+    It runs no code. The values of an objective of your own are taken from `front.csv` as they stand.
 
     Args:
         folder: One that `nppls solve`, `nppls exact` or `write_result` wrote.
@@ -110,7 +126,8 @@ def read_result(folder: str | Path) -> Result:
     _check_run(run, path)
     del run["format"]
     instance = parse_instance(run.pop("instance"), f"{path}: instance")
-    objectives = as_objectives(run.get("settings", {}).get("objectives", DEFAULT), f"{path}: settings, objectives: ")
+    stated = as_objectives(run.get("settings", {}).get("objectives", DEFAULT), f"{path}: settings, objectives: ", True)
+    objectives = tuple(map(str, stated))
 
     front = _read_numbers(folder / layout.FRONT, ("point", *objectives))
     if not front or [point for point, *_ in front] != list(range(1, len(front) + 1)):
@@ -163,7 +180,8 @@ def _read_point(
     operations = read_schedule(path, instance, edited=False)
     if broken := check_schedule(instance, operations):
         raise InputError(f"{path}: the schedule breaks a rule: {broken[0]}")
-    schedule = assess(instance, operations, plan)
+    own = tuple((name, float(value)) for name, value in zip(objectives, stated, strict=True) if name not in OBJECTIVES)
+    schedule = replace(assess(instance, operations, plan), own=tuple(sorted(own)))
     for name, said, real in zip(objectives, stated, schedule.values(objectives), strict=True):
         if not math.isclose(said, real, rel_tol=1e-6):  # a spreadsheet may have saved fewer digits
             raise InputError(

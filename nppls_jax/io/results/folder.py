@@ -11,6 +11,7 @@ from nppls_jax.errors import InputError
 
 RUN, FRONT, HISTORY, PLANS, SCHEDULES = "run.json", "front.csv", "history.csv", "plans.json", "schedules"
 REPORT, CHECKPOINT = "report.html", "checkpoint.npz"
+_ASIDE = ".writing-"
 _SCHEDULE_NAME = re.compile(r"[1-9][0-9]*\.csv")
 _HANDOUT_NAME = re.compile(r"handout-[1-9][0-9]*\.(xlsx|html)")
 
@@ -43,10 +44,11 @@ def replace_result(folder: Path, files: Iterable[tuple[str, str]]) -> None:
 
     All are written aside first, so a full disk harms nothing. Only renaming follows. run.json leaves first
     and must be the last of `files`, so that even a killed process leaves no mixture that can be read.
+    The caller has the folder's lock.
     """
     folder.mkdir(parents=True, exist_ok=True)
     older = result_files(folder)
-    aside = Path(tempfile.mkdtemp(prefix=".writing-", dir=folder))
+    aside = Path(tempfile.mkdtemp(prefix=_ASIDE, dir=folder))
     moves = [(folder / name, aside / "old" / name) for name in older]
     try:
         for place in (aside / "old", aside / "new", folder):
@@ -69,7 +71,8 @@ def replace_result(folder: Path, files: Iterable[tuple[str, str]]) -> None:
                 os.replace(target, source)
         shutil.rmtree(aside, ignore_errors=True)  # not reached if undoing fails: the older files are in it
         raise
-    shutil.rmtree(aside, ignore_errors=True)
+    for leftover in folder.glob(f"{_ASIDE}{'?' * 8}"):  # also those of runs that were killed
+        shutil.rmtree(leftover, ignore_errors=True)
 
 
 def _write(path: Path, content: str, shown_as: Path) -> None:

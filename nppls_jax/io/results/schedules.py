@@ -1,27 +1,29 @@
 """Schedule files: a row for each operation."""
 
+import math
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from contextlib import suppress
 from decimal import Decimal
 from functools import cache, lru_cache, partial
-from itertools import product
 from pathlib import Path
+from statistics import median_low
 from typing import Any, cast
 
-from nppls_jax.errors import InputError
-from nppls_jax.errors import InputWarning
+from nppls_jax.errors import InputError, InputWarning
 from nppls_jax.io.tables.cells import Names, cell_number, guard, no_number
 from nppls_jax.io.tables.dated_column import DatedColumn
-from nppls_jax.io.tables.dates import Timeline
+from nppls_jax.io.tables.dates import Timeline, shown_time
 from nppls_jax.io.tables.header import Columns
 from nppls_jax.io.tables.table import Table, csv_text, read_table
+from nppls_jax.io.tables.workbook import Cell
 from nppls_jax.io.text import MEGABYTE, number
 from nppls_jax.io.values import checked_name
-from nppls_jax.io.tables.workbook import Cell
-from nppls_jax.model.calendar import date_of, in_unit
+from nppls_jax.model.calendar import SECONDS, date_of, in_unit
 from nppls_jax.model.instance import Instance
 from nppls_jax.model.operation import EXACT, Operation
+from nppls_jax.model.past.earlier import Earlier, Mark, marks_of
+from nppls_jax.model.schedule import Schedule, shop_of
 from nppls_jax.model.validation import MAX_OPERATIONS, known_types
 
 COLUMNS = Columns(
@@ -37,19 +39,24 @@ _LATEST, _FINEST = Decimal("1e30"), Decimal("1e-40")  # within these, `EXACT` ro
 def schedule_text(instance: Instance, operations: Iterable[Operation]) -> str:
     """The content of a schedule file.
 
-    It has dates in a shop with a `start`, pieces in one with batch sizes,
+    It has dates in a shop with a `start`, pieces in one with batch sizes, the marks of any call-offs,
     and `leaves` in one with buffers.
     """
     name, time, at = cache(guard), cache(number), cache(lambda moment: date_of(instance, moment).isoformat())
     dated, batched = bool(instance.start), bool(instance.batch_sizes)
+    marks = {
+        name: tuple("" if part is None else number(part) for part in mark) for name, mark in marks_of(instance).items()
+    }
     rows = (
         (job, name(order), name(job_type), name(stage), name(line), machine, time(start), time(end))
         + ((at(start), at(end)) if dated else ())
         + (instance.job_pieces[job - 1 : job] if batched else ())
+        + (marks.get(order, ("", "")) if marks else ())
         + tuple(map(time, leaves))
         for job, order, job_type, stage, line, machine, start, end, *leaves in cast(Any, operations)
     )
-    return csv_text([*Operation._fields, *[*_DATES.values()] * dated, *["pieces"] * batched, *["leaves"] * bool(instance.buffers)], rows)
+    more = [*_DATES.values()] * dated + ["pieces"] * batched + [*Mark._fields] * bool(marks)
+    return csv_text([*Operation._fields, *more, *["leaves"] * bool(instance.buffers)], rows)
 
 
 def read_schedule(path: str | Path, instance: Instance, edited: bool = True) -> list[Operation]:
@@ -57,21 +64,72 @@ def read_schedule(path: str | Path, instance: Instance, edited: bool = True) -> 
 
     In one that may have been `edited`, a date can stand in for a time.
     """
-    return _read(path, instance, (*_DATES.values(),) * edited)[1]
+    table, operations = _read(path, instance, (*_DATES.values(),) * edited)
+    _note_stale_dates(table, _lags(table, instance, operations), Decimal(0), instance)
+    return operations
 
 
-def read_kept(path: str | Path, instance: Instance) -> tuple[dict[Operation, str], dict[int, int]]:
-    """Each row with its place in the file, and the pieces of each job if the file has them."""
-    table, operations = _read(path, instance, (*_DATES.values(), "pieces"))
-    pairs = list(zip(operations, table.rows, strict=True))
-    checked = cache(checked_name)  # the rows of an order that is gone bring their own names into the result
-    for (operation, row), column in product(pairs, ("order", "type")):
-        try:
-            checked(getattr(operation, column))
-        except ValueError as fault:
-            raise InputError(f"{table.place(row, column)}: {fault}") from None
-    pieces = {operation.job: cell_number(row.cells.get("pieces", ""), ".") for operation, row in pairs}
-    return {operation: table.place(row) for operation, row in pairs}, {job: int(n) for job, n in pieces.items() if n}
+def read_kept(path: str | Path, instance: Instance) -> Earlier:
+    """An earlier schedule's file, whose times may count from another `start`."""
+    table, operations = _read(path, instance, (*_DATES.values(), "pieces", *Mark._fields))
+    if not operations:
+        warnings.warn(f"{table.source}: there are no rows below the header, so nothing is kept", InputWarning, 2)
+    lags = _lags(table, instance, operations)
+    if offset := _common_lag(list(lags.values()), instance):
+        began = shown_time(instance, offset)
+        note = f"its times count from {began}, not from the shop's `start`, so its dates place the rows"
+        warnings.warn(f"{table.source}: {note}", InputWarning, stacklevel=2)
+    _note_stale_dates(table, lags, offset, instance)
+    rows, pieces, marks, checked = {}, {}, {}, cache(checked_name)
+    for operation, row in zip(operations, table.rows, strict=True):
+        for column in ("order", "type"):  # the rows of an order that is gone bring their own names into the result
+            try:
+                checked(getattr(operation, column))
+            except ValueError as fault:
+                raise InputError(f"{table.place(row, column)}: {fault}") from None
+        counted = [column for column in ("start", "end", "leaves") if row.cells.get(column, "") != ""]
+        rows[_moved(instance, operation, offset, counted)] = table.place(row)
+        if size := _either_way(row.cells.get("pieces", "")):
+            pieces[operation.job] = int(size)
+        if operation.order not in marks:
+            position, due = (_either_way(row.cells.get(column, "")) for column in Mark._fields)
+            marks[operation.order] = Mark(None if position is None else int(position), due)
+    return Earlier(rows, pieces, _later(marks, offset))
+
+
+def as_kept(schedule: Schedule, instance: Instance) -> Earlier:
+    """An earlier schedule, with all that its file would say."""
+    old, offset = shop_of(schedule), Decimal(0)
+    if old and old.start and instance.start and old.unit == instance.unit:
+        offset = in_unit((old.start - instance.start).total_seconds(), instance.unit)
+    rows = {
+        _moved(instance, row, offset, ("start", "end", "leaves")): f"keep: job {row.job} at {row.stage}"
+        for row in schedule.operations
+    }
+    pieces = dict(enumerate(old.job_pieces, 1)) if old and old.batch_sizes else {}
+    return Earlier(rows, pieces, _later(marks_of(old) if old else {}, offset))
+
+
+def _later(marks: dict[str, Mark], offset: Decimal) -> dict[str, Mark]:
+    """Those that say anything."""
+    return {
+        name: Mark(position, None if due is None else due + offset)
+        for name, (position, due) in marks.items()
+        if (position, due) != (None, None)
+    }
+
+
+def _moved(instance: Instance, row: Operation, offset: Decimal, columns: Collection[str]) -> Operation:
+    """With these of its times later. It has `leaves` if the shop has buffers, and otherwise not."""
+    start, end, leaves = (EXACT.add(getattr(row, c), offset * (c in columns)) for c in ("start", "end", "leaves"))
+    moved = Operation(*row[:6], start, end)
+    return moved.leaving_at(max(leaves, end) if "leaves" in columns else end) if instance.buffers else moved
+
+
+def _either_way(cell: Cell) -> Decimal | None:
+    """A number of ours, which has no thousands separator, after a spreadsheet has saved it."""
+    found = cell_number(cell.replace(",", ".") if isinstance(cell, str) else cell, ".")
+    return found if found is not None and abs(found) <= _LATEST else None
 
 
 def _read(path: str | Path, instance: Instance, optional: tuple[str, ...]) -> tuple[Table, list[Operation]]:
@@ -85,10 +143,7 @@ def _read(path: str | Path, instance: Instance, optional: tuple[str, ...]) -> tu
     table = read_table(path, COLUMNS._replace(optional=optional + ("leaves",) * bool(instance.buffers)), expected)
     timeline = Timeline.of(instance)
     dated = cache(partial(DatedColumn, table, timeline=timeline))
-    operations = table.interpret(partial(_operations, table, names, dated, bool(instance.buffers)))
-    if instance.start:
-        _note_stale_dates(table, instance, operations, dated)
-    return table, operations
+    return table, table.interpret(partial(_operations, table, names, dated, bool(instance.buffers)))
 
 
 def _operations(
@@ -129,20 +184,41 @@ def _operations(
     return operations
 
 
-def _note_stale_dates(
-    table: Table, instance: Instance, operations: list[Operation], dated: Callable[[str], DatedColumn]
-) -> None:
-    """A spreadsheet may have dropped the seconds, or saved dates that cannot be read."""
+def _lags(table: Table, instance: Instance, operations: list[Operation]) -> dict[tuple[int, str], Decimal]:
+    """By the index of the row and the column, how much later each date is than its time. Unreadable ones have none."""
+    lags, timeline = {}, Timeline.of(instance)
+    for column, dates in _DATES.items() if instance.start else ():
+        with suppress(InputError), warnings.catch_warnings(action="ignore"):  # these dates need not be right
+            time_of = (
+                cache(partial(DatedColumn(table, dates, timeline).time, mark=".")) if dates in table.headings else None
+            )
+            for index, (row, operation) in enumerate(zip(table.rows, operations, strict=True)):
+                if time_of and (cell := row.cells[dates]) != "" != row.cells[column]:
+                    time = getattr(operation, column)
+                    with suppress(ValueError):
+                        is_as_written = cell == date_of(instance, time).isoformat()
+                        lags[index, column] = Decimal(0) if is_as_written else time_of(cell) - time
+    return lags
+
+
+def _common_lag(lags: list[Decimal], instance: Instance) -> Decimal:
+    """How far the shop's `start` has moved: no date agrees with its time, and most lag alike. The rest were edited.
+
+    It is in whole minutes, since a spreadsheet may have dropped the seconds.
+    """
     minute = in_unit(60, instance.unit, up=True)
-    for column, dates in _DATES.items():
-        for row, operation in zip(table.rows, operations, strict=True) if dates in table.headings else ():
-            time, cell = getattr(operation, column), row.cells[dates]
-            with suppress(ValueError):
-                if (
-                    cell not in ("", date_of(instance, time).isoformat())
-                    and abs(dated(dates).time(cell, ".") - time) > minute
-                ):
-                    note = (
-                        f"{cell} is not the time in `{column}`, which is what counts; empty that cell to use the date"
-                    )
-                    return warnings.warn(f"{table.place(row, dates)}: {note}", InputWarning, stacklevel=2)
+    if not lags or min(map(abs, lags)) <= minute:
+        return Decimal(0)
+    middle = median_low(lags)
+    if 2 * sum(abs(lag - middle) <= minute for lag in lags) <= len(lags):
+        return Decimal(0)
+    return in_unit(math.ceil((middle * SECONDS[instance.unit] - 1) / 60) * 60, instance.unit)
+
+
+def _note_stale_dates(table: Table, lags: dict[tuple[int, str], Decimal], offset: Decimal, instance: Instance) -> None:
+    minute = in_unit(60, instance.unit, up=True)
+    for (index, column), lag in lags.items():
+        if abs(lag - offset) > minute:
+            row, dates = table.rows[index], _DATES[column]
+            note = f"is not the time in `{column}`, which is what counts; empty that cell to use the date"
+            return warnings.warn(f"{table.place(row, dates)}: {row.cells[dates]} {note}", InputWarning, stacklevel=2)

@@ -41,6 +41,14 @@ class Columns(NamedTuple):
     """The column before all the others, whatever its heading."""
     advice: str = ""
     """For a column that is missing."""
+    stand_ins: Mapping[str, str] = {}
+    """Optional columns that will do in place of a required one."""
+    max_cells: int = 0
+    """In its known columns, if that is limited too."""
+
+    def covered(self, found: Collection[str]) -> set[str]:
+        """The required columns that these provide."""
+        return {self.stand_ins.get(column, column) for column in found} & {*self.required}
 
     def called(self) -> dict[str, Sequence[str]]:
         """Each column's headings, beginning with the user's."""
@@ -74,7 +82,7 @@ def likeliest_header(records: Records, columns: Columns) -> Header:
     with suppress(InputError):  # quotes make no sense under the wrong delimiter
         for number, cells in islice(filled, _HEADER_WITHIN):
             found = {column for cell in cells[:_MAX_COLUMNS] for column in meanings.get(_essence(cell), ())}
-            header = Header(len(found & {*columns.required}), len(found), number, cells)
+            header = Header(len(columns.covered(found)), len(found), number, cells)
             best = header if header[:2] > best[:2] or not best.cells else best
             if columns.required and header.required == len(columns.required):
                 break
@@ -108,7 +116,7 @@ def locate(
             free[_essence(header.cells[index])].remove(index)
 
     missing = [repr(heading) for column, heading in columns.mapped.items() if heading and column not in indices]
-    if missing := missing or [repr(column) for column in columns.required if column not in indices]:
+    if missing := missing or [repr(column) for column in columns.required if column not in columns.covered(indices)]:
         raise InputError(f"{place}: the header has no column {' or '.join(missing)}; it has {header}{columns.advice}")
     return indices | ({columns.labels: max(min(indices.values()) - 1, 0)} if columns.labels else {})
 

@@ -8,22 +8,25 @@ from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, S
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from decimal import Decimal
-from itertools import chain, islice
+from itertools import chain, islice, takewhile
 from pathlib import Path
 from typing import NamedTuple, Self, TypeVar
 
 from nppls_jax.errors import InputError, InputWarning, unknown
 from nppls_jax.io.encoding import decode
-from nppls_jax.io.tables.cells import cell_number, no_number
+from nppls_jax.io.tables.cells import Names, cell_number, no_number
 from nppls_jax.io.tables.header import BLANKS, MAX_EMPTY_ROWS, Columns, Records, likeliest_header, locate
 from nppls_jax.io.tables.workbook import Cell, read_sheets
-from nppls_jax.io.text import read_bytes
+from nppls_jax.io.text import MEGABYTE, read_bytes
 
 T = TypeVar("T")
 
 _SEPARATOR_HINT = re.compile(r'"?sep=([^\n"])"?[,;\t]*\n', re.I)
 _OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
-_SAMPLE_ROWS, _MOST_MISTAKES_SHOWN = 200, 100
+_LINE, _EMPTY_LINE = re.compile(r".*\n|.+"), re.compile(r"\n[^\w\n]*+(?![^\n])")
+_BEGINS_AS_NUMBER = re.compile(r"['\-+−.,]*\d")
+_TOTAL = re.compile(r"((grand |sub-?)?totals?|sum|(zwischen|gesamt)?summe|gesamt|合计|总计|小计):?", re.I)
+_SAMPLE_ROWS, _MOST_MISTAKES_SHOWN, _MOST_REMARKS, _LARGE = 200, 100, 5, 20 * MEGABYTE
 
 
 class Row(NamedTuple):
@@ -49,6 +52,27 @@ class Table:
         rows = [Row(row.number, {c: cell for c, cell in row.cells.items() if c not in gone}) for row in self.rows]
         headings = {column: heading for column, heading in self.headings.items() if column not in gone}
         return replace(self, headings=headings, ignored=[*self.ignored, *gone.values()], rows=rows)
+
+    def skipping(self, rows: Sequence[Row], reason: str) -> Self:
+        """Without these rows, which a note tells of."""
+        if not rows:
+            return self
+        more = f"; so are {len(rows) - 1:,} more" * (len(rows) > 1)
+        warnings.warn(f"{self.place(rows[0])}: ignored, {reason}{more}", InputWarning, stacklevel=2)
+        numbers = {row.number for row in rows}
+        return replace(self, rows=[row for row in self.rows if row.number not in numbers])
+
+    def filled_down(self, column: str, *others: str) -> Self:
+        """A row that leaves this column empty, as under a merged cell, goes on from the one above, in `others` too."""
+        rows, first = list(self.rows), None
+        for index, row in enumerate(self.rows):
+            if index and row.cells[column] == "" != (above := rows[index - 1].cells)[column]:
+                empty = (name for name in (column, *others) if row.cells.get(name) == "")
+                rows[index], first = Row(row.number, row.cells | {name: above[name] for name in empty}), first or row
+        if first:
+            note = "the cell is empty, so the row goes on from the one above, as do any others like it"
+            warnings.warn(f"{self.place(first, column)}: {note}", InputWarning, stacklevel=2)
+        return replace(self, rows=rows)
 
     def place(self, row: Row, column: str = "") -> str:
         return f"{self.source}: row {row.number}" + (f", column {column}" if column else "")
@@ -158,7 +182,8 @@ def read_table(path: str | Path, columns: Columns, expected: Collection[str] = (
         return *header[:2], 0 if header.known else len(header.cells)
 
     delimiter = max(hint[1] if hint else ",;\t|", key=fit)
-    return _table(source, lambda: _csv_records(text, delimiter, source), columns, expected, delimiter)
+    lines = 1 + text.count("\n") - len(_EMPTY_LINE.findall(text)) if len(text) > _LARGE else 0
+    return _table(source, lambda: _csv_records(text, delimiter, source), columns, expected, delimiter, lines)
 
 
 def csv_text(header: Sequence[str], rows: Iterable[Iterable[object]]) -> str:
@@ -173,7 +198,7 @@ def csv_text(header: Sequence[str], rows: Iterable[Iterable[object]]) -> str:
 
 def _csv_records(text: str, delimiter: str, source: str) -> Records:
     # A quote that is never closed silently swallows the rest of the file, and with it this end mark.
-    lines = io.StringIO(text + "\n\0")
+    lines = chain((line[0] for line in _LINE.finditer(text)), ["\0"])
     number = 0
     try:
         for number, cells in enumerate(csv.reader(lines, delimiter=delimiter, skipinitialspace=True), 1):
@@ -212,8 +237,14 @@ def _wanted(columns: Columns) -> str:
 
 
 def _table(
-    source: str, read: Callable[[], Records], columns: Columns, expected: Collection[str], delimiter: str | None
+    source: str,
+    read: Callable[[], Records],
+    columns: Columns,
+    expected: Collection[str],
+    delimiter: str | None,
+    lines: int = 0,
 ) -> Table:
+    """With the number of `lines` that are not empty, a table that is too long is refused unread."""
     found = likeliest_header(read(), columns)
     if not found.known:
         raise InputError(
@@ -223,6 +254,10 @@ def _table(
     sample = list(islice(records, _SAMPLE_ROWS)) if columns.by_content else []
     indices = locate(found, columns, [cells for _, cells in sample], expected, f"{source}: row {found.number}")
 
+    most = min(columns.max_rows, columns.max_cells // max(len(indices) - 1, 1) or columns.max_rows)
+    too_long = f"{source}: the table is longer than the limit of {most:,} rows"
+    if lines - found.number > most:
+        raise InputError(too_long)
     rows: list[Row] = []
     for number, cells in chain(sample, records):
         if any(str(cell).strip() for cell in cells[len(header) :]):
@@ -235,9 +270,34 @@ def _table(
             known = {column: c.strip(BLANKS) if isinstance(c, str) else c for column, c in known.items()}
             if any(cell != "" for cell in known.values()):
                 rows.append(Row(number, known))
-        if len(rows) > columns.max_rows or number > columns.max_rows + MAX_EMPTY_ROWS:
-            raise InputError(f"{source}: the table is longer than the limit of {columns.max_rows:,} rows")
+        if len(rows) > most or number > most + MAX_EMPTY_ROWS:
+            raise InputError(too_long)
     used = set(indices.values())
     ignored = [text for index, cell in enumerate(header) if index not in used and (text := str(cell).strip())]
     headings = {column: str(header[index]).strip(BLANKS) for column, index in indices.items()}
-    return Table(source, columns, headings, ignored, rows, delimiter == ",")
+    return _without_remarks(Table(source, columns, headings, ignored, rows, delimiter == ","), Names(expected))
+
+
+def _without_remarks(table: Table, names: Names) -> Table:
+    """Without the rows of units or help below its header, and without its totals."""
+    numeric = [column for column in table.columns.numeric if column in table.headings]
+    labels = [column for column in (table.columns.labels, *table.columns.required[:2]) if column in table.headings]
+
+    def has_numbers(row: Row) -> bool:
+        return any(_BEGINS_AS_NUMBER.match(str(row.cells[column])) for column in numeric)
+
+    def is_remark(row: Row) -> bool:
+        return not has_numbers(row) and not any(cell in names for cell in row.cells.values())
+
+    remarks = list(takewhile(is_remark, table.rows[: _MOST_REMARKS + 1]))
+    if remarks and len(remarks) < len(table.rows) and has_numbers(table.rows[len(remarks)]):
+        # Dashes alone are no remark: in a table of times they say that a line cannot do it.
+        remarks = [row for row in remarks if any(str(row.cells[column]).strip("-–—") for column in numeric)]
+        table = table.skipping(remarks, "as a row of units or help")
+    totals = [
+        row
+        for row in table.rows
+        if any(isinstance(cell := row.cells[column], str) and _TOTAL.fullmatch(cell) for column in labels)
+        and not any(row.cells[column] in names for column in labels)
+    ]
+    return table.skipping(totals, "as a row of totals")

@@ -13,7 +13,7 @@ from nppls_jax.model.tick_calendar import breaks_of, closed_periods, joined, on_
 
 class MachineDowntime:
     def __init__(self, instance: Instance) -> None:
-        calendar, limit = calendar_of(instance), float(calendar_of(instance).limit)
+        calendar, limit = calendar_of(instance), float(calendar_of(instance).listed_until)
         breaks = breaks_of(closed_periods(calendar.shop, limit))
 
         def stopped(clock: Clock) -> tuple[np.ndarray, np.ndarray]:

@@ -42,7 +42,7 @@ def makespan_bound(instance: Instance, quickly: bool = False) -> float:
     machines within the frozen time are taken to go on together. Every machine of a stage counts as its quickest,
     and buffers as unlimited.
     """
-    kept = max(backlog_of(instance).done)
+    kept = max(Decimal(0), *backlog_of(instance).done)
     if not backlog_of(instance).groups:
         return float(kept)
     shop = _Shop(instance)

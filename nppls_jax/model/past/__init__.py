@@ -1,1 +1,1 @@
-"""Planning again: what has happened so far, from an earlier schedule or from counts."""
+"""Planning again: what has happened so far, from an earlier schedule, from counts, or from both."""

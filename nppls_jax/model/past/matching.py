@@ -1,180 +1,215 @@
-"""Matching an earlier schedule to today's orders, and what makes a past impossible."""
+"""An earlier schedule as today's past: which of today's jobs each of its own is, and which rows stay."""
 
 import warnings
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from decimal import Decimal
-from itertools import pairwise
+from enum import IntEnum
+from typing import NamedTuple
 
-from nppls_jax.errors import InputError, InputWarning, unknown
-from nppls_jax.model.backlog import routes_through, visits_of
-from nppls_jax.model.calendar import calendar_of
-from nppls_jax.model.instance import Instance, Order, Past, machine_counts, stage_indices
-from nppls_jax.model.operation import Operation, queues
-
-Faults = Iterator[tuple[Operation | None, str]]
-_LATEST = Decimal("1e25")
-"""No schedule of an instance within the limits ends later."""
+from nppls_jax.errors import InputError, InputWarning, listed
+from nppls_jax.model.backlog import latest_ends
+from nppls_jax.model.instance import Instance, Order, Past, machine_counts
+from nppls_jax.model.operation import Operation
+from nppls_jax.model.past.breakdowns import disturbed, note_disturbed
+from nppls_jax.model.past.earlier import Earlier, matched_orders
+from nppls_jax.model.past.faults import past_faults
 
 
-def keeping(
-    instance: Instance, rows: Mapping[Operation, str], pieces: Mapping[int, int], now: Decimal, frozen_until: Decimal
+class _State(IntEnum):
+    FINISHED, BEGUN, FROZEN, PLANNED = range(4)
+
+
+class _Job(NamedTuple):
+    """One of the earlier schedule's."""
+
+    number: int
+    pieces: int
+    state: _State
+    rows: list[Operation]
+    """By their starts."""
+
+
+def keeping(instance: Instance, earlier: Earlier, now: Decimal, frozen_until: Decimal) -> Instance:
+    """The instance with an earlier schedule as its past."""
+    orders = matched_orders(instance, earlier, now)
+    by_order = jobs_by_order(earlier.rows, orders)
+    pieces = {**_usual_pieces(instance, by_order), **earlier.pieces}
+    fixed = {row for row in earlier.rows if row.start < (frozen_until if row.order in orders else now)}
+    paused, released = disturbed(instance, fixed, {job: pieces[job] for own in by_order.values() for job in own}, now)
+    note_disturbed(paused, (row for row in released if row.order in orders))
+    fixed -= released
+    last_visits = _last_visits(instance)
+
+    def job_of(number: int, rows: list[Operation]) -> _Job:
+        first, last = rows[0], paused.get(rows[-1], rows[-1])
+        state = _State.PLANNED if first not in fixed else _State.FROZEN if first.start >= now else _State.BEGUN
+        if rows[-1] in fixed and last.end <= now and (last.type, last.line, last.stage) in last_visits:
+            state = _State.FINISHED
+        return _Job(number, pieces[number], state, rows)
+
+    jobs = {name: [job_of(*job) for job in own.items()] for name, own in by_order.items()}
+    instance, numbers = _numbered(instance, jobs, earlier)
+    machines, today = machine_counts(instance), dict[Operation, Operation]()
+    for row in earlier.rows:
+        order = orders.get(row.order)
+        if order and (job := numbers.get((order.name, row.job))):
+            # A row that is only planned is a hint, which a changed shop may have outdated.
+            if row in fixed or (row.type == order.type and 1 <= row.machine <= machines.get((row.line, row.stage), 0)):
+                today[paused.get(row, row)._replace(job=job, order=order.name)] = row
+        elif row in fixed and row.start < now:
+            today[without_job(instance, row, now)] = row
+    free = frozenset((new.job, new.stage) for new, row in today.items() if row in released)
+    past = Past(now, frozen_until, tuple(today), released=free)
+    return with_earlier(instance, past, earlier, orders, {new: earlier.rows[row] for new, row in today.items()})
+
+
+def with_earlier(
+    instance: Instance, past: Past, earlier: Earlier, orders: Mapping[str, Order], places: Mapping[Operation, str]
 ) -> Instance:
-    """The instance with an earlier schedule as its past.
+    """The instance with this past, which also gets the promises and the orders that are gone. It is checked."""
+    ends = latest_ends(earlier.rows)
+    promised = {order.name: ends[name] for name, order in orders.items()}
+    instance = replace(instance, past=replace(past, promised=promised))
+    for row, fault in past_faults(instance):
+        raise InputError(f"{places[row]}: {fault}" if row and row in places else fault)
+    # A call-off's name may have passed to the next one.
+    today, names = {order.name for order in instance.orders}, dict.fromkeys(row.order for row in earlier.rows)
+    gone = {name: f"{name[:190]} (earlier)" if name in today else name for name in names if name not in orders}
+    if gone:
+        running = [row for row in past.rows if not row.job and row.order in gone and row.end > past.now]
+        busy = listed([f"{row.stage} on line {row.line}" for row in running], str)
+        note = f"the rows of {listed(list(gone.values()))} are dropped: there is no such order now"
+        _note(note + f"; what is running holds its machine until it ends, at {busy}" * bool(running))
+    rows = tuple(row if row.job else row._replace(order=gone.get(row.order, row.order)) for row in past.rows)
+    return replace(instance, past=replace(past, rows=rows, gone=tuple(gone.values()), promised=promised))
 
-    `rows` gives each row's place in its file, and `pieces` what each job had, where the file says so.
+
+def jobs_by_order(rows: Iterable[Operation], orders: Mapping[str, Order]) -> dict[str, dict[int, list[Operation]]]:
+    """Under today's names: the earlier jobs by their numbers, each with its rows by their starts."""
+    found: dict[str, dict[int, list[Operation]]] = defaultdict(dict)
+    for row in sorted(rows, key=lambda row: (row.job, row.start)):
+        if row.order in orders:
+            found[orders[row.order].name].setdefault(row.job, []).append(row)
+    return dict(found)
+
+
+def has_gaps(earlier: Earlier) -> bool:
+    """Whether some jobs have no rows, as in a schedule that was made from counts."""
+    numbers = {row.job for row in earlier.rows}
+    return len(numbers) < max(numbers, default=0)
+
+
+def without_job(instance: Instance, row: Operation, now: Decimal) -> Operation:
+    """A row whose work goes no further. So it waits on its machine for nothing."""
+    return (row.leaving_at(max(row.end, min(row.leaves, now))) if instance.buffers else row)._replace(job=0)
+
+
+def _usual_pieces(instance: Instance, by_order: Mapping[str, Iterable[int]]) -> dict[int, int]:
+    """Where a schedule does not say: whole batches, and what is left in each order's last job."""
+    pieces: dict[int, int] = {}
+    for order in (order for order in instance.orders if order.name in by_order):
+        batch, jobs = instance.batch_sizes.get(order.type, 1), list(by_order[order.name])
+        pieces |= dict.fromkeys(jobs, batch)
+        if len(jobs) == -(-order.quantity // batch):
+            pieces[jobs[-1]] = order.quantity % batch or batch
+    return pieces
+
+
+def _last_visits(instance: Instance) -> set[tuple[str, str, str]]:
+    """The types, lines and stages of the operations that complete a job."""
+    return {
+        (job_type, instance.lines[instance.routes[route][stage]].name, instance.stages[stage])
+        for job_type, routes in instance.options.items()
+        for route in routes
+        for stage in [max(stage for stage, time in enumerate(instance.route_times(job_type, route)) if time)]
+    }
+
+
+def _numbered(
+    instance: Instance, jobs: dict[str, list[_Job]], earlier: Earlier
+) -> tuple[Instance, dict[tuple[str, int], int]]:
+    """The instance with finished pieces on top of open quantities, and today's number for each order's jobs."""
+    was_open = {order.name for order in instance.orders if order.open}
+    orders = list(instance.orders)
+    for index, order in enumerate(orders):
+        if order.open:
+            batch = instance.batch_sizes.get(order.type, 1)
+            orders[index], jobs[order.name] = _with_finished(order, batch, jobs.get(order.name, []))
+    instance = replace(instance, orders=tuple(orders))
+    ranges = {order.name: own for order, own in zip(orders, instance.order_jobs, strict=True)}
+    keeps_numbers = False
+    if has_gaps(earlier) and jobs.keys() - was_open:
+        advice = "if it was made with --progress, give that again, or finished pieces are made twice"
+        _note(f"some jobs have no rows in the kept schedule, and are planned from their beginning; {advice}")
+        fit = (job.number - 1 in ranges[name] for name, own in jobs.items() for job in own)
+        keeps_numbers = not was_open and all(fit)  # ranks cannot be counted, but the numbers still fit
+
+    numbers, beyond = {}, []
+    for order in (order for order in orders if order.name in jobs):
+        own, is_open = jobs[order.name], order.name in was_open
+        pairs = {job.number: job.number - 1 for job in own}
+        if not keeps_numbers:
+            pairs = _by_rank(instance, order, ranges[order.name], own, is_open)
+        for job in own:
+            size = instance.job_pieces[pairs[job.number]] if job.number in pairs else 0
+            has = earlier.pieces.get(job.number, size)
+            if size and (job.state == _State.PLANNED or size == has or (is_open and size < has)):
+                numbers[order.name, job.number] = pairs[job.number] + 1
+            elif is_open and job.state <= _State.BEGUN:
+                beyond.append(order.name)
+            elif job.state <= _State.BEGUN:
+                raise InputError(f"{earlier.rows[job.rows[0]]}: {_misfit(order, job, size, own)}")
+    if beyond:
+        names = listed(list(dict.fromkeys(beyond)))
+        _note(f"more has begun than fits the open quantity of {names}, so the jobs that are furthest on are left out")
+    return instance, numbers
+
+
+def _with_finished(order: Order, batch: int, jobs: list[_Job]) -> tuple[Order, list[_Job]]:
+    """An open quantity with its finished pieces on top, and the jobs that it has room for.
+
+    Only an order's last batch may be small, so a finished one gives way to an open one.
     """
-    rows = {_for_shop(instance, row): place for row, place in rows.items()}
-    orders, today = _matched_orders(instance, rows), {}
-    numbers = _matched_jobs(instance, rows, orders, frozen_until)
-    machines = machine_counts(instance)
-    for row, place in rows.items():
-        if row.order not in orders:
-            if row.start < now < row.end:
-                raise InputError(
-                    f"{place}: job {row.job} is still running at {row.stage}, but its order {row.order!r} is gone; "
-                    "put the order back, or let the row end by now"
-                )
-            if row.start < now:
-                today[row._replace(job=0)] = place
-        elif job := numbers.get((row.order, row.job)):
-            order, size = instance.orders[orders[row.order]], instance.job_pieces[job - 1]
-            if row.start >= frozen_until:  # only a hint, which a changed shop may have outdated
-                if row.type == order.type and 1 <= row.machine <= machines.get((row.line, row.stage), 0):
-                    today[row._replace(job=job, order=order.name)] = place
-            elif pieces.get(row.job, size) == size:
-                today[row._replace(job=job, order=order.name)] = place
-            else:
-                raise InputError(
-                    f"{place}: job {row.job} has begun with {pieces[row.job]:,} pieces, but would now have {size:,}; "
-                    f"keep the quantity of {row.order!r} and its batch size, and put any more in an order of their own"
-                )
-    if gone := list(dict.fromkeys(row.order for row in rows if row.order not in orders)):
-        names = ", ".join(map(repr, gone[:5])) + (f" and {len(gone) - 5:,} more" if len(gone) > 5 else "")
-        warnings.warn(f"the rows of {names} are dropped: there is no such order now", InputWarning, stacklevel=2)
-
-    instance = replace(instance, past=Past(now, frozen_until, tuple(today)))
-    for row_at_fault, fault in past_faults(instance):
-        raise InputError(f"{today[row_at_fault]}: {fault}" if row_at_fault else fault)
-    return instance
+    finished = [job for job in jobs if job.state == _State.FINISHED]
+    small = [job for job in finished if job.pieces < batch and not order.quantity % batch]
+    on_top = [job for job in finished if job.pieces == batch] + small[:1]
+    quantity = order.quantity + sum(job.pieces for job in on_top)
+    staying = sorted(on_top + [job for job in jobs if job.state != _State.FINISHED])
+    return replace(order, quantity=quantity, open=False), staying
 
 
-def _for_shop(instance: Instance, row: Operation) -> Operation:
-    """With `leaves` if the shop has buffers, and otherwise without."""
-    return row.leaving_at(max(row.leaves, row.end)) if instance.buffers else Operation._make(row[:8])
+def _by_rank(instance: Instance, order: Order, today: range, jobs: list[_Job], is_open: bool) -> dict[int, int]:
+    """Today's job, from 0, for each earlier one. A small batch stays the last.
+
+    An order that has shrunk loses its last jobs that have not begun, and an open quantity then those furthest on.
+    """
+
+    def claim(job: _Job) -> tuple[int, Decimal]:
+        return job.state, -job.rows[-1].end if is_open and job.state == _State.BEGUN else Decimal(job.number)
+
+    staying, batch = sorted(jobs, key=claim)[: len(today)], instance.batch_sizes.get(order.type, 1)
+    last = {}
+    if order.quantity % batch:
+        small = [job for job in staying if job.pieces < batch] or staying[len(today) - 1 :]
+        last = {job.number: today[-1] for job in small[:1]}
+    return dict(zip(sorted(job.number for job in staying if job.number not in last), today, strict=False)) | last
 
 
-def _matched_orders(instance: Instance, rows: Iterable[Operation]) -> dict[str, int]:
-    """By name. One line of a sales order is called `SO1/P` while there are others, and `SO1` when it is alone."""
-    types = {row.order: row.type for row in rows}
-    index_of = {order.name: index for index, order in enumerate(instance.orders)}
-    matched = {name: index_of[name] for name in types if name in index_of}
-    new = {(order.name, order.type): index_of[order.name] for order in instance.orders if order.name not in types}
-    lines = {(name.removesuffix(f"/{kind}"), kind): index for (name, kind), index in new.items()}
-    for name, kind in types.items():
-        if name not in matched and (key := (name.removesuffix(f"/{kind}"), kind)) in lines:
-            matched[name] = lines.pop(key)
-    return matched
+def _misfit(order: Order, job: _Job, size: int, jobs: list[_Job]) -> str:
+    advice = "if the quantity is only what is still open, add --columns open=HEADING"
+    if size:
+        return (
+            f"job {job.number} has begun with {job.pieces:,} pieces, but would now have {size:,}; keep the quantity "
+            f"of {order.name!r} and its batch size, and put any more in an order of their own, or {advice}"
+        )
+    begun = sum(other.state <= _State.BEGUN for other in jobs)
+    return (
+        f"more is done than ordered: {begun:,} jobs of {order.name!r} have begun, "
+        f"but its quantity is now {order.quantity:,}; {advice}"
+    )
 
 
-def _matched_jobs(
-    instance: Instance, rows: Mapping[Operation, str], orders: dict[str, int], frozen_until: Decimal
-) -> dict[tuple[str, int], int]:
-    """Today's number for each order's jobs, by rank. One that has shrunk loses its last jobs that have not begun."""
-    known = {(row.order, row.job) for row in rows if row.order in orders}
-    listed = {row.job for row in rows}
-    if len(listed) < max(listed, default=0) and all(
-        job - 1 in instance.order_jobs[orders[name]] for name, job in known
-    ):
-        # Some jobs have no rows, so ranks cannot be counted. But the numbers still fit.
-        return {key: key[1] for key in known}
-    begun = {(row.order, row.job): place for row, place in rows.items() if row.start < frozen_until}
-    by_order, numbers = defaultdict(list), dict[tuple[str, int], int]()
-    for key in sorted(known):
-        by_order[key[0]].append(key)
-    for name, keys in by_order.items():
-        jobs, started = instance.order_jobs[orders[name]], [key for key in keys if key in begun]
-        if len(started) > len(jobs):
-            quantity = instance.orders[orders[name]].quantity
-            raise InputError(
-                f"{begun[started[len(jobs)]]}: more is done than ordered: {len(started):,} jobs of {name!r} have "
-                f"begun, but its quantity is now {quantity:,}"
-            )
-        staying = sorted(sorted(keys, key=lambda key: key not in begun)[: len(jobs)])
-        numbers |= {key: job + 1 for key, job in zip(staying, jobs, strict=False)}
-    return numbers
-
-
-def past_faults(instance: Instance) -> Faults:
-    """What makes a past impossible, with the row that shows it. Take the first: each check counts on those before."""
-    for step in (_naming_faults, _sequence_faults, _route_faults):
-        yield from step(instance, instance.past) if instance.past else ()
-
-
-def _naming_faults(instance: Instance, past: Past) -> Faults:
-    lines, stages = {line.name: line for line in instance.lines}, stage_indices(instance)
-    latest = calendar_of(instance).limit if instance.shifts or instance.downtime else _LATEST
-    for row in past.rows:
-        if row.stage not in stages:
-            yield row, unknown("stage", row.stage, stages)
-        if row.line not in lines:
-            yield row, unknown("line", row.line, lines)
-        count = lines[row.line].machines[stages[row.stage]]
-        if not 1 <= row.machine <= count:
-            yield row, f"there is no machine {row.machine}; line {row.line} has {count} at {row.stage}"
-        if row.end < row.start:
-            yield row, "it ends before it starts"
-        if row.end > latest:
-            yield row, f"it ends at {row.end}, beyond the latest time that can be planned, {float(latest):g}"
-        if not 0 <= row.job <= instance.n_jobs:
-            yield row, f"there is no job {row.job}"
-        if row.job and (row.order, row.type) != ((order := _order_of(instance, row.job - 1)).name, order.type):
-            yield row, f"it has begun as type {row.type!r}, but order {order.name!r} is now of type {order.type!r}"
-    left = {order.name: len(jobs) for order, jobs in zip(instance.orders, instance.order_jobs, strict=True)}
-    for name, jobs, passed in past.progress:
-        left[name] = left.get(name, 0) - jobs
-        if (
-            left[name] < 0
-            or past.rows
-            or not (passed and passed.keys() <= stages.keys() and {*passed.values()} <= {*lines})
-        ):
-            yield None, f"progress: the counts for {name!r} do not fit the orders, stages and lines"
-
-
-def _sequence_faults(instance: Instance, past: Past) -> Faults:
-    for (line, stage, machine), queue in queues(past.begun).items():
-        for before, row in pairwise(queue):
-            if row.start < before.end:
-                other = f"{before.order!r}, which runs until {before.end.normalize():f}"
-                yield row, f"kept rows overlap on line {line}, {stage}, machine {machine}: this one and one of {other}"
-    stages = stage_indices(instance)
-    for before, row in pairwise(sorted(past.rows, key=lambda row: (row.job, stages[row.stage], row.start))):
-        if row.job and row.job == before.job and row.start < past.frozen_until:
-            if row.stage == before.stage:
-                yield row, f"the job has another row for {row.stage}"
-            if row.start < before.end:
-                yield row, f"the job starts {row.stage} before it ends {before.stage}"
-
-
-def _route_faults(instance: Instance, past: Past) -> Faults:
-    visits, firsts = visits_of(instance), {row.job - 1: row for row in sorted(past.rows, key=lambda row: -row.start)}
-    stages, seen = stage_indices(instance), set()
-    for job in sorted({*visits, *firsts} - {-1}):
-        job_type, row = _order_of(instance, job).type, firsts.get(job)
-        passed = visits.get(job, {})
-        if (key := (job_type, *sorted(passed.items()), row and row.stage)) in seen:
-            continue
-        seen.add(key)
-        if passed and not routes_through(instance, job_type, passed):
-            line, stage = instance.lines[passed[max(passed)]].name, instance.stages[max(passed)]
-            yield row, f"no route for type {job_type!r} goes on from {stage} on line {line}"
-        times = [instance.route_times(job_type, route) for route in instance.options[job_type]]
-        for index in range(max(passed, default=stages[row.stage]) if row else 0):
-            if index not in passed and all(own[index] for own in times):
-                advice = "add it, or if the schedule was made with --progress, use that again"
-                yield row, f"the job has no row for {instance.stages[index]}; {advice}"
-
-
-def _order_of(instance: Instance, job: int) -> Order:
-    return instance.orders[instance.job_orders[job]]
+def _note(text: str) -> None:
+    warnings.warn(text, InputWarning, stacklevel=3)

@@ -4,6 +4,7 @@ const { rows } = overview;
 const ROW_HEIGHT = rows.length > 40 ? 16 : rows.length > 12 ? 20 : 26;
 const TITLE_HEIGHT = 28;
 const NARROWEST_OPERATION = 9; // in pixels; narrower ones are drawn as whole lots
+const NARROWEST_PICKED = 5; // in pixels, for the bars of the order that stands out
 const rowTops = rows.map((row, index) => index * ROW_HEIGHT + (row.line + 1) * TITLE_HEIGHT);
 const rowMiddle = (row) => rowTops[row] + ROW_HEIGHT / 2;
 
@@ -16,13 +17,19 @@ function piecesOf(job) {
   return jobOrders[job] === jobOrders[job - 1] ? batch : quantity % batch || batch;
 }
 
+/** The working time of an operation. It pauses while its machine is closed. */
+function workOf({ row, start, end }) {
+  const edges = overview.closed[overview.calendars[row]].map((edge) => clamp(edge, start, end));
+  return end - start - sum(edges.map((edge, i) => (i % 2 ? edge - edges[i - 1] : 0)));
+}
+
 /** A schedule's operations, by row and then by start. */
 function operationsOf(schedule) {
   const operations = schedule.counts
     .flatMap((count, row) => Array(count).fill(row))
     .map((row, i) => {
       const [job, start, end] = [schedule.job[i], schedule.start[i], schedule.end[i]];
-      return { row, job, order: jobOrders[job - 1], start, end, leaves: end, transfer: 0, jump: false, changeover: null };
+      return { row, job, start, end, leaves: end, transfer: 0, jump: false, changeover: null };
     });
   for (const i of schedule.jumps) operations[i].jump = true;
   schedule.blocking.forEach((i, k) => (operations[i].leaves = schedule.leaves[k]));
@@ -31,6 +38,7 @@ function operationsOf(schedule) {
     const [start, end] = schedule.changeoverSpan.slice(2 * k, 2 * k + 2);
     operations[i].changeover = { start, end, time: schedule.changeoverTime[k] };
   });
+  for (const [i, pieces, row, start] of schedule.moves) operations[i].move = { pieces, row, start };
   return operations;
 }
 
@@ -41,8 +49,10 @@ function lotsOf(schedule, all) {
     const operations = all.slice(first, schedule.lots[i + 1]);
     const { end, leaves, transfer, changeover } = operations.at(-1);
     const [kept, jump] = [keptLots.has(i), operations.some((op) => op.jump)];
-    const lot = { ...operations[0], end, leaves, transfer, changeover, operations, kept, jump };
-    for (const op of operations) Object.assign(op, { lot, kept });
+    const moves = operations.flatMap((op) => op.move ?? []);
+    const shared = { order: schedule.lotOrders[i], kept, moved: moves.some(({ row }) => row !== operations[0].row) };
+    const lot = { ...operations[0], ...shared, end, leaves, transfer, changeover, operations, jump, moves };
+    for (const op of operations) Object.assign(op, shared, { lot });
     return lot;
   });
 }
@@ -61,23 +71,27 @@ class Pen {
     return singly ? lots.flatMap((lot) => lot.operations).filter(inSight) : lots.filter(inSight);
   }
 
-  /** Some bars, with their changeovers and marks. */
-  layer(bars) {
-    const colours = new Map();
-    let [changeovers, blocked, transfers, jumps, kept] = ["", "", "", "", ""];
+  /** Some bars, with their changeovers and marks. Those that are `picked` are outlined, and never too thin to see. */
+  layer(bars, picked = false) {
+    const [colours, timePerPixel] = [new Map(), (this.range[1] - this.range[0]) / this.width];
+    let [changeovers, blocked, transfers, jumps, kept, moved] = ["", "", "", "", "", ""];
     for (const bar of bars) {
-      const [colour, y] = [colourOf(bar.order), rowMiddle(bar.row)];
-      colours.set(colour, (colours.get(colour) ?? "") + this.box(bar.row, bar.start, bar.end, 2));
+      const [colour, y] = [owners[bar.order].colour, rowMiddle(bar.row)];
+      const end = picked ? Math.max(bar.end, bar.start + NARROWEST_PICKED * timePerPixel) : bar.end;
+      // Work of no length only says what its machine is set up for.
+      if (bar.end > bar.start) colours.set(colour, (colours.get(colour) ?? "") + this.box(bar.row, bar.start, end, 2));
       if (bar.changeover) changeovers += this.box(bar.row, bar.changeover.start, bar.changeover.end, 4);
       for (const op of bar.operations ?? [bar]) if (op.leaves > op.end) blocked += this.box(op.row, op.end, op.leaves, 5);
       if (bar.transfer) transfers += this.way(bar);
       if (bar.kept) kept += this.box(bar.row, bar.start, bar.end, ROW_HEIGHT - 4.5, 2.5);
+      if (bar.moved) moved += this.box(bar.row, bar.start, bar.end, 2, 2.5);
       if (this.showsJump(bar)) jumps += `M${this.x(bar.start)} ${y - 4.5}l6 4.5l-6 4.5z`;
     }
-    const group = svg("g");
+    const marks = { changeovers, blocked, transfers, jumps, kept, moved };
+    const group = svg("g", picked ? { class: "picked" } : {});
     setChildren(group, [
       ...[...colours].map(([colour, d]) => svg("path", { class: "operations", fill: colour, d })),
-      ...Object.entries({ changeovers, blocked, transfers, jumps, kept }).map(([kind, d]) => svg("path", { class: kind, d })),
+      ...Object.entries(marks).map(([kind, d]) => svg("path", { class: kind, d })),
     ]);
     return group;
   }
@@ -96,7 +110,7 @@ class Pen {
   /** A job's number or a lot's order, where it fits into the bar's longest stretch of working time. */
   labels(bars) {
     return bars.flatMap((bar) => {
-      const text = bar.operations ? orders[bar.order].name : String(bar.job);
+      const text = bar.operations ? owners[bar.order].name : String(bar.job || "");
       const digits = String(jobOrders.length).length;
       const needed = bar.operations ? (ruler.measureText(text).width * 10) / 13 + 4 : 6 * digits + 6;
       const from = Math.max(this.x(bar.start) + 6 * this.showsJump(bar), 0);

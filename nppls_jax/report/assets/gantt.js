@@ -1,13 +1,8 @@
 // The Gantt chart: its rows, its zoom, and what the pointer finds in it.
 
 const MOST_ZOOM = 1e4;
-
-function machineName(row) {
-  const { line, stage, machine } = rows[row];
-  return `${overview.lines[line]}, ${overview.stages[stage]}, machine ${machine}`;
-}
-
-const period = (start, end) => `${formatMoment(start)} to ${formatMoment(end)}`;
+const NARROWEST_FOUND = 16; // in pixels; if an order's lots are all narrower, picking it zooms in
+const MOST_IN_LEGEND = 60;
 
 class Gantt {
   zoom = null; // [from, to], or null for the whole schedule
@@ -54,40 +49,54 @@ class Gantt {
     byId("zoom-in").onclick = () => this.zoomBy(0.5, sum(this.range) / 2);
     byId("zoom-out").onclick = () => this.zoomBy(2, sum(this.range) / 2);
     byId("pan").oninput = ({ target }) =>
-      this.view((target.value / target.max) * (this.makespan - this.span), this.span);
+      this.view(this.whole[0] + (target.value / target.max) * this.slack, this.span);
   }
 
   show(schedule, makespan) {
     this.operations = operationsOf(schedule);
     this.lots = lotsOf(schedule, this.operations);
-    this.makespan = makespan || 1;
+    // Of a past that is known only by counts, there is nothing to show.
+    const first = smallest(this.lots.filter((lot) => lot.end > lot.start).map((lot) => lot.start));
+    const from = makespan > overview.now ? clamp(first, 0, overview.now) : 0;
+    this.whole = [Math.max(from - 0.02 * (makespan - from), 0), makespan || 1];
     this.drawLegend(schedule);
     this.drawUtilisation(schedule);
     // The zoom is kept, so that the same hours can be compared from point to point.
     this.view(this.range[0], this.zoom ? this.span : Infinity);
   }
 
+  /** Let an order stand out, and bring its lots into view. */
   pick(order) {
     this.picked = order;
-    this.draw();
+    const lots = this.lots.filter((lot) => lot.order === order);
+    const [from, to] = [smallest(lots.map((lot) => lot.start)), largest(lots.map((lot) => lot.leaves))];
+    const widest = largest(lots.map((lot) => this.x(lot.end) - this.x(lot.start)));
+    const inSight = from >= this.range[0] && to <= this.range[1] && widest >= NARROWEST_FOUND;
+    if (lots.length && !inSight) this.view(from - 0.25 * (to - from), 1.5 * (to - from));
+    else this.draw();
   }
 
   get range() {
-    return this.zoom ?? [0, this.makespan];
+    return this.zoom ?? this.whole;
   }
 
   get span() {
     return this.range[1] - this.range[0];
   }
 
+  /** How much time is out of sight. */
+  get slack() {
+    return this.whole[1] - this.whole[0] - this.span;
+  }
+
   /** Show `span` of time, starting as near `from` as the schedule allows. */
   view(from, span) {
-    span = clamp(span, this.makespan / MOST_ZOOM, this.makespan);
-    const slack = this.makespan - span;
-    from = clamp(from, 0, slack);
-    this.zoom = slack > this.makespan * 1e-9 ? [from, from + span] : null;
+    const [first, last] = this.whole;
+    span = clamp(span, (last - first) / MOST_ZOOM, last - first);
+    from = clamp(from, first, last - span);
+    this.zoom = span < (last - first) * (1 - 1e-9) ? [from, from + span] : null;
     byId("pan").hidden = byId("zoom-out").disabled = byId("zoom-reset").disabled = !this.zoom;
-    if (this.zoom) byId("pan").value = (from / slack) * byId("pan").max;
+    if (this.zoom) byId("pan").value = ((from - first) / this.slack) * byId("pan").max;
     this.draw();
   }
 
@@ -99,25 +108,29 @@ class Gantt {
     const legend = byId("legend");
     if (!legend.children.length) {
       const key = (kind, text) => html("span", { id: `${kind}-key` }, html("span", { class: `swatch ${kind}` }), text);
-      const repeats = html("span", {}, "Colours repeat. To find an order, click it in the table below.");
-      legend.append(...(orders.length > 3 * overview.colours.length ? [repeats] : orders.map((_, i) => orderChip(i))));
+      const repeats = html("span", {}, "Colours repeat. To find an order, search for it, or click it in a table.");
+      legend.append(...(orders.length > MOST_IN_LEGEND ? [repeats] : orders.map((_, i) => orderChip(i))));
       legend.append(key("changeover", "Changeover"), key("jump", "Jumped from another line"));
-      legend.append(key("blocked", "Blocked"), key("transfer", "Transfer"));
+      legend.append(key("blocked", "Blocked"), key("transfer", "Transfer"), key("moved", "Moved from another machine"));
       if (overview.closed.some((edges) => edges.length)) legend.append(key("closed", "Closed"));
-      if (this.operations.some((op) => op.kept)) legend.append(key("kept", "Kept"));
+      const drawn = this.lots.filter((lot) => lot.end > lot.start);
+      if (drawn.some((lot) => owners[lot.order].isGone)) legend.append(key("gone", "Order is gone"));
+      if (drawn.some((lot) => lot.kept)) legend.append(key("kept", "Kept"));
       if (overview.now !== null) legend.append(key("now", "Now"));
+      if (overview.frozenUntil > overview.now) legend.append(key("frozen", "Frozen until"));
     }
     byId("changeover-key").hidden = !schedule.changeoverAfter.length;
     byId("blocked-key").hidden = !schedule.blocking.length;
     byId("transfer-key").hidden = !schedule.transferAfter.length;
+    byId("moved-key").hidden = !this.lots.some((lot) => lot.moved);
     byId("jump-key").hidden = !schedule.jumps.length;
   }
 
-  drawUtilisation({ working, changing, counts }) {
+  drawUtilisation({ working, changing }) {
     const meters = rows.map((_, row) => {
       const parts = [working[row], changing[row]].map((share) => html("span", { style: `width: ${100 * share}%` }));
       const changeovers = changing[row] ? `, and changing over for ${percent(changing[row], 1)}` : "";
-      const busy = `${plural(counts[row], "operation")}, busy for ${percent(working[row], 1)} of its working time`;
+      const busy = `busy for ${percent(working[row], 1)} of its working time${overview.now ? " from now on" : ""}`;
       return html(
         "div",
         { style: `top: ${rowTops[row]}px; height: ${ROW_HEIGHT}px`, title: `${machineName(row)}: ${busy}${changeovers}` },
@@ -140,7 +153,8 @@ class Gantt {
     this.bars = this.pen.barsOf(this.lots);
     const standsOut = (bar) => this.picked === null || bar.order === this.picked;
     const [faded, clear] = [this.bars.filter((bar) => !standsOut(bar)), this.bars.filter(standsOut)];
-    byId("bars").replaceChildren(fill(this.pen.layer(faded), { class: "faded" }, []), this.pen.layer(clear));
+    const background = fill(this.pen.layer(faded), { class: "faded" }, []);
+    byId("bars").replaceChildren(background, this.pen.layer(clear, this.picked !== null));
     byId("calendar").replaceChildren(...this.pen.calendar(this.height));
     setChildren(byId("labels"), this.pen.labels(clear));
   }
@@ -164,43 +178,23 @@ class Gantt {
   /** Outline a job's operations, or all lots that share a job with a lot. */
   trace(event, bar) {
     const jobs = new Set((bar.operations ?? [bar]).map((op) => op.job));
-    const own = this.operations.filter((op) => jobs.has(op.job)).sort((a, b) => a.start - b.start);
+    const related = bar.job ? this.operations.filter((op) => jobs.has(op.job)) : (bar.operations ?? [bar]);
+    const own = related.toSorted((a, b) => a.start - b.start);
     const steps = bar.operations ? [...new Set(own.map((op) => op.lot))] : own;
-    const links = own.slice(1, jobs.size > 1 ? 0 : Infinity).map((next, i) => {
+    const links = own.slice(1, jobs.size > 1 || !bar.job ? 0 : Infinity).map((next, i) => {
       return `M${this.x(own[i].leaves)} ${rowMiddle(own[i].row)}L${this.x(next.start)} ${rowMiddle(next.row)}`;
     });
     byId("trace").replaceChildren(
       svg("path", { class: "link", d: links.join("") }),
       svg("path", { class: "outline", d: steps.map((step) => this.pen.box(step.row, step.start, step.end, 2)).join("") }),
     );
-    const { name, type } = orders[bar.order];
-    const pieces = plural(sum([...jobs].map(piecesOf)), "piece");
-    const lines = [
-      bar.operations ? `${pieces} of order ${name}` : `Job ${bar.job} of order ${name}`,
-      `Type ${type}` + (!bar.operations && piecesOf(bar.job) > 1 ? `, ${pieces}` : ""),
-      machineName(bar.row),
-      `${period(bar.start, bar.end)} (takes ${formatSpan(bar.end - bar.start)})${bar.kept ? ", kept" : ""}`,
-    ];
-    const blocked = sum((bar.operations ?? [bar]).map((op) => op.leaves - op.end));
-    if (blocked) lines.push(`Blocks the machine for ${formatSpan(blocked)}, and leaves at ${formatMoment(bar.leaves)}`);
-    if (bar.transfer) lines.push(`Then a transfer of ${formatSpan(bar.transfer)}`);
-    const landing = own.find((op) => op.jump);
-    if (landing) {
-      const source = rows[own.findLast((op) => op.job === landing.job && op.start < landing.start).row];
-      const [from, to] = [overview.lines[source.line], overview.lines[rows[landing.row].line]];
-      lines.push(`Jumps from ${from} to ${to} after ${overview.stages[source.stage]}`);
-    }
-    showTooltip(event, lines);
+    showTooltip(event, describeBar(bar, own));
   }
 
   traceChangeover(event, before, after) {
-    const { start, end, time } = before.changeover;
+    const { start, end } = before.changeover;
     byId("trace").replaceChildren(svg("path", { class: "outline", d: this.pen.box(before.row, start, end, 4) }));
-    showTooltip(event, [
-      `Changeover from ${orders[before.order].type} to ${orders[after.order].type}`,
-      machineName(before.row),
-      `${period(start, end)} (takes ${formatSpan(time)})`,
-    ]);
+    showTooltip(event, describeChangeover(before, after));
   }
 
   clearHover() {

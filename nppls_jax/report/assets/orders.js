@@ -2,18 +2,36 @@
 
 /** How an order fares in a schedule: a CSS class, and the same in words. */
 function statusOf(schedule, order) {
-  if (!orders[order].due) return ["undated", "No due date"];
-  if (schedule.late[order]) return ["late", `${formatSpan(schedule.late[order])} late`];
-  if (schedule.early[order]) return ["early", `${formatSpan(schedule.early[order])} early`];
-  return ["on-time", "On time"];
+  const [{ due, doneUndated }, completion] = [orders[order], schedule.completion[order]];
+  const isDone = completion <= overview.now;
+  const miss = (kind, date) => ({ kind, words: `${isDone ? "Done, " : ""}${formatGap(date, completion)} ${kind}` });
+  if (doneUndated) return { kind: "done", words: "Done" };
+  if (!due) return { kind: "undated", words: isDone ? "Done" : "No due date" };
+  if (schedule.late[order]) return miss("late", due[2]);
+  if (schedule.early[order]) return miss("early", due[1]);
+  return { kind: "on-time", words: isDone ? "Done on time" : "On time" };
 }
 
 /** How an order's completion compares with the earlier schedule's. */
-function changeOf(order, completion) {
-  const { promised } = orders[order];
-  if (promised === null) return "New";
-  const delay = completion - promised;
-  return delay ? `${formatSpan(Math.abs(delay))} ${delay > 0 ? "later" : "sooner"}` : "";
+function changeOf(schedule, order) {
+  const { promised, doneUndated } = orders[order];
+  if (!overview.replanned || doneUndated) return "";
+  return promised === null ? "New" : formatShift(promised, schedule.completion[order]);
+}
+
+/** New orders rank highest, then those that are later, and then those that are sooner. */
+function changeRank(schedule, order) {
+  const delay = schedule.completion[order] - orders[order].promised;
+  return changeOf(schedule, order) ? [orders[order].promised === null, delay > 0, Math.abs(delay)] : [0, 0, 0];
+}
+
+function describeOrder(schedule, order) {
+  const { name, type, quantity, due, doneUndated } = orders[order];
+  const facts = [`${name}: ${plural(quantity, "piece")} of ${type}`];
+  if (due) facts.push(`due ${formatMoment(due[2])}`);
+  if (!doneUndated) facts.push(`complete ${formatMoment(schedule.completion[order])}`);
+  const why = new Map(schedule.whyLate).get(order) ?? "";
+  return `${facts.join(", ")}. ${statusOf(schedule, order).words}. ${why}`.trim();
 }
 
 /** One end of the time axis serves all points. It reaches every window, but not a far-off slope. */
@@ -29,36 +47,32 @@ class OrderTable {
     this.horizon = orderHorizon();
     this.place = (time) => (100 * time) / this.horizon;
     this.rows = orders.map((_, index) => this.buildRow(index));
-    const fit = (name, texts, most) =>
-      document.body.style.setProperty(name, `min(${widestText(texts) + 2}px, ${most})`);
-    fit("--order-names", ["Order", ...orders.map((order) => order.name)], "17vw");
-    fit("--type-names", ["Type", ...orders.map((order) => order.type)], "9vw");
-    setChildren(byId("orders"), this.rows.map((row) => row.element));
+    if (!overview.replanned) byId("sort").options[0].remove();
     byId("sort").onchange = () => this.sort();
   }
 
   buildRow(index) {
-    const { type, quantity, due, release } = orders[index];
+    const { type, quantity, due, release, doneUndated } = orders[index];
     const row = {
       completion: html("td", { class: "number" }),
       miss: html("span", { class: "miss" }),
       dot: html("span", { class: "completion" }),
       status: html("td"),
-      change: html("td", { class: "change optional" }),
-      penalty: html("td", { class: "number optional" }),
+      change: html("td", { class: "change" }),
+      penalty: html("td", { class: "number penalty" }),
     };
     const dates = [due ? `Due dates ${due.map(formatMoment).join("; ")}` : "No due date"];
     if (release) dates.push(`released at ${formatMoment(release)}`);
     const window = due?.slice(due[1] > 0 && !dated ? 1 : 2, 3); // two dates would not fit
     const title = dates.join("; ");
-    row.track = html("div", { title }, ...(due ? this.dueShape(due) : []), row.miss, row.dot);
+    row.track = html("div", { title }, ...(due ? this.dueShape(due) : []), ...(doneUndated ? [] : [row.miss, row.dot]));
     row.element = html(
       "tr",
       {},
       html("td", {}, orderChip(index)),
       html("td", { class: "detail" }, clipped(type)),
       html("td", { class: "number detail" }, quantity),
-      html("td", { class: "number optional", title }, (window ?? []).map(formatMoment).join(" – ")),
+      html("td", { class: "number", title }, (window ?? []).map(formatMoment).join(" – ")),
       row.completion,
       html("td", { class: "timeline" }, row.track),
       row.status,
@@ -78,28 +92,33 @@ class OrderTable {
 
   show(schedule) {
     this.schedule = schedule;
-    document.body.classList.toggle("replanned", "changes" in schedule);
     this.rows.forEach((row, order) => {
-      const [kind, words] = statusOf(schedule, order);
+      const { kind, words } = statusOf(schedule, order);
       const [completion, early, late] = [schedule.completion[order], schedule.early[order], schedule.late[order]];
-      row.completion.textContent = formatMoment(completion);
-      row.change.textContent = schedule.changes ? changeOf(order, completion) : "";
+      const [{ promised, doneUndated }, change] = [orders[order], changeOf(schedule, order)];
+      row.completion.textContent = doneUndated ? "" : formatMoment(completion);
+      row.change.replaceChildren(change, change && promised !== null ? html("small", {}, `was ${formatMoment(promised)}`) : "");
       row.penalty.textContent = formatPenalty(schedule.penalty[order]);
-      row.status.textContent = row.status.title = words;
+      row.status.textContent = words;
       row.status.className = kind;
       row.track.className = `track ${kind}`;
-      row.dot.style.left = `${this.place(completion)}%`;
+      row.dot.style.left = `${this.place(Math.max(completion, 0))}%`;
       row.miss.style.left = `${this.place(Math.max(completion - late, 0))}%`;
-      row.miss.style.width = `${this.place(early + Math.min(late, completion))}%`;
+      row.miss.style.width = `${this.place(early + clamp(completion, 0, late))}%`;
     });
-    if (byId("sort").value !== "listed") this.sort();
+    this.sort();
+    this.drawAxis(); // the columns fit their contents
   }
 
   sort() {
     const { completion, early, late } = this.schedule;
-    const keys = { listed: (i) => i, late: (i) => early[i] - late[i], completion: (i) => completion[i] };
-    const key = keys[byId("sort").value];
-    const sorted = [...orders.keys()].sort((a, b) => key(a) - key(b));
+    const ranks = {
+      change: (order) => changeRank(this.schedule, order),
+      listed: () => [],
+      late: (order) => [late[order] - early[order]],
+      completion: (order) => [-completion[order]],
+    };
+    const sorted = rankedBy(ranks[byId("sort").value], [...orders.keys()]);
     setChildren(byId("orders"), sorted.map((order) => this.rows[order].element));
   }
 

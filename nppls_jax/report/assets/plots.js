@@ -1,50 +1,62 @@
 // The front and the convergence curves.
 
+/** Only a user's objective can be below 0. */
+const signed = [...front.flatMap(Object.values), ...overview.convergence.flat(2)].some((value) => value < 0);
+
 /** A range a little wider than the values, which is never empty. */
 function padded(values) {
   const [low, high] = [smallest(values), largest(values)];
-  const margin = (high - low) * 0.07 || high * 0.05 || 1;
-  return [Math.max(low - margin, -margin / 2), high + margin];
+  const margin = (high - low) * 0.07 || Math.abs(high) * 0.05 || 1;
+  return [low < 0 ? low - margin : Math.max(low - margin, -margin / 2), high + margin];
 }
 
-/** Clear a plot and draw its axes. Returns the scales, and the edges of the area inside the axes. */
-function drawAxes(plot, { xRange, yRange, xTitle, yTitle, formatX = formatTime }) {
+/** How an axis is labelled for an objective. The makespan is a moment, and the other built-in times are sums. */
+function axisOf(objective, title = titles[objective]) {
+  if (objective === "makespan") return { title: dated ? `${title}: when all is done` : title, marks: timeTicks };
+  const units = { tardiness: "weighted ", changeover: "", flowtime: "" };
+  const hasUnit = dated && Object.hasOwn(units, objective);
+  return { title: hasUnit ? `${title}, in ${units[objective]}${UNITS[overview.unitSeconds]}` : title, marks: numberTicks };
+}
+
+/**
+ * Clear a plot and draw its axes, each from its `range`, `title` and `marks`.
+ * Returns the scales, and the edges of the area inside the axes.
+ */
+function drawAxes(plot, across, up) {
   const { width, height } = plot.getBoundingClientRect();
-  const yTicks = ticks(yRange, height / 45).filter((tick) => tick >= 0);
-  const [left, right] = [widestText(yTicks.map(formatTime)) + 10, width - 14];
+  const yMarks = up.marks(up.range, height / 45).filter(([tick]) => tick >= 0 || signed);
+  const [left, right] = [widestText(["0", ...yMarks.map(([, text]) => text)]) + 10, width - 14];
   const [top, bottom] = [24, height - 38];
-  const [x, y] = [scale(xRange, [left, right]), scale(yRange, [bottom, top])];
+  const [x, y] = [scale(across.range, [left, right]), scale(up.range, [bottom, top])];
   plot.replaceChildren(
-    svg("text", { class: "title", x: 0, y: 12 }, yTitle),
-    svg("text", { class: "title", x: (left + right) / 2, y: height - 4, "text-anchor": "middle" }, xTitle),
+    svg("text", { class: "title", x: 0, y: 12 }, up.title),
+    svg("text", { class: "title", x: (left + right) / 2, y: height - 4, "text-anchor": "middle" }, across.title),
     svg("path", { class: "rule", d: `M${left} ${top}V${bottom}H${right}` }),
   );
-  for (const tick of yTicks) {
+  for (const [tick, text] of yMarks) {
     plot.append(
       svg("path", { class: "rule", d: `M${left} ${y(tick)}H${right}` }),
-      svg("text", { x: left - 7, y: y(tick) + 4, "text-anchor": "end" }, formatTime(tick)),
+      svg("text", { x: left - 7, y: y(tick) + 4, "text-anchor": "end" }, text),
     );
   }
-  for (const tick of ticks(xRange, width / 90)) {
-    plot.append(
-      svg("path", { class: "rule", d: `M${x(tick)} ${bottom}v4` }),
-      svg("text", { x: x(tick), y: bottom + 17, "text-anchor": "middle" }, formatX(tick)),
-    );
-  }
+  const xMarks = across.marks(across.range, (right - left) / 95);
+  const dashes = xMarks.map(([tick]) => `M${x(tick)} ${bottom}v4`);
+  plot.append(svg("path", { class: "rule", d: dashes.join("") }), ...tickLabels(xMarks, x, bottom + 17, width));
   return { x, y, left, right, top, bottom };
 }
 
 const staircase = (places) =>
   svg("path", { class: "curve", d: places.map(([x, y], i) => (i ? `H${x}V${y}` : `M${x} ${y}`)).join("") });
-const boundLabel = () => `Lower bound ${significant(7)(overview.bound)}`;
+const formatBound = () => (dated ? formatMoment : significant(7))(overview.bound);
+const boundLabel = () => `Lower bound ${formatBound()}`;
 
-/** An objective's axis on the front: its range, and the bound to draw on it or null. */
+/** An objective's axis on the front: with its range, and the bound to draw on it or null. */
 function frontAxis(objective) {
   const [values, bound] = [valuesOf(objective), boundOf(objective)];
   // A distant bound would squeeze the points into a corner. The summary still gives the gap to it.
   const spread = largest(values) - smallest(values);
   const near = bound !== null && (!spread || smallest(values) - bound <= 2 * spread);
-  return near ? { range: padded([...values, bound]), bound } : { range: padded(values), bound: null };
+  return { ...axisOf(objective), range: padded(near ? [...values, bound] : values), bound: near ? bound : null };
 }
 
 /** The colour of a third objective, from dark blue at its best (0) to pale green at its worst (1). */
@@ -52,9 +64,9 @@ const shade = (share) => `hsl(${235 - 135 * share} ${60 - 10 * share}% ${26 + 40
 
 /** The first two objectives are the axes, and a third is the colour. */
 class FrontPlot {
-  constructor(onChoose) {
+  constructor(onChoose, onCompare) {
     this.plot = byId("front");
-    this.plot.onclick = (event) => onChoose(this.nearest(event));
+    this.plot.onclick = (event) => (event.shiftKey ? onCompare : onChoose)(this.nearest(event));
     this.plot.onpointermove = (event) => this.hover(event);
     this.plot.onpointerleave = () => {
       this.hovered.setAttribute("r", 0);
@@ -62,16 +74,11 @@ class FrontPlot {
     };
   }
 
-  draw(chosen) {
+  draw(chosen, versus) {
     const [first, second, third] = objectives;
-    if (!second) return;
+    if (front.length === 1) return;
     const [across, up] = [frontAxis(first), frontAxis(second)];
-    const { x, y, left, right, top, bottom } = drawAxes(this.plot, {
-      xRange: across.range,
-      yRange: up.range,
-      xTitle: titles[first],
-      yTitle: titles[second],
-    });
+    const { x, y, left, right, top, bottom } = drawAxes(this.plot, across, up);
     const markBound = (d, x, y) =>
       this.plot.append(svg("path", { class: "bound", d }), svg("text", { x, y }, boundLabel()));
     if (across.bound !== null) markBound(`M${x(across.bound)} ${top}V${bottom}`, x(across.bound) + 6, bottom - 6);
@@ -85,6 +92,7 @@ class FrontPlot {
     else this.plot.append(staircase(this.places));
     this.hovered = circle("ring", chosen, 0);
     this.plot.append(...dots, circle("chosen", chosen, 8), circle("ring", overview.compromise, 10), this.hovered);
+    if (versus !== null) this.plot.append(circle("versus", versus, 7));
   }
 
   /** Shade the dots by an objective, and show the key to the shades. */
@@ -112,6 +120,7 @@ class FrontPlot {
     showTooltip(event, [
       `Point ${point + 1}${point === overview.compromise ? ", the compromise" : ""}`,
       ...objectives.map((objective) => stated(objective, point)),
+      ...(overview.delays[point].count ? [lateOrdersOf(point)] : []),
     ]);
   }
 }
@@ -122,13 +131,12 @@ function drawConvergence(plot, objective, steps) {
   const values = steps.map(([, value]) => value);
   // Leave room under the bound for its label, where the curve cannot cross it.
   if (bound !== null) values.push(bound - 0.08 * (largest(values) - bound));
-  const { x, y, left, right } = drawAxes(plot, {
-    xRange: [0, steps.at(-1)[0] || 1],
-    yRange: padded(values),
-    xTitle: "Schedules evaluated",
-    yTitle: `Best ${nounOf(objective)}`,
-    formatX: formatCount,
-  });
+  const counts = (range, count) => ticks(range, count).map((tick) => [tick, formatCount(tick)]);
+  const { x, y, left, right } = drawAxes(
+    plot,
+    { range: [0, steps.at(-1)[0] || 1], title: "Schedules evaluated", marks: counts },
+    { range: padded(values), ...axisOf(objective, `Best ${nounOf(objective)}`) },
+  );
   if (bound !== null) {
     plot.append(
       svg("path", { class: "bound", d: `M${left} ${y(bound)}H${right}` }),

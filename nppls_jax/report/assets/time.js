@@ -3,7 +3,9 @@
 const dated = overview.start !== null;
 const UNITS = { 1: "seconds", 60: "minutes", 3600: "hours" };
 const [MINUTE, HOUR, DAY] = [60, 3600, 86400];
-const STEPS = [1, 5, 15, ...[1, 5, 15, 30].map((n) => n * MINUTE), ...[1, 2, 3, 6, 12, 24, 48].map((n) => n * HOUR)];
+const STEPS = [1, MINUTE]
+  .flatMap((unit) => [1, 2, 5, 10, 15, 30].map((n) => n * unit))
+  .concat([1, 2, 3, 6, 12, 24, 48, 72].map((n) => n * HOUR));
 const A_MONDAY = 4 * DAY;
 
 const startSeconds = Date.parse(`${overview.start}Z`) / 1000;
@@ -28,6 +30,31 @@ function formatSpan(duration) {
   return words.join(" ") || `${significant(2)(seconds)} s`;
 }
 
+/** The time between two moments. Those are shown without their seconds, and this agrees with them. */
+function formatGap(from, to) {
+  const minuteOf = (time) => Math.floor(dateAt(time) / (1000 * MINUTE));
+  const minutes = dated ? minuteOf(to) - minuteOf(from) : 0;
+  return formatSpan(Math.abs(minutes ? (minutes * MINUTE) / overview.unitSeconds : to - from));
+}
+
+const formatShift = (from, to) => (from === to ? "" : `${formatGap(from, to)} ${to > from ? "later" : "sooner"}`);
+
+/** Working time. That is never in days, since a working day need not have 24 hours. */
+function formatWork(duration) {
+  const minutes = Math.round((duration * overview.unitSeconds) / MINUTE);
+  if (!dated || minutes < 24 * 60) return duration ? formatSpan(duration) : "0";
+  return `${Math.floor(minutes / 60)} h` + (minutes % 60 ? ` ${minutes % 60} min` : "");
+}
+
+/** An objective's value, as a date or in hours where the shop has them. */
+function formatValue(objective, value) {
+  const format = { penalty: formatPenalty, makespan: formatMoment, changeover: dated ? formatWork : formatTime };
+  return (Object.hasOwn(format, objective) ? format[objective] : formatTime)(value);
+}
+
+const titleOf = (objective) => (dated && objective === "makespan" ? "Ends" : titles[objective]);
+const stated = (objective, point) => `${titleOf(objective)} ${formatValue(objective, front[point][objective])}`;
+
 /** At most about `count` round dates within a range, as [time, label]. Beyond days, they are Mondays. */
 function dateTicks(range, count) {
   const [low, high] = range.map((time) => startSeconds + time * overview.unitSeconds - A_MONDAY);
@@ -42,11 +69,13 @@ function dateTicks(range, count) {
   });
 }
 
+const numberTicks = (range, count) => ticks(range, count).map((value) => [value, formatTime(value)]);
+const timeTicks = dated ? dateTicks : numberTicks;
+
 /** Label a strip with the times in `range`, and return those times. */
 function drawTimeAxis(strip, range) {
   const width = widthOf(strip);
-  const x = scale(range, [0, width]);
-  const marks = dated ? dateTicks(range, width / 90) : ticks(range, width / 90).map((time) => [time, formatTime(time)]);
-  setChildren(strip, marks.map(([time, text]) => svg("text", { x: x(time), y: 16, "text-anchor": "middle" }, text)));
+  const [x, marks] = [scale(range, [0, width]), timeTicks(range, width / 90)];
+  setChildren(strip, tickLabels(marks, x, 16, width));
   return marks.map(([time]) => time);
 }

@@ -14,7 +14,7 @@ import numpy as np
 from jax import Array
 
 from nppls_jax.backend.streams import member_key
-from nppls_jax.engines.general.objectives import in_units
+from nppls_jax.engines.general.objectives import RULED_OUT, in_units
 from nppls_jax.engines.general.plans import LotPlan
 from nppls_jax.errors import InputError, require_count
 from nppls_jax.problems.plans import Plans, as_jobs, as_lots
@@ -80,13 +80,14 @@ def anneal(
     require_count("capacity", capacity, least=2)
     temperature_at = as_schedule("temperature", temperature)
 
-    def overtakes(problem: Problem) -> bool:
-        return not same_sequence and not tables_of(problem).features.buffers
+    overtakes = partial(_overtakes, same_sequence)
 
     def init(key: Array, problem: Problem, start: Plans | None = None) -> State:
         if not isinstance(problem, Problem):
             raise InputError("anneal searches plans, so it is for shops only")
         tables, names = tables_of(problem), problem.objectives
+        if tables.factors is not None:
+            raise InputError("anneal cannot search a scaled problem; search the shop itself, or use another algorithm")
         chains, plans = edd_starts(tables, jnp.arange(population)), edd_starts(tables, jnp.arange(2))
         if start is not None:
             start = start._replace(overtaking=None) if same_sequence else start
@@ -98,13 +99,13 @@ def anneal(
             jnp.full((2, *archive.objectives.shape), jnp.inf),
             in_units(names, tables, archive.objectives),
         )
-        deltas = Deltas.guess(names, tables, population)
+        deltas = Deltas.guess(names, tables, archive.objectives[0], population)
         return State(
             chains, archive, deltas, jnp.int32(-1), milestones.astype(np.float32), jnp.float32(0), objectives, holds
         )
 
     def step(key: Array, state: State, problem: Problem, progress: Array) -> State:
-        tables, names, moment = tables_of(problem), problem.objectives, _Moment.at(jnp.float32(progress), state.round)
+        tables, names, moment = tables_of(problem), problem.objectives, Moment.at(jnp.float32(progress), state.round)
         draws = jax.random.uniform(member_key(key, -1), (6, population), np.float32)
         weights = weightings(_preferences(moment, draws[: len(names)].T), state.archive, state.deltas)
         points = _points_to_beat(state.archive, moment, weights, draws[3:5])
@@ -131,12 +132,25 @@ def anneal(
 
     def front(state: State) -> Front:
         plans = state.archive.plans(jnp.arange(len(state.objectives)))
-        return Front(jax.vmap(partial(as_jobs, state.holds))(plans), state.objectives, state.archive.mask)
+        mask = state.archive.mask & (state.archive.objectives[:, 0] < RULED_OUT)
+        return Front(jax.vmap(partial(as_jobs, state.holds))(plans), state.objectives, mask)
 
     return Algorithm(init, step, front, population, population * moves)
 
 
-class _Moment(NamedTuple):
+def admitted(same_sequence: bool, state: State, problem: Problem, plans: Plans) -> State:
+    """The state with another method's plans in its archive, as far as they are good enough."""
+    tables, overtaking = tables_of(problem), _overtakes(same_sequence, problem)
+    found = measure(jax.random.key(0), problem, overtaking, as_lots(jnp, tables, plans), state.archive)
+    archive = state.archive.admit(*found)
+    return state._replace(archive=archive, objectives=in_units(problem.objectives, tables, archive.objectives))
+
+
+def _overtakes(same_sequence: bool, problem: Problem) -> bool:
+    return not same_sequence and not tables_of(problem).features.buffers
+
+
+class Moment(NamedTuple):
     round: Array
     begins: Array
     cooled: Array
@@ -144,18 +158,18 @@ class _Moment(NamedTuple):
     polishing: Array
 
     @staticmethod
-    def at(progress: Array, last_round: Array) -> "_Moment":
+    def at(progress: Array, last_round: Array) -> "Moment":
         number = (ROUND_ENDS[:-1] <= progress).sum(dtype=np.int32)
         start, end = (jnp.append(0, ROUND_ENDS)[number + side] for side in range(2))
         cooled = (progress - start) / (end - start) / (1 - POLISHING)
-        return _Moment(number, number != last_round, jnp.minimum(cooled, 1), cooled > 1)
+        return Moment(number, number != last_round, jnp.minimum(cooled, 1), cooled > 1)
 
     @property
     def is_last(self) -> Array:
         return self.round == len(ROUND_ENDS) - 1
 
 
-def _preferences(moment: _Moment, draws: Array) -> Array:
+def _preferences(moment: Moment, draws: Array) -> Array:
     """(chains, objectives): spread evenly and anew for each round, and at random while polishing.
 
     Two preferences differ by up to 1. Three are drawn apart, so they are seldom extreme, and go up to 1.5.
@@ -169,14 +183,14 @@ def _preferences(moment: _Moment, draws: Array) -> Array:
     return jnp.hstack([1 - second, second])[:, :objectives]
 
 
-def _points_to_beat(archive: Archive, moment: _Moment, weights: Array, draws: Array) -> Array:
+def _points_to_beat(archive: Archive, moment: Moment, weights: Array, draws: Array) -> Array:
     """The archive's best for each weighting, or while polishing as often any."""
     best = _weighted(archive.objectives, weights).argmin(axis=1)
     return jnp.where(moment.polishing & (draws[0] < 0.5), (draws[1] * archive.size).astype(np.int32), best)
 
 
 def _restarted(
-    problem: Problem, state: State, moment: _Moment, points: Array, draws: Array, overtaking: bool
+    problem: Problem, state: State, moment: Moment, points: Array, draws: Array, overtaking: bool
 ) -> LotPlan:
     """A round begins from these points' plans, and so does each generation of polishing.
 

@@ -5,6 +5,7 @@ only the new state, having given it the caller's scores. The compiler drops the 
 """
 
 import math
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -15,10 +16,10 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
+from nppls_jax.backend.members import for_each
 from nppls_jax.backend.streams import as_key
-from nppls_jax.backend.tiles import for_each
-from nppls_jax.errors import InputError, require_count, require_number
-from nppls_jax.problems.space import as_bounds, as_float32, note_rounding
+from nppls_jax.errors import InputError, InputWarning, require_count, require_number
+from nppls_jax.problems.space import as_bounds, as_float32, note_rounding, overshoot
 from nppls_jax.search.algorithms.catalogue import make_algorithm, traits_of
 from nppls_jax.search.algorithms.interface import STANDARD_SIZES, Algorithm
 from nppls_jax.search.operators.population import Population
@@ -96,6 +97,9 @@ class AskTell:
         self._tell = jax.jit(lambda key, state, told: self._generation(key, state, told)[1])
         self._front = jax.jit(lambda inner: feasible_part(algorithm.front(inner)))
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self._algorithm, *self._bounds, self._n_objectives)
+
     def init(self, key: Array) -> State:
         """The state before anything is scored.
 
@@ -128,12 +132,14 @@ class AskTell:
         Args:
             key: That of `ask`, whose draws hold in any case.
             state: From `ask`.
-            positions: Those that were scored, in the order of `ask`. You may have repaired or replaced any.
+            positions: Those that were scored, in the order of `ask`. You may have repaired or replaced any. One
+                beyond the bounds counts as infeasible.
             objectives: (count, n_objectives). A feasible row with a NaN counts as worse than any other.
             violations: (count, constraints) or (count,). A position is feasible if none is above 0.
         """
         count = self._count(_checked(state))
         positions = as_float32("positions", positions, (count, len(self._bounds[0])))
+        self._note_strays(positions)
         scores = as_float32("objectives", objectives)
         shape = (count,) if scores.ndim == self._n_objectives == 1 else (count, self._n_objectives)
         scores = as_float32("objectives", scores, shape).reshape(count, -1)
@@ -153,6 +159,12 @@ class AskTell:
         front = self._front(self._blank_inner() if _checked(state).inner is None else state.inner)
         return front._replace(mask=front.mask & state.has_begun)
 
+    def _note_strays(self, positions: Any) -> None:
+        if not isinstance(positions, jax.core.Tracer):
+            for row, column in np.argwhere(overshoot(np, np.asarray(positions), *self._bounds) != 0)[:1]:
+                note = f"positions: row {row} has {positions[row, column]} for variable {column}, beyond its bounds"
+                warnings.warn(f"{note}, so it counts as infeasible", InputWarning, stacklevel=3)
+
     def _generation(self, key: Array, state: State, told: tuple[Any, ...]) -> tuple[Array, Any]:
         """The positions that the algorithm asks for, and its state if it is told this."""
         words = jnp.where(state.is_asked, state.key, jax.random.key_data(key))
@@ -160,7 +172,10 @@ class AskTell:
 
         def run(function: Callable[..., Any]) -> tuple[Array, Any]:
             lower, upper = map(jnp.asarray, self._bounds)
-            caller = _Caller(lower, upper, self._n_objectives, told[0], comparable(*told[1:]))
+            positions, objectives, *violations = (part for part in told if part is not None)
+            beyond = overshoot(jnp, positions, *self._bounds).max(axis=1, keepdims=True)
+            scores = comparable(objectives, jnp.hstack([*violations, beyond]))
+            caller = _Caller(lower, upper, self._n_objectives, jnp.fmin(jnp.fmax(positions, lower), upper), scores)
             inner = jax.tree.map(lambda x: jnp.asarray(x, jnp.result_type(x)), function(caller))
             return _the_one(caller.asked)[: self._count(state)], inner
 

@@ -1,29 +1,31 @@
 """Algorithms by name: the built-in ones, and users' own."""
 
-import hashlib
 import importlib
 import inspect
 import numbers
-import sys
-import zlib
-from collections.abc import Mapping
-from functools import lru_cache, wraps
-from pathlib import Path
-from types import ModuleType
+from collections.abc import Callable, Mapping
+from functools import lru_cache, update_wrapper
 from typing import Any
+from weakref import WeakValueDictionary
 
 from nppls_jax.backend.dispatch import using
 from nppls_jax.errors import InputError, require_count, require_kind, unknown
+from nppls_jax.io.functions import file_digest, load_function, text_digest
 from nppls_jax.search.algorithms.interface import Algorithm, Factory, Traits
 from nppls_jax.search.algorithms.names import ALGORITHMS
 
+_PARTS = {"init": 1, "step": 2, "front": -1}
+"""Each with the place of the problem among its arguments, if it has one."""
+_NAMED: WeakValueDictionary[str, Factory] = WeakValueDictionary()
+
 
 def make_algorithm(name: str, population: int, **options: Any) -> Algorithm:
-    """An algorithm for a loop of your own.
+    """An algorithm for a loop of your own. It can be pickled, if its options can.
 
     Args:
-        name: `anneal`, `mogwod`, `nsga2`, `mogwo`, `mopso`, `moead`, `nsga3`, `rvea` or `random`. Or `file.py:function`
-            or `module:function`, for a function of your own from the population and the options to an `Algorithm`.
+        name: `anneal`, `mogwod`, `nsga2`, `mogwo`, `mopso`, `moead`, `nsga3`, `rvea`, `spea2`, `smsemoa` or `random`.
+            Or `file.py:function` or `module:function`, for a function of your own from the population and the options
+            to an `Algorithm`.
         population: Its size.
         **options: The algorithm's own. A real number among them may be traced, so that `vmap` sweeps it.
 
@@ -60,16 +62,29 @@ def _build(name: str, factory: Factory, population: int, /, **options: Any) -> A
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
 
-    @wraps(algorithm.init)
-    def init(key: Any, problem: Any, *start: Any, **named: Any) -> Any:
-        with using(getattr(problem, "backend", "auto")):
-            return algorithm.init(key, problem, *start, **named)
+    recipe = name, population, options
+    init, step, front = (_Part(getattr(algorithm, part), part, recipe) for part in _PARTS)
+    return algorithm._replace(init=init, step=step, front=front)
 
-    def step(key: Any, state: Any, problem: Any, progress: Any) -> Any:
-        with using(getattr(problem, "backend", "auto")):
-            return algorithm.step(key, state, problem, progress)
 
-    return algorithm._replace(init=init, step=step)
+class _Part:
+    """One of an algorithm's functions. It heeds its problem's backend, and is pickled as the way to make it again."""
+
+    def __init__(self, function: Callable[..., Any], part: str, recipe: tuple[Any, ...]) -> None:
+        update_wrapper(self, function, updated=())
+        self._function, self._part, self._recipe = function, part, recipe
+
+    def __call__(self, *args: Any, **named: Any) -> Any:
+        problem = named.get("problem", dict(enumerate(args)).get(_PARTS[self._part]))
+        with using(getattr(problem, "backend", "auto")):
+            return self._function(*args, **named)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _made_again, (self._part, *self._recipe)
+
+
+def _made_again(part: str, name: str, population: int, options: dict[str, Any]) -> Callable[..., Any]:
+    return getattr(make_algorithm(name, population, **options), part)
 
 
 def find_algorithm(name: str) -> Factory:
@@ -77,27 +92,16 @@ def find_algorithm(name: str) -> Factory:
     require_kind("algorithm", name, str, "a name, or file.py:function")
     if name in ALGORITHMS:
         return getattr(importlib.import_module(f"{__package__}.{ALGORITHMS[name]}"), ALGORITHMS[name])
-    source, _, function = name.rpartition(":")
-    if not source:
+    if not name.rpartition(":")[0]:
         raise InputError(unknown("algorithm", name, ALGORITHMS))
-    try:
-        module = (
-            _run_file(source, Path(source).read_bytes()) if source.endswith(".py") else importlib.import_module(source)
-        )
-    except Exception as error:  # the user's code may raise anything
-        raise InputError(f"{name}: cannot load {source}: {type(error).__name__}: {error}") from error
-    if not callable(factory := getattr(module, function, None)):
-        raise InputError(f"{source}: {unknown('function', function, (n for n in dir(module) if n[0] != '_'))}")
-    return factory
+    return _NAMED.get(name) or load_function(name)
 
 
-@lru_cache(maxsize=64)
-def _run_file(path: str, code: bytes) -> ModuleType:
-    module = ModuleType(f"nppls_algorithm_{zlib.crc32(code):x}")
-    module.__file__ = path
-    sys.modules[module.__name__] = module
-    exec(compile(code, path, "exec"), module.__dict__)
-    return module
+def name_for(factory: Factory) -> str:
+    """A name by which a function that is in no file can be found, for as long as the caller keeps it."""
+    name = f"<{id(factory):x}>:{getattr(factory, '__name__', type(factory).__name__)}"
+    _NAMED[name] = factory
+    return name
 
 
 def traits_of(name: str) -> Traits:
@@ -111,5 +115,6 @@ def source_digest(name: str) -> str | None:
     place, own, _ = name.rpartition(":")
     if not own:
         return None
-    file = place if place.endswith(".py") else getattr(sys.modules[place], "__file__", None)
-    return hashlib.sha256(Path(file).read_bytes().replace(b"\r\n", b"\n")).hexdigest()[:16] if file else None
+    if name in _NAMED:
+        return text_digest(_NAMED[name])
+    return file_digest(place)

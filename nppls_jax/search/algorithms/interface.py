@@ -65,6 +65,8 @@ class Traits(NamedTuple):
     """The population that keeps a GPU busy, which is its default there."""
     traced: tuple[str, ...] = ()
     """Its options that a run passes as arguments, so that other values compile nothing. Only for the built-in ones."""
+    mates_widely: bool = False
+    """Whether parents come from the whole population, so that each device needs a copy. Only for the built-in ones."""
     tailor: "Tailor | None" = None
     """With it, the algorithm has no default number of generations. Its state's `share_done` reaches 1 instead."""
 

@@ -14,9 +14,11 @@ from nppls_jax.search.operators.decomposition import Subproblems, boundary_inter
 from nppls_jax.search.operators.mating import Mating, first_parents
 from nppls_jax.search.operators.population import Population, Score, try_each
 from nppls_jax.search.pareto.archive import Front
+from nppls_jax.search.pareto.scale import SteadyScale
 from nppls_jax.search.pareto.selection import take
 
 DECOMPOSITIONS = ("tchebycheff", "pbi")
+_PERIODS = 10
 
 
 @declares(title="MOEA/D", gpu_population=8192, traced=("neighbour_rate", "theta", *Mating._fields))
@@ -40,8 +42,15 @@ def moead(
     if decomposition not in (None, *DECOMPOSITIONS):
         raise InputError(unknown("decomposition", decomposition, DECOMPOSITIONS))
 
+    def uses_pbi(problem: Searchable) -> bool:
+        """Past two objectives, Tchebycheff's optima are no longer evenly spread."""
+        return decomposition == "pbi" if decomposition else problem.n_objectives > 2
+
     def init(key: Array, problem: Searchable, start: Array | None = None) -> Subproblems:
-        return Subproblems.of(first_parents(key, problem, population, start), neighbourhood)
+        state = Subproblems.of(first_parents(key, problem, population, start), neighbourhood)
+        # With PBI, ranges that come from the incumbents shrink with them, and the front can collapse into a corner.
+        keeps_scale = uses_pbi(problem) and normalise is None
+        return state._replace(scale=SteadyScale.unknown(problem.n_objectives) if keeps_scale else None)
 
     def step(key: Array, state: Subproblems, problem: Searchable, progress: Array) -> Subproblems:
         def breed(key: Array, score: Score, neighbours: Array) -> Population:
@@ -51,12 +60,12 @@ def moead(
             parents = take(state.incumbents.positions, jnp.where(is_near, take(neighbours, pair), pair))
             return score(mating.children(breeding, problem, parents, count=1)[0])
 
-        # Past two objectives, Tchebycheff's optima are no longer evenly spread.
-        uses_pbi = decomposition == "pbi" if decomposition else problem.n_objectives > 2
-        scalarising = partial(boundary_intersection, penalty=penalty) if uses_pbi else tchebycheff
+        scalarising = partial(boundary_intersection, penalty=penalty) if uses_pbi(problem) else tchebycheff
         children = try_each(problem, breed, key, state.neighbours)
-        # With PBI, ranges that come from the incumbents shrink with them, and the front can collapse into a corner.
-        return state.offer(children, scalarising, not uses_pbi if normalise is None else normalise)
+        if state.scale:
+            seen = jnp.vstack([state.incumbents.objectives, children.objectives])
+            state = state._replace(scale=state.scale.after(seen, jnp.int32(progress * _PERIODS)))
+        return state.offer(children, scalarising, normalise is not False)
 
     return Algorithm(init, step, lambda state: Front.of(*state.incumbents), population, population)
 

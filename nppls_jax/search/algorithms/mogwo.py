@@ -5,7 +5,7 @@ from typing import NamedTuple
 import jax
 from jax import Array
 
-from nppls_jax.errors import require_count
+from nppls_jax.errors import require_count, require_kind
 from nppls_jax.problems.space import Searchable, as_parameter
 from nppls_jax.search.algorithms.interface import Algorithm, declares
 from nppls_jax.search.algorithms.options import ByProgress, archive_capacity, as_schedule
@@ -31,6 +31,7 @@ def mogwo(
     a: ByProgress = falling_a,
     capacity: int | None = None,
     vectors: int = 1,
+    centred: bool = True,
 ) -> Algorithm:
     """Leaders come from cells weighted `count ** -leader_pressure`, deletions `count ** deletion_pressure`.
 
@@ -43,6 +44,7 @@ def mogwo(
     leader_pressure = as_parameter("leader_pressure", leader_pressure, most=20)
     deletion_pressure = as_parameter("deletion_pressure", deletion_pressure, most=4)
     a_at = as_schedule("a", a)
+    require_kind("centred", centred, bool, "true or false")
 
     def init(key: Array, problem: Searchable, start: Array | None = None) -> State:
         drawing, deleting = jax.random.split(key)
@@ -55,7 +57,7 @@ def mogwo(
         def move(key: Array, score: Score, wolf: Array) -> Population:
             choosing, hunting = jax.random.split(key)
             leaders = take(state.archive.solutions, spin(choosing, roulette, 3))
-            return score(hunt(hunting, problem, wolf, leaders, a_at(progress), vectors))
+            return score(hunt(hunting, problem, wolf, leaders, a_at(progress), centred, vectors))
 
         moving, deleting = jax.random.split(key)
         positions, objectives = try_each(problem, move, moving, state.positions)

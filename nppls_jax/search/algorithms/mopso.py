@@ -9,6 +9,7 @@ from jax import Array
 from nppls_jax.backend.streams import halves
 from nppls_jax.errors import require_count
 from nppls_jax.problems.space import Searchable, as_parameter
+from nppls_jax.rules.arithmetic import rounded
 from nppls_jax.search.algorithms.interface import Algorithm, declares
 from nppls_jax.search.algorithms.options import ByProgress, archive_capacity, as_schedule
 from nppls_jax.search.operators.population import Score, random_population, try_each
@@ -61,7 +62,8 @@ def mopso(
             here, velocity, best, best_objectives = particle
             leader = take(state.archive.solutions, spin(choosing, roulette, 1)[0])
             r1, r2 = halves(jax.random.bits(pulling, here.shape, jnp.uint32))
-            velocity = inertia_at(progress) * velocity + c1 * r1 * (best - here) + c2 * r2 * (leader - here)
+            pulls = rounded(jnp, c1 * r1 * (best - here)) + rounded(jnp, c2 * r2 * (leader - here))
+            velocity = rounded(jnp, inertia_at(progress) * velocity) + pulls
             there = jnp.clip(here + velocity, problem.lower, problem.upper)
             velocity = jnp.where((problem.lower < there) & (there < problem.upper), velocity, -velocity)
             there, objectives = score(_mutate(mutating, problem, there, jnp.float32(1 - progress) ** decay))
@@ -82,6 +84,6 @@ def _mutate(key: Array, problem: Searchable, position: Array, strength: Array) -
     chance, which, value = jax.random.uniform(key, (3,), jnp.float32)
     place = (which * len(position)).astype(jnp.int32)
     old, lower, upper = take((position, problem.lower, problem.upper), place)
-    reach = strength * (upper - lower)
+    reach = rounded(jnp, strength * (upper - lower))
     low, high = jnp.maximum(old - reach, lower), jnp.minimum(old + reach, upper)
-    return position.at[place].set(jnp.where(chance < strength, low + value * (high - low), old))
+    return position.at[place].set(jnp.where(chance < strength, low + rounded(jnp, value * (high - low)), old))

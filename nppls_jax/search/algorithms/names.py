@@ -9,6 +9,8 @@ ALGORITHMS = {
     "moead": "moead",
     "nsga3": "nsga3",
     "rvea": "rvea",
+    "spea2": "spea2",
+    "smsemoa": "smsemoa",
     "random": "random_search",
 }
 """For each name, the module of this package, which is also the name of the factory in it."""

@@ -1,19 +1,18 @@
 """NSGA-II (Deb et al. 2002): real-coded, and on permutations as in Xu et al. 2021, 5.3."""
 
-from functools import partial
 from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
 
-from nppls_jax.backend.streams import draw_indices
+from nppls_jax.backend.fusion.launches import in_one_launch
 from nppls_jax.problems.space import Searchable
 from nppls_jax.search.algorithms.interface import Algorithm, declares
-from nppls_jax.search.operators.mating import Mating, first_parents
+from nppls_jax.search.operators.mating import Mating, first_parents, tournaments
 from nppls_jax.search.pareto.archive import Front
 from nppls_jax.search.pareto.feasibility import is_feasible
 from nppls_jax.search.pareto.ranking import Ranking, first_of_equals, rank_and_crowd
-from nppls_jax.search.pareto.selection import stable_order, take, take_from_both
+from nppls_jax.search.pareto.selection import indices_of, stable_order, take, unsorted
 
 
 class State(NamedTuple):
@@ -22,7 +21,7 @@ class State(NamedTuple):
     ranking: Ranking  # among the parents and children that the population was chosen from
 
 
-@declares(title="NSGA-II", gpu_population=8192, traced=Mating._fields)
+@declares(title="NSGA-II", gpu_population=8192, traced=Mating._fields, mates_widely=True)
 def nsga2(
     population: int,
     crossover_rate: float = 0.9,
@@ -38,12 +37,16 @@ def nsga2(
         return State(positions, objectives, rank_and_crowd(objectives))
 
     def step(key: Array, state: State, problem: Searchable, progress: Array) -> State:
-        children = mating.offspring(key, problem, state.positions, partial(_tournaments, state.ranking))
-        objectives = jnp.concatenate([state.objectives, children.objectives])
+        children = mating.offspring(key, problem, state.positions, tournaments(state.ranking, _is_no_worse))
+        places, kept = in_one_launch(select, state.objectives, children.objectives)
+        return State(_replaced(state.positions, places, children.positions), *kept)
+
+    def select(parents: Array, children: Array) -> tuple[Array, tuple[Array, Ranking]]:
+        objectives = jnp.concatenate([parents, children])
         ranking = rank_and_crowd(objectives, needed=population)
-        survivors = stable_order(ranking.ranks, -ranking.crowding)[:population]
-        positions = take_from_both(state.positions, children.positions, survivors)
-        return State(positions, *take((objectives, ranking), survivors))
+        places = _places_of_children(stable_order(ranking.ranks, -ranking.crowding))
+        members = jnp.arange(population, dtype=jnp.int32)
+        return places, take((objectives, ranking), _replaced(members, places, population + members))
 
     def front(state: State) -> Front:
         best = (state.ranking.ranks == 0) & first_of_equals(state.ranking.labels, 2 * population)
@@ -52,9 +55,20 @@ def nsga2(
     return Algorithm(init, step, front, population, population)
 
 
-def _tournaments(ranking: Ranking, key: Array) -> Array:
-    """Two parents, each the better of two members drawn at random."""
-    rivals = draw_indices(key, len(ranking.ranks), (2, 2))
-    ranks, crowding, _ = take(ranking, rivals)
-    first_wins = jnp.where(ranks[0] == ranks[1], crowding[0] >= crowding[1], ranks[0] < ranks[1])
-    return jnp.where(first_wins, rivals[0], rivals[1])
+def _places_of_children(best_first: Array) -> Array:
+    """Where each takes the place of a parent, so that a survivor is never copied. The others get places beyond the end.
+
+    `best_first` is the order of all, with the parents numbered before the children.
+    """
+    count = len(best_first) // 2
+    stays, enters = unsorted(jnp.arange(2 * count) < count, best_first).reshape(2, count)
+    vacant = indices_of(~stays, count)[jnp.cumsum(enters, dtype=jnp.int32) - 1]
+    return jnp.where(enters, vacant, count + jnp.arange(count, dtype=jnp.int32))
+
+
+def _replaced(parents: Array, places: Array, children: Array) -> Array:
+    return parents.at[places].set(children, mode="drop", unique_indices=True)
+
+
+def _is_no_worse(first: Ranking, second: Ranking) -> Array:
+    return jnp.where(first.ranks == second.ranks, first.crowding >= second.crowding, first.ranks < second.ranks)

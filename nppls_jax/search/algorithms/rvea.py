@@ -11,31 +11,22 @@ from nppls_jax.search.algorithms.interface import Algorithm, declares
 from nppls_jax.search.operators.mating import Mating, by_feasibility, first_parents
 from nppls_jax.search.pareto.archive import Front
 from nppls_jax.search.pareto.directions import nearest, unit_vectors
-from nppls_jax.search.pareto.feasibility import feasible_or, infeasibility, is_feasible
+from nppls_jax.search.pareto.feasibility import infeasibility, is_feasible
+from nppls_jax.search.pareto.scale import SteadyScale
 from nppls_jax.search.pareto.selection import stable_order, take, take_from_both
 from nppls_jax.search.pareto.weights import weight_vectors
-
-
-class Vectors(NamedTuple):
-    directions: Array  # (population, objectives)
-    gaps: Array  # (population,): the angle from each to the next
-
-    @staticmethod
-    def stretched(count: int, span: Array) -> "Vectors":
-        directions, _ = unit_vectors(weight_vectors(count, len(span)) * jnp.where(span > 0, span, 1))
-        return Vectors(directions, jnp.maximum(nearest(directions, directions, jnp.arange(count))[1], 1e-12))
 
 
 class State(NamedTuple):
     positions: Array  # (population, variables)
     objectives: Array  # (population, objectives)
     size: Array  # a vector may have no member, so the rows from here on repeat the first ones
-    ideal: Array  # (objectives,)
-    vectors: Vectors
-    period: Array  # in which they were last adapted
+    directions: Array  # (population, objectives)
+    gaps: Array  # (population,): the angle from each to the next
+    scale: SteadyScale
 
 
-@declares(title="RVEA", gpu_population=4096, traced=("alpha", "adapt_every", *Mating._fields))
+@declares(title="RVEA", gpu_population=4096, traced=("alpha", "adapt_every", *Mating._fields), mates_widely=True)
 def rvea(
     population: int,
     alpha: float = 2.0,
@@ -45,37 +36,31 @@ def rvea(
     crossover_eta: float = 30,
     mutation_eta: float = 20,
 ) -> Algorithm:
-    """The angle counts by `progress ** alpha`. After each share `adapt_every` of a run, the vectors fit its ranges."""
+    """The angle counts by `progress ** alpha`. After each share `adapt_every` of a run, the ranges are renewed."""
     mating = Mating(crossover_rate, insertion_rate, crossover_eta, mutation_eta).checked()
     exponent, every = as_parameter("alpha", alpha), as_parameter("adapt_every", adapt_every, least=1e-6)
 
     def init(key: Array, problem: Searchable, start: Array | None = None) -> State:
         positions, objectives = first_parents(key, problem, population, start)
-        vectors = Vectors.stretched(population, jnp.ones(problem.n_objectives, jnp.float32))
-        return State(positions, objectives, jnp.int32(population), objectives.min(axis=0), vectors, jnp.int32(0))
+        directions, _ = unit_vectors(weight_vectors(population, problem.n_objectives))
+        gaps = jnp.maximum(nearest(directions, directions, jnp.arange(population))[1], 1e-12)
+        scale = SteadyScale.unknown(problem.n_objectives)
+        return State(positions, objectives, jnp.int32(population), directions, gaps, scale)
 
     def step(key: Array, state: State, problem: Searchable, progress: Array) -> State:
         children = mating.offspring(key, problem, state.positions, by_feasibility(state.objectives, state.size))
         objectives = jnp.concatenate([state.objectives, children.objectives])
-        ideal, feasible = jnp.minimum(state.ideal, objectives.min(axis=0)), is_feasible(objectives)
-        units, lengths = unit_vectors(jnp.where(feasible[:, None], objectives - ideal, 0))
-        groups, angles = nearest(units, state.vectors.directions)
-        penalty = problem.n_objectives * jnp.float32(progress) ** exponent * angles / state.vectors.gaps[groups]
+        scale, feasible = state.scale.after(objectives, jnp.int32(progress / every)), is_feasible(objectives)
+        units, lengths = unit_vectors(scale.shares(objectives))
+        groups, angles = nearest(units, state.directions)
+        penalty = problem.n_objectives * jnp.float32(progress) ** exponent * angles / state.gaps[groups]
         wins = _least_in_group(jnp.where(feasible, lengths * (1 + penalty), jnp.inf), groups) & feasible
 
         # Any room that the winners leave goes to those that violate least.
         size = jnp.minimum((wins | ~feasible).sum(dtype=jnp.int32), population)
         survivors = stable_order(feasible & ~wins, infeasibility(objectives))[jnp.arange(population) % size]
-        positions, objectives = (
-            take_from_both(state.positions, children.positions, survivors),
-            take(objectives, survivors),
-        )
-
-        period, span = jnp.int32(progress / every), feasible_or(objectives, -jnp.inf).max(axis=0) - ideal
-        vectors = jax.lax.cond(
-            period > state.period, lambda: Vectors.stretched(population, span), lambda: state.vectors
-        )
-        return State(positions, objectives, size, ideal, vectors, period)
+        positions = take_from_both(state.positions, children.positions, survivors)
+        return State(positions, take(objectives, survivors), size, state.directions, state.gaps, scale)
 
     return Algorithm(init, step, lambda state: Front.of(state.positions, state.objectives), population, population)
 

@@ -7,6 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from nppls_jax.backend.fusion.launches import in_one_launch
 from nppls_jax.engines.general.objectives import TIES
 from nppls_jax.engines.general.plans import LotPlan
 from nppls_jax.search.pareto.archive import places_of_survivors
@@ -41,6 +42,15 @@ class Archive(NamedTuple):
 
     def admit(self, plans: LotPlan, measures: Array) -> "Archive":
         """With the undominated newcomers. Of equal points the one stays that is best in the ties."""
+        targets, sources, *others = in_one_launch(Archive._choose, self, measures)
+
+        def put(stored: Array, new: Array) -> Array:
+            return stored.at[targets].set(new, mode="drop", unique_indices=True)
+
+        return Archive(jax.tree.map(put, self.store, take(plans, sources)), *others)
+
+    def _choose(self, measures: Array) -> tuple[Array, ...]:
+        """Where in the store newcomers go, which they are, and the archive's other fields."""
         capacity, columns = self.points.shape
         pool = jnp.concatenate([self.points, measures[:, :columns]])
         by_ties = stable_order(*pool.T[-len(TIES) :])
@@ -53,9 +63,5 @@ class Archive(NamedTuple):
         entering = indices_of(enters, min(capacity, len(measures)))
         beyond = capacity + jnp.arange(len(entering))
         targets = jnp.where(beyond < capacity + enters.sum(), addresses[entering], beyond)
-
-        def put(stored: Array, new: Array) -> Array:
-            return stored.at[targets].set(new, mode="drop", unique_indices=True)
-
-        store = jax.tree.map(put, self.store, take(plans, members[entering] - capacity))
-        return Archive(store, addresses, jnp.where(mask[:, None], pool[members], jnp.inf), count)
+        points = jnp.where(mask[:, None], pool[members], jnp.inf)
+        return targets, members[entering] - capacity, addresses, points, count

@@ -9,18 +9,17 @@ import numpy as np
 from jax import Array
 
 from nppls_jax.backend.dispatch import RowFunction
-from nppls_jax.engines.general.objectives import GUIDES, TIES
+from nppls_jax.backend.fusion.kernel import sample_operation
+from nppls_jax.backend.proving import ROWS, offered
+from nppls_jax.engines.general.objectives import GUIDES
 from nppls_jax.engines.general.plans import LotPlan, Lots
 from nppls_jax.engines.general.tables import EDD_FIELDS, Tables
-from nppls_jax.engines.tuned.examples import example_tables
+from nppls_jax.problems.objectives import backend_for
 from nppls_jax.problems.shop import Problem, tables_of
 from nppls_jax.search.local import walk, walk_kernel
 from nppls_jax.search.local.archive import Archive
 from nppls_jax.search.local.steps import PRICING_COST, Energy, Shared, Walked
 from nppls_jax.search.local.variant import LANES, Variant
-
-_EXAMPLES = 65
-"""More chains than one block of a GPU's threads."""
 
 
 def edd_starts(tables: Tables, numbers: Any) -> LotPlan:
@@ -41,7 +40,7 @@ def walk_chains(
     tables, numbers = tables_of(problem), jnp.arange(len(plans.rows), dtype=np.int32)
     shared = Shared(tables, jax.random.key_data(key), jnp.int32(1 + moves), archive.points, archive.size)
     operation = walking(Variant.of(tables, problem.objectives, problem.idle, overtaking))
-    return operation((shared,), (numbers, plans, energy), backend=problem.backend)
+    return operation((shared,), (numbers, plans, energy), backend=backend_for(problem.backend, tables))
 
 
 def measure(key: Array, problem: Problem, overtaking: bool, plans: LotPlan, like: Archive) -> tuple[LotPlan, Array]:
@@ -66,19 +65,27 @@ def walking(variant: Variant) -> RowFunction:
         "anneals",
         *forms,
         result,
-        partial(_example, variant),
+        _example,
         alternatives=LANES,
         passes=1000,
-        fixed_shapes=not variant.is_tuned,
+        fixed_shapes=variant.features.own or not variant.is_tuned,
+        proved_by=sample_operation,
+        block_kernel=partial(walk_kernel.walk_in_a_block, variant),
     )
 
 
-def _example(variant: Variant) -> tuple[Any, Any]:
-    tables, chains = example_tables(variant.features, variant.single_jobs), np.arange(_EXAMPLES, dtype=np.int32)
-    known = np.full((2, len(variant.objectives) + len(TIES)), 300, np.float32)
-    shared = Shared(tables, np.array([1, 2], np.uint32), np.int32(200), known, np.int32(1))
-    weights = np.full((len(chains), len(variant.measures)), 0.01, np.float32)
-    weights[:, : len(variant.objectives)] = 1
-    energies = Energy(weights, chains.astype(np.float32) / 4, 2 * chains, np.full(len(chains), 0.5, np.float32))
-    plans = edd_starts(tables, chains)._replace(overtaking=(chains % 3 == 0).astype(np.int32) * variant.overtaking)
+def _example(shared: tuple[Shared], row: Any) -> tuple[Any, Any] | None:
+    """A few steps on a real shop."""
+    real = offered((shared[0].tables,))
+    return real and example_walks(real[0], shared[0].known.shape, row[2].weights.shape[0], budget=40)
+
+
+def example_walks(tables: Tables, known: tuple[int, ...], measures: int, budget: int) -> tuple[Any, Any]:
+    """The arguments of `walking`, for chains at all temperatures. `known` is the shape of the archive's points."""
+    chains, points = np.arange(ROWS, dtype=np.int32), np.full(known, 300, np.float32)
+    shared = Shared[Any](tables, np.array([1, 2], np.uint32), np.int32(budget), points, np.int32(1))
+    weights = np.full((ROWS, measures), 0.01, np.float32)
+    weights[:, : measures - len(GUIDES)] = 1
+    energies = Energy(weights, chains.astype(np.float32) / 2, 2 * chains, np.full(ROWS, 0.5, np.float32))
+    plans = edd_starts(tables, chains)._replace(overtaking=(chains % 3 == 0).astype(np.int32))
     return (shared,), (chains, plans, energies)

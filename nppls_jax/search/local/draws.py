@@ -1,11 +1,10 @@
 """The random numbers of one move. `xp` is `jax.numpy` or `lanes`, and both draw the same."""
 
 import math
-from typing import Any
 
 import numpy as np
 
-from nppls_jax.backend.streams import word_at
+from nppls_jax.backend.streams import Stream, word_at
 from nppls_jax.rules.arithmetic import ArrayArithmetic, Operand, Traced, rounded
 
 _DRAWS_FOR_A_MOVE = 64
@@ -18,7 +17,7 @@ BITS_OF_A_DOUBLING = 2**23
 class Draws:
     """Each call takes the next word of the part of a chain's stream that belongs to move number `move`."""
 
-    def __init__(self, xp: ArrayArithmetic, stream: Any, move: Traced) -> None:
+    def __init__(self, xp: ArrayArithmetic, stream: Stream, move: Traced) -> None:
         self._xp, self._stream, self._first, self._used = xp, stream, move * _DRAWS_FOR_A_MOVE, 0
 
     def uniform(self) -> Traced:

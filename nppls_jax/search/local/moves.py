@@ -5,13 +5,13 @@ Every move is one or two `Relocation`s, of which each takes jobs out of a lot an
 
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, Generic, NamedTuple
 
 import jax
 import numpy as np
 
 from nppls_jax.engines.general.plans import MOST_LAG, Lots
-from nppls_jax.rules.arithmetic import ArrayArithmetic, Operand, Traced
+from nppls_jax.rules.arithmetic import ArrayArithmetic, Operand, T, Traced
 from nppls_jax.search.local.draws import Draws
 from nppls_jax.search.local.variant import Variant
 
@@ -19,9 +19,9 @@ from nppls_jax.search.local.variant import Variant
 class Relocation(NamedTuple):
     """So many jobs are `taken` from the lot at `slot`, or below 0 given to it. `lot` goes before the slot `place`."""
 
-    slot: Any
-    taken: Any
-    place: Any
+    slot: Traced
+    taken: Operand
+    place: Traced
     lot: Lots
     """With a size of 0 it is none."""
 
@@ -30,11 +30,11 @@ Move = tuple[Relocation, Relocation]
 """Slots are those before the move. At one place, the first relocation's lot goes before the second's."""
 
 
-class Window(NamedTuple):
+class Window(NamedTuple, Generic[T]):
     """Moves begin with a lot from `first` below `stop`, and leave all before `first` as it is."""
 
-    first: Any
-    stop: Any
+    first: T
+    stop: T
 
 
 class Site(NamedTuple):
@@ -42,10 +42,11 @@ class Site(NamedTuple):
 
     xp: ArrayArithmetic
     tables: Any
-    stages: Any
-    count: Any
+    stages: Traced
+    length: Traced
+    """How many lots it has."""
     lot_at: Callable[[Any], Lots]
-    sibling_of: Callable[[Any], Any]
+    sibling_of: Callable[[Any], Traced]
     """The slot of the next lot of the same order, going round within the slots from the window's first."""
     window: Window
 
@@ -56,9 +57,9 @@ class Pick:
     def __init__(self, site: Site, draws: Draws) -> None:
         self.site, self.xp, self.tables, self.draws = site, site.xp, site.tables, draws
         (first, stop), xp = site.window, site.xp
-        self.slot = first + draws.below(xp.minimum(stop, site.count) - first)
+        self.slot = first + draws.below(xp.minimum(stop, site.length) - first)
         # As often as not a near one, since late in a search few long moves succeed.
-        span = site.count - first
+        span = site.length - first
         step = xp.where(draws.chance(0.5), draws.sign() * draws.any_scale(span // 2), 1 + draws.below(span - 1))
         self.other_slot = first + _wrapped(xp, self.slot - first + step, span)
         self.place = self.other_slot + (self.other_slot > self.slot).astype(np.int32)
@@ -107,7 +108,7 @@ def shift_two(pick: Pick) -> tuple[Operand, Move]:
     """Put a lot and the one after it elsewhere, so that a pair with a short changeover stays together."""
     after = pick.site.lot_at(pick.slot + 1)
     second = Relocation(pick.slot + 1, after.size, pick.place, after)
-    return pick.slot + 1 < pick.site.count, (pick.whole(pick.place), second)
+    return pick.slot + 1 < pick.site.length, (pick.whole(pick.place), second)
 
 
 def swap(pick: Pick) -> tuple[Operand, Move]:
@@ -229,7 +230,7 @@ def _part(lot: Lots, size: Traced, option: Traced) -> Lots:
 
 def _typical_time(pick: Pick) -> Traced:
     """Of a lot at a stage, roughly: the count of lots is rounded down to a power of two, to spare a division."""
-    bits = pick.site.count.astype(np.float32).view(np.int32) & 0x7F800000
+    bits = pick.site.length.astype(np.float32).view(np.int32) & 0x7F800000
     return pick.tables.stage_work[()] * (0x7F000000 - bits).view(np.float32)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from nppls_jax.backend import lanes
 from nppls_jax.backend.lanes import Array, Value, Variable, common, count_nonzero, loop, minimum, scratch, size, where
 from nppls_jax.backend.lanes.values import as_value
-from nppls_jax.engines.general.plans import LotPlan, Lots
+from nppls_jax.engines.general.plans import Lots
 from nppls_jax.engines.tuned.lots import Entries
 from nppls_jax.search.local.moves import Move, Site, Window
 from nppls_jax.search.local.variant import LANES, Variant
@@ -42,26 +42,34 @@ class LotList:
             self[slot.trusted()] = other[slot.trusted()]
         self.count.value = other.count.value
 
-    def read(self, plan: LotPlan) -> None:
+    def read(self, rows: Array) -> None:
+        """A move may look one slot beyond the last lot, so every slot gets a value."""
+        self[size(self.jobs)] = Lots(0, 0, 0)
         for slot in loop(self.jobs):
-            self.append(Lots(*(plan.rows[slot, field] for field in range(len(Lots._fields)))))
+            self[slot] = lot = Lots(*(rows[slot, field] for field in range(len(Lots._fields))))
+            self.append(lot)
 
-    def write(self, plan: LotPlan, overtaking: Value) -> None:
-        plan.overtaking[()] = overtaking
+    def write(self, rows: Array) -> None:
         for slot in loop(self.jobs):
-            for field, value in enumerate(self[slot]):
-                plan.rows[slot, field] = where(slot < self.count.value, value, 0)
+            for field, value in enumerate(self[where(slot < self.count.value, slot, 0)]):
+                rows[slot, field] = where(slot < self.count.value, value, 0)
 
 
 class Overlay:
     """The plan, and from a `first` slot on the entries that it makes with the moves: see `tuned.lots`."""
 
-    def __init__(self, variant: Variant, tables: Any) -> None:
+    def __init__(self, variant: Variant, tables: Any, start: Array, end: Array, best: Array) -> None:
+        """From the rows of the plan to `start` with, and those that `write` is to fill."""
         self._tables, self._single_jobs, jobs = tables, variant.single_jobs, tables.n_jobs
-        self.plan, self._spare = LotList(variant, jobs), LotList(variant, jobs)
+        self.plan, self._spare, self._best = (LotList(variant, jobs) for _ in range(3))
+        self.count, self._results = self.plan.count, (end, best)
+        self.plan.read(start)
+        self._best.copy(self.plan)
         self._slots, self._sizes, self._turns = common(jobs + _NEW), scratch(jobs + _NEW), scratch(2)
         self._first, self._count = Variable(0, varies=False), Variable(0, varies=False)
         self._siblings, self._next_of_order = common(jobs), common(tables.n_groups)
+        for order in loop(0 if self._single_jobs else tables.n_groups):
+            self._next_of_order[order] = 0
 
     def site(self, window: Window) -> Site:
         sizes = size(len(self._tables.free)), self.plan.count.value
@@ -119,7 +127,18 @@ class Overlay:
                 array[entry] = getattr(self.plan[self._slots[entry]], name)
         return arrays | {"size": self._sizes}
 
-    def make(self, lane: Value, target: LotList) -> None:
+    def go_on_with(self, lane: Value) -> None:
+        """Make one lane's move."""
+        self._make(lane, self.plan)
+
+    def keep_as_best(self, lane: Value) -> None:
+        self._make(lane, self._best)
+
+    def write(self) -> None:
+        for lots, rows in zip((self.plan, self._best), self._results, strict=True):
+            lots.write(rows)
+
+    def _make(self, lane: Value, target: LotList) -> None:
         """Give `target`, which may be the plan itself, the plan that one lane's move makes."""
         first, sizes = self._first.value, self._sizes.of_lane(lane)
         if target is not self.plan:

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from nppls_jax.engines.general.objectives import GUIDES
 from nppls_jax.engines.general.tables import Features, Tables
+from nppls_jax.engines.general.timetable import reads_operations
 from nppls_jax.engines.tuned.lots import supports
 
 LANES = 16
@@ -22,19 +23,21 @@ class Variant(NamedTuple):
     """Whether each order is one job."""
     best_insertion: bool
     """Whether `general.insertion` applies."""
+    in_detail: bool = False
+    """Whether a user's objective reads the times of single operations."""
 
     @staticmethod
     def of(tables: Tables, objectives: tuple[str, ...], idle: bool, overtaking: bool) -> "Variant":
         jobs, (stages, _, machines), features = tables.n_jobs, tables.free.shape, tables.features
-        single_jobs = jobs == tables.n_groups
+        single_jobs, in_detail = tables.has_single_jobs, reads_operations(tables)
         flow_lines = single_jobs and machines == 1 and not features.changeovers and jobs * stages <= _MOST_PRICED
         best_insertion = flow_lines and supports(features) and "makespan" in objectives
-        return Variant(objectives, idle, overtaking, features, single_jobs, best_insertion)
+        return Variant(objectives, idle, overtaking, features, single_jobs, best_insertion, in_detail)
 
     @property
     def is_tuned(self) -> bool:
         """Whether the tuned kernel times its moves, rather than the general engine."""
-        return supports(self.features)
+        return supports(self.features, self.in_detail)
 
     @property
     def measures(self) -> tuple[str, ...]:

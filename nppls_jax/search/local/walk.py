@@ -4,17 +4,18 @@
 """
 
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from nppls_jax.backend.streams import substream
+from nppls_jax.backend.streams import Stream, substream
 from nppls_jax.engines.general.insertion import best_place
 from nppls_jax.engines.general.plans import LotPlan, Lots
 from nppls_jax.engines.general.scores import measure_lots
+from nppls_jax.engines.general.tables import Tables
 from nppls_jax.search.local import steps
 from nppls_jax.search.local.moves import Move, Site, Window, either, no_move, random_move, reinsertion
 from nppls_jax.search.local.steps import Energy, Reinsertions, Shared, Walked
@@ -44,44 +45,37 @@ def walk(variant: Variant, shared: Shared, chain: Array, start: LotPlan, energy:
     )[0]
 
 
-def site_of(tables: Any, plan: LotPlan, window: Window) -> Site:
+def site_of(tables: Tables, plan: LotPlan, window: Window) -> Site:
     lots, slots = plan.lots, jnp.arange(len(plan.rows), dtype=np.int32)
 
     def sibling_of(slot: Array) -> Array:
         siblings = (lots.order == lots.order[slot][..., None]) & (lots.size > 0) & (slots >= window.first)
         return jnp.where(siblings, (slots - slot[..., None] - 1) % len(slots), len(slots)).argmin(-1).astype(np.int32)
 
-    count = (lots.size > 0).sum(dtype=np.int32)
-    return Site(
-        jnp,
-        tables,
-        jnp.int32(tables.n_stages),
-        count,
-        lots.at,
-        sibling_of,
-        window,
-    )
+    return Site(jnp, tables, jnp.int32(tables.n_stages), plan.length, lots.at, sibling_of, window)
 
 
 def moved(plan: LotPlan, move: Move) -> LotPlan:
     rows, turns = plan.rows, 3 * jnp.arange(len(plan.rows)) + 2
     for number, (slot, taken, place, lot) in enumerate(move):
         rows = jnp.vstack([rows.at[slot, Lots._fields.index("size")].add(-taken), jnp.array(lot, np.int32)])
-        turns = jnp.append(turns, 3 * place + number)
+        turns = jnp.append(turns, 3 * jnp.int32(place) + number)
     present = LotPlan(rows, None).lots.size > 0
     order = jnp.argsort(jnp.where(present, turns, 3 * len(rows)))[: len(plan.rows)]
     return plan._replace(rows=jnp.where(present[order, None], rows[order], 0))
 
 
-def _step(variant: Variant, shared: Shared, stream: Any, energy: Energy, state: _Walking) -> _Walking:
+def _step(variant: Variant, shared: Shared, stream: Stream, energy: Energy, state: _Walking) -> _Walking:
     (here, measures, best, best_measures, deltas), objectives = state.walked, len(variant.objectives)
     state, move, live = _propose(variant, shared, stream, energy, state)
     plans = jax.vmap(partial(moved, here), out_axes=LotPlan._make((0, None)))(jax.tree.map(_in_every_lane, move))
-    longest = (plans.lots.size > 0).sum(axis=1, dtype=np.int32).max()
+    longest = plans.length.max()
     overtaking = here.overtaking if variant.overtaking else False
     found = jax.vmap(
         lambda lots: measure_lots(variant.measures, shared.tables, lots, longest, overtaking, energy.target)
     )(plans.lots)
+    if variant.features.own:
+        found = jnp.column_stack(steps.ruled_out(jnp, list(found.T), objectives))
 
     def of_lane(lane: Array) -> tuple[LotPlan, Array]:
         return plans._replace(rows=plans.rows[lane]), found[lane]
@@ -107,13 +101,13 @@ def _step(variant: Variant, shared: Shared, stream: Any, energy: Energy, state: 
 
 
 def _propose(
-    variant: Variant, shared: Shared, stream: Any, energy: Energy, state: _Walking
+    variant: Variant, shared: Shared, stream: Stream, energy: Energy, state: _Walking
 ) -> tuple[_Walking, Move, Array]:
     """A move for each lane, and which of them are live. The first step only measures the plan."""
     here, (of_window, of_moves, _) = state.walked.end, steps.draws_of(jnp, stream, state.step)
     site, overtaking = site_of(shared.tables, here, state.window), here.overtaking > 0
     reinserting = of_window.chance(energy.reinserting) & variant.best_insertion & ~overtaking
-    opened = steps.draw_window(jnp, site.count, reinserting, of_window), reinserting, jnp.zeros(LANES, bool)
+    opened = steps.draw_window(jnp, site.length, reinserting, of_window), reinserting, jnp.zeros(LANES, bool)
     kept = state.window, state.reinserting, state.reinsertions.pending
     window, reinserting, pending = where_rows(state.step % steps.STEPS_IN_A_WINDOW == 0, opened, kept)
     site, spent = site_of(shared.tables, here, window), state.spent
@@ -121,7 +115,7 @@ def _propose(
     move, live = random_move(variant, site, overtaking, of_moves), jnp.ones(LANES, bool)
     reinsertions = state.reinsertions._replace(pending=pending)
     if variant.best_insertion:
-        slots, near = steps.draw_jobs(site.count, steps.draws_of(jnp, stream, state.step)[1])
+        slots, near = steps.draw_jobs(site.length, steps.draws_of(jnp, stream, state.step)[1])
         pricing = reinserting & ~pending.any() & (state.step > 0)
 
         def priced() -> Reinsertions:
@@ -138,5 +132,5 @@ def _propose(
     return state, either(jnp, state.step > 0, move, no_move(site)), live
 
 
-def _in_every_lane(value: Any) -> Array:
+def _in_every_lane(value: Array | int) -> Array:
     return jnp.broadcast_to(jnp.asarray(value, np.int32), LANES)

@@ -11,10 +11,10 @@ import numpy as np
 from jax import Array
 
 from nppls_jax.engines.general.calendar import worked
-from nppls_jax.engines.general.objectives import GUIDES
+from nppls_jax.engines.general.objectives import GUIDES, RULED_OUT
 from nppls_jax.engines.general.tables import Tables
 from nppls_jax.model.ticks import MAX_TICKS
-from nppls_jax.rules.objectives import OBJECTIVES
+from nppls_jax.rules.objectives import OBJECTIVES, objective_named
 from nppls_jax.search.local.archive import Archive
 from nppls_jax.search.local.steps import LOG_SHIFT, Energy
 
@@ -51,15 +51,16 @@ class Deltas(NamedTuple):
     """(chains,)"""
 
     @staticmethod
-    def guess(names: tuple[str, ...], tables: Tables, chains: int) -> "Deltas":
-        weight, time = _mean_weight(tables), _operation(tables)
-        each = jnp.stack(
-            [
-                (weight if o.needs == "due dates" else 1) * (time if o.is_time else 1)
-                for o in map(OBJECTIVES.__getitem__, names)
-            ]
-        )
-        return Deltas(jnp.tile(each, (chains, 1)), jnp.ones(chains, np.float32))
+    def guess(names: tuple[str, ...], tables: Tables, point: Array, chains: int) -> "Deltas":
+        """For a user's objective, a small share of its value at one `point`."""
+
+        def guess(name: str, value: Array) -> Array:
+            if (objective := OBJECTIVES.get(name)) is None:
+                return jnp.where((value != 0) & (value < RULED_OUT), abs(value) / 100, 1)
+            weight = _mean_weight(tables) if objective.needs == "due dates" else 1
+            return weight * (_operation(tables) if objective.is_time else jnp.float32(1))
+
+        return Deltas(jnp.tile(jnp.stack(list(map(guess, names, point))), (chains, 1)), jnp.ones(chains, np.float32))
 
     @property
     def typical(self) -> Array:
@@ -80,7 +81,7 @@ class Deltas(NamedTuple):
 
 def scales(archive: Archive, deltas: Deltas) -> Array:
     """(objectives,): each one's range on the front, or else what a move changes."""
-    highest = jnp.where(archive.mask[:, None], archive.objectives, 0).max(axis=0)
+    highest = jnp.where(archive.mask[:, None], archive.objectives, -jnp.inf).max(axis=0)
     return jnp.maximum(highest - archive.objectives.min(axis=0), deltas.typical)
 
 
@@ -100,7 +101,8 @@ def energies_for(
     polishing: Array,
 ) -> Energy:
     """`goals` are the points that the chains are to beat, and `warmth` is the temperature as a share of a delta."""
-    temperature = warmth * deltas.weighted * (tables.n_groups / tables.n_jobs) ** FINENESS
+    jobs, groups = tables.sizes
+    temperature = warmth * deltas.weighted * (groups / jobs) ** FINENESS
     noise, tidiness = (
         jnp.where(polishing, POLISHING_NOISE, 1),
         temperature * jnp.where(polishing, POLISHING_TIDINESS, 1),
@@ -110,16 +112,16 @@ def energies_for(
     length = tables.stage_work * tables.n_stages / machines + tables.n_stages * _operation(tables)
     guides = {
         "tardiness": TARDINESS * of.get("penalty", 0) / (length + 5 * tables.mean_slope)
-        + tie / _mean_weight(tables) / tables.n_groups,
-        "change": tie / tables.n_groups,
+        + tie / _mean_weight(tables) / groups,
+        "moved completions": tie / groups,
         "changeover": CHANGEOVER * of.get("makespan", 0) + tie,
-        "complexity": COMPLEXITY * tidiness,
-        "busy": (BUSY * of.get("makespan", 0) + tie) / machines,
-        "overrun": OVERRUN * of.get("makespan", 0 * tie),
+        "plan complexity": COMPLEXITY * tidiness,
+        "busy time": (BUSY * of.get("makespan", 0) + tie) / machines,
+        "overrun time": OVERRUN * of.get("makespan", 0 * tie),
     }
     has = {"due dates": tables.mean_weight > 0, "changeovers": tables.changeovers is not None, None: True}
     shares = {
-        name: share * has[OBJECTIVES[name].needs]
+        name: share * has[objective_named(name).needs]
         for name, share in zip(names, (weights * deltas.typical).T, strict=True)
     }
     for_makespan = shares["makespan"] / sum(shares.values()) if "makespan" in names else 0 * tie
@@ -131,7 +133,7 @@ def energies_for(
 
 
 def _operation(tables: Tables) -> Array:
-    return tables.stage_work / tables.n_jobs
+    return tables.stage_work / tables.sizes[0]
 
 
 def _mean_weight(tables: Tables) -> Array:

@@ -8,10 +8,12 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
+from nppls_jax.backend.fusion.launches import in_one_launch
 from nppls_jax.rules.arithmetic import rounded
 from nppls_jax.search.operators.population import Population
 from nppls_jax.search.pareto.directions import unit_vectors
 from nppls_jax.search.pareto.feasibility import feasible_or, infeasibility, is_feasible
+from nppls_jax.search.pareto.scale import SteadyScale
 from nppls_jax.search.pareto.selection import take, where_rows
 from nppls_jax.search.pareto.weights import neighbourhoods, weight_vectors
 
@@ -39,6 +41,8 @@ class Subproblems(NamedTuple):
     neighbours: Array  # (subproblems, T)
     incumbents: Population  # (subproblems, ...)
     ideal: Array  # (objectives,)
+    scale: SteadyScale | None = None
+    """If it is kept, its span takes the place of the incumbents' range."""
 
     @staticmethod
     def of(incumbents: Population, neighbourhood: int) -> "Subproblems":
@@ -48,11 +52,15 @@ class Subproblems(NamedTuple):
 
     def measure(self, scalarising: Scalarising = tchebycheff, normalise: bool = True) -> Scalarising:
         """The value of objectives for some weights. To `normalise`, each counts as a share of the incumbents' range."""
-        span = feasible_or(self.incumbents.objectives, -jnp.inf).max(axis=0) - self.ideal
-        ideal, span = feasible_or(self.ideal, 0), jnp.where(normalise & (span > 0), span, 1)
+
+        def scale(objectives: Array, ideal: Array) -> tuple[Array, Array]:
+            span = self.scale.span if self.scale else feasible_or(objectives, -jnp.inf).max(axis=0) - ideal
+            return feasible_or(ideal, 0), jnp.where(normalise & (span > 0), span, 1)
+
+        ideal, span = in_one_launch(scale, self.incumbents.objectives, self.ideal)
 
         def value(objectives: Array, weights: Array) -> Array:
-            scalar = scalarising((objectives - ideal) / span, weights)
+            scalar = scalarising(rounded(jnp, (objectives - ideal) / span), weights)
             return jnp.where(is_feasible(objectives), scalar, infeasibility(objectives))
 
         return value
@@ -64,12 +72,18 @@ class Subproblems(NamedTuple):
 
         The offers meet in minima, which no order of arrival can change, and a tie goes to the lower index.
         """
-        weights, neighbours, incumbents, ideal = self
-        count, ideal = len(weights), jnp.minimum(ideal, offers.objectives.min(axis=0))
-        value = self._replace(ideal=ideal).measure(scalarising, normalise)
-        values = value(offers.objectives[:, None], take(weights, neighbours))
-        best = jnp.full(count, jnp.inf, jnp.float32).at[neighbours].min(values)
-        winners = jnp.where(values == take(best, neighbours), jnp.arange(count)[:, None], count - 1)
-        donors = jnp.full(count, count - 1).at[neighbours].min(winners)
-        better = best <= value(incumbents.objectives, weights)
-        return Subproblems(weights, neighbours, where_rows(better, take(offers, donors), incumbents), ideal)
+
+        def choose(subproblems: Subproblems, offered: Array) -> tuple[Array, Array, Array, Array]:
+            weights, neighbours, (_, held), ideal, _ = subproblems
+            count, ideal = len(weights), jnp.minimum(ideal, offered.min(axis=0))
+            value = subproblems._replace(ideal=ideal).measure(scalarising, normalise)
+            values = value(offered[:, None], take(weights, neighbours))
+            best = jnp.full(count, jnp.inf, jnp.float32).at[neighbours].min(values)
+            winners = jnp.where(values == take(best, neighbours), jnp.arange(count)[:, None], count - 1)
+            donors = jnp.full(count, count - 1).at[neighbours].min(winners)
+            better = best <= value(held, weights)
+            return donors, better, where_rows(better, take(offered, donors), held), ideal
+
+        donors, better, held, ideal = in_one_launch(choose, self, offers.objectives)
+        positions = where_rows(better, take(offers.positions, donors), self.incumbents.positions)
+        return self._replace(incumbents=Population(positions, held), ideal=ideal)

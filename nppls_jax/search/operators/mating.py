@@ -1,5 +1,6 @@
 """How the genetic algorithms make children. Each part of a position gets the operators that suit it."""
 
+import operator
 from collections.abc import Callable
 from itertools import accumulate, pairwise
 from typing import Any, NamedTuple
@@ -8,8 +9,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from nppls_jax.backend.members import for_each
 from nppls_jax.backend.streams import draw_indices
-from nppls_jax.backend.tiles import for_each
 from nppls_jax.problems.space import Searchable, as_parameter, permutations_of
 from nppls_jax.search.operators import permutations, real
 from nppls_jax.search.operators.population import Population, Score, random_population, try_each
@@ -70,16 +71,22 @@ def first_parents(key: Array, problem: Searchable, count: int, start: Array | No
     return Population(for_each(spaced, key, positions) if permutations_of(problem) else positions, objectives)
 
 
-def by_feasibility(objectives: Array, count: int | Array) -> Callable[[Array], Array]:
-    """Chooses parents at random among the first `count`, except that of two the one with less violation wins."""
-    losses = infeasibility(objectives)
+def tournaments(merits: Any, wins: Callable[[Any, Any], Array], count: Any = None) -> Callable[[Array], Array]:
+    """Chooses two parents, each the winner of two members that are drawn at random among the first `count`.
+
+    `merits` is a pytree with a row for each member. From those of two, `wins` says whether the first is chosen.
+    """
 
     def choose(key: Array) -> Array:
-        rivals = draw_indices(key, count, (2, 2))
-        first, second = take(losses, rivals)
-        return jnp.where(first <= second, rivals[0], rivals[1])
+        first, second = draw_indices(key, len(jax.tree.leaves(merits)[0]) if count is None else count, (2, 2))
+        return jnp.where(wins(take(merits, first), take(merits, second)), first, second)
 
     return choose
+
+
+def by_feasibility(objectives: Array, count: int | Array) -> Callable[[Array], Array]:
+    """Chooses parents at random, except that of two the one with less violation wins."""
+    return tournaments(infeasibility(objectives), operator.le, count)
 
 
 def _parts(problem: Searchable) -> tuple[list[slice], slice]:

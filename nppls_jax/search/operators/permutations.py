@@ -27,10 +27,10 @@ def _by_doubling(keeper: Array, donor: Array, start: Array, stop: Array) -> Arra
     return jnp.where(inside, donor, leads[keeper])
 
 
-def _example() -> tuple[Any, Any]:
-    rng = np.random.default_rng(0)
-    parents = np.argsort(rng.random((2, 150, 23))).astype(np.int32)
-    return (), (*parents, *np.sort(rng.integers(0, 24, (2, 150), np.int32), axis=0))
+def _example(_: Any, row: Any) -> tuple[Any, Any]:
+    rng, (length,) = np.random.default_rng(0), row[0].shape
+    parents = np.argsort(rng.random((2, 150, length))).astype(np.int32)
+    return (), (*parents, *np.sort(rng.integers(0, length + 1, (2, 150), np.int32), axis=0))
 
 
 PMX = RowFunction("crosses", _by_doubling, crossover.partially_mapped, lambda x, *_: x, _example, alternatives=1)

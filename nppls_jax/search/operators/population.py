@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from nppls_jax.backend.tiles import for_each
+from nppls_jax.backend.members import for_each
 from nppls_jax.errors import InputError, require_count
 from nppls_jax.problems.space import Searchable, as_positions, uniform_position, violations_of
 from nppls_jax.search.pareto.feasibility import comparable

@@ -1,6 +1,7 @@
 """Simulated binary crossover and polynomial mutation, in the bounded forms of Deb's NSGA-II code."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import jax
@@ -12,7 +13,7 @@ from nppls_jax.backend import lanes
 from nppls_jax.backend.dispatch import RowFunction
 from nppls_jax.backend.streams import as_key, substream, word_at
 from nppls_jax.problems.space import as_float32, as_parameter
-from nppls_jax.rules.arithmetic import rounded
+from nppls_jax.rules.arithmetic import ArrayArithmetic, T, rounded
 from nppls_jax.search.operators.powers import any_power, exp2, is_whole, log2, power, whole_power
 
 _MOST_MUTATIONS = 10  # one child in a hundred million would have more
@@ -46,7 +47,9 @@ def _as_vectors(lower: Any, upper: Any) -> tuple[Array, Array]:
     return jnp.asarray(low), jnp.asarray(as_float32("upper", upper, low.shape))
 
 
-def _blend(xp: Any, raised: Any, exponent: Any, word: Any, crossing: Any, first: Any, second: Any, *bounds: Any) -> Any:
+def _blend(
+    xp: ArrayArithmetic, raised: Callable[..., T], exponent: T, word: T, crossing: T, first: T, second: T, *bounds: T
+) -> Any:
     """One variable of both children. The random `word` gives a uniform number and two coins."""
     u = ((word >> 8).astype(np.int32).astype(np.float32) + 0.5) * (2.0**-24 - 2.0**-47)
     (lower, upper), low, high = bounds, xp.minimum(first, second), xp.maximum(first, second)

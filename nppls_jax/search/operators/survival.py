@@ -36,6 +36,7 @@ def crowding_distances(objectives: Array, ranks: Array) -> Array:
     """How much room each point has within its front (Deb et al. 2002). At a front's ends it is infinite.
 
     It is the mean, over the objectives, of the gap between a point's two neighbours as a share of the front's range.
+    Of equal points only the first counts, and the others have 0.
 
     Args:
         objectives: (points, objectives).
@@ -49,7 +50,8 @@ def crowding_distances(objectives: Array, ranks: Array) -> Array:
     points = comparable(jnp.asarray(as_points(objectives), jnp.float32))
     if np.shape(ranks) != points.shape[:1]:
         raise InputError(f"ranks: expected the shape {points.shape[:1]}, not {np.shape(ranks)}")
-    return ranking.crowding(points, jnp.asarray(ranks, jnp.int32))
+    fronts = jnp.asarray(ranks, jnp.int32)
+    return ranking.crowding(points, fronts, ranking.first_in_front(points, fronts))
 
 
 def first_archive(solutions: Any, objectives: Array, capacity: int) -> Front:

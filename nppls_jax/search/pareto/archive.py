@@ -11,6 +11,7 @@ import numpy as np
 from jax import Array, lax
 
 from nppls_jax.backend.dispatch import RowFunction
+from nppls_jax.backend.fusion.launches import in_one_launch
 from nppls_jax.errors import InputError
 from nppls_jax.search.pareto.feasibility import is_feasible
 from nppls_jax.search.pareto.kernels import archive as fast
@@ -86,11 +87,14 @@ def first_archive(solutions: Any, objectives: Array, capacity: int, thinning: Th
 
 def admit(archive: Front, solutions: Any, objectives: Array, thinning: Thinning | Isolation) -> Front:
     """The archive with the undominated newcomers, by rising first objective. An equal newcomer stays out."""
-    capacity, pool = len(archive.mask), jnp.concatenate([archive.objectives, objectives])
-    places, count = places_of_survivors(capacity, thinning, pool)
-    mask = jnp.arange(capacity) < count
-    members = take_from_both(archive.solutions, solutions, places)
-    return Front(members, jnp.where(mask[:, None], take(pool, places), jnp.inf), mask)
+
+    def choose(old: Array, new: Array) -> tuple[Array, Array, Array]:
+        places, count = places_of_survivors(len(old), thinning, pool := jnp.concatenate([old, new]))
+        mask = jnp.arange(len(old)) < count
+        return places, jnp.where(mask[:, None], take(pool, places), jnp.inf), mask
+
+    places, *points = in_one_launch(choose, archive.objectives, objectives)
+    return Front(take_from_both(archive.solutions, solutions, places), *points)
 
 
 def places_of_survivors(capacity: int, thinning: Thinning | Isolation, pool: Array) -> tuple[Array, Array]:

@@ -3,7 +3,10 @@
 `measure_fronts` normalises fronts and gives all indicators. The single ones take points as they come, repeats too.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
 
 import moocore
 import numpy as np
@@ -15,6 +18,7 @@ from nppls_jax.errors import InputError, require_kind
 CORNER = 1.1
 """The hypervolume's bound in each normalised objective: past 1, so that extreme points count."""
 _MOST_EXACT = 5
+_DIRECTIONS = 2**17
 
 
 def gd(front: ArrayLike, reference: ArrayLike) -> float:
@@ -43,7 +47,7 @@ def igd_plus(front: ArrayLike, reference: ArrayLike) -> float:
     return float(moocore.igd_plus(_points(front), ref=_points(reference)))
 
 
-def hypervolume(front: ArrayLike, corner: ArrayLike) -> float:
+def hypervolume(front: ArrayLike, corner: ArrayLike, directions: int = _DIRECTIONS) -> float:
     """The volume between the front and `corner`. Points beyond the corner add nothing.
 
     The exact value takes time exponential in the objectives, so past five it is estimated along fixed directions.
@@ -52,7 +56,7 @@ def hypervolume(front: ArrayLike, corner: ArrayLike) -> float:
     if len(corner) <= _MOST_EXACT:
         return float(moocore.hypervolume(points, ref=corner))
     inside = points[(points < corner).all(axis=1)]
-    return float(moocore.hv_approx(inside, ref=corner, nsamples=2**17, method="DZ2019-HW")) if len(inside) else 0.0
+    return float(moocore.hv_approx(inside, ref=corner, nsamples=directions, method="DZ2019-HW")) if len(inside) else 0.0
 
 
 def spread(front: ArrayLike, reference: ArrayLike) -> float:
@@ -73,7 +77,72 @@ def pooled_front(fronts: Sequence[ArrayLike]) -> np.ndarray:
     return points[moocore.is_nondominated(points)] if len(points) else points
 
 
-def measure_fronts(fronts: Sequence[ArrayLike], reference: ArrayLike | None = None) -> dict[str, np.ndarray]:
+@dataclass(frozen=True, eq=False)
+class Reference:
+    """What fronts are measured against: a front, the scale of each objective, and the hypervolume's bound."""
+
+    front: np.ndarray
+    ideal: np.ndarray
+    scale: np.ndarray
+    corner: np.ndarray
+    """Normalised. `point` is the same in the objectives' own units."""
+    directions: int = _DIRECTIONS
+
+    @classmethod
+    def of(cls, fronts: Sequence[np.ndarray], given: np.ndarray | None = None, corner: float = CORNER) -> Self:
+        """The `given` front, or else the best of the `fronts` together, which has no point if they have none."""
+        best = pooled_front(fronts) if given is None else given
+        spanned = best if len(best) else np.zeros((1, best.shape[1]))
+        ideal, span = spanned.min(axis=0), np.ptp(spanned, axis=0)
+        furthest = np.abs(np.concatenate(fronts) - ideal).max(axis=0, initial=0)
+        return cls(best, ideal, np.select([span > 0, furthest > 0], [span, furthest], 1.0), np.full(len(ideal), corner))
+
+    @property
+    def point(self) -> np.ndarray:
+        return self.ideal + self.corner * self.scale
+
+    def bounded_at(self, point: ArrayLike) -> Self:
+        (point,) = _points([point], "reference_point")
+        if len(point) != len(self.ideal):
+            raise InputError(f"reference_point: expected {len(self.ideal)} values, one for each objective")
+        if len(self.front) and not (self.front < point).all(axis=1).any():
+            raise InputError("reference_point: it must be worse in every objective than some point of the reference")
+        return replace(self, corner=self._normalised(point))
+
+    def including(self, fronts: Sequence[np.ndarray]) -> Self:
+        """With the corner moved out, if need be, so that each front with a point has a hypervolume.
+
+        It then lies a tenth beyond the nearest point of each front that was outside.
+        """
+        corner = self.corner
+        for front in map(self._normalised, filter(len, fronts)):
+            if not (front < self.corner).all(axis=1).any():
+                corner = np.maximum(corner, CORNER * front[front.max(axis=1).argmin()])
+        return replace(self, corner=corner)
+
+    def hypervolume(self, front: np.ndarray) -> float:
+        """As a share of the reference's own."""
+        return hypervolume(self._normalised(front), self.corner, self.directions) / self._volume if len(front) else 0.0
+
+    def distance(self, indicator: Callable[[ArrayLike, ArrayLike], float], front: np.ndarray) -> float:
+        return indicator(self._normalised(front), self._normalised(self.front)) if len(front) else np.inf
+
+    def measure(self, fronts: Sequence[np.ndarray]) -> dict[str, np.ndarray]:
+        distances = (gd, igd, spread, mean_gd, mean_igd, igd_plus)
+        values = {each.__name__: np.array([self.distance(each, front) for front in fronts]) for each in distances}
+        return values | {"hypervolume": np.array([self.hypervolume(front) for front in fronts])}
+
+    @cached_property
+    def _volume(self) -> float:
+        return hypervolume(self._normalised(self.front), self.corner, self.directions)
+
+    def _normalised(self, points: np.ndarray) -> np.ndarray:
+        return (points - self.ideal) / self.scale
+
+
+def measure_fronts(
+    fronts: Sequence[ArrayLike], reference: ArrayLike | None = None, reference_point: ArrayLike | None = None
+) -> dict[str, np.ndarray]:
     """How good each of some fronts is.
 
     Objectives are scaled so that the reference spans 0 to 1. An objective in which the reference is constant,
@@ -82,6 +151,7 @@ def measure_fronts(fronts: Sequence[ArrayLike], reference: ArrayLike | None = No
     Args:
         fronts: Each (points, objectives). An empty one has the hypervolume 0, and all else infinite.
         reference: The true front, or by default the undominated points of all together.
+        reference_point: The hypervolume's bound, in the objectives' own units. By default 1.1 in each, once scaled.
 
     Returns:
         For `hypervolume`, `igd_plus`, `mean_igd`, `mean_gd`, `igd`, `gd` and `spread`, a value for each front. The
@@ -97,28 +167,11 @@ def measure_fronts(fronts: Sequence[ArrayLike], reference: ArrayLike | None = No
     given = [] if reference is None else [_points(reference, "reference")]
     if len(widths := {points.shape[1] for points in (*raw, *given)}) != 1 or not raw:
         raise InputError(f"fronts: expected one or more, all with the same number of objectives, not {sorted(widths)}")
-    distances = (gd, igd, spread, mean_gd, mean_igd, igd_plus)
-    values = {indicator.__name__: np.full(len(raw), np.inf) for indicator in distances} | {
-        "hypervolume": np.zeros(len(raw))
-    }
-    if not any(map(len, raw)):
-        return values
-
-    best = given[0] if given else pooled_front(raw)
-    ideal, span = best.min(axis=0), np.ptp(best, axis=0)
-    furthest = np.abs(np.concatenate(raw) - ideal).max(axis=0)
-    scale = np.select([span > 0, furthest > 0], [span, furthest], 1.0)
-    target, corner = (best - ideal) / scale, np.full(len(ideal), CORNER)
-    whole = hypervolume(target, corner)
-    for index, front in enumerate(raw):
-        if len(front := (front - ideal) / scale):
-            values["hypervolume"][index] = hypervolume(front, corner) / whole
-            for indicator in distances:
-                values[indicator.__name__][index] = indicator(front, target)
-    return values
+    against = Reference.of(raw, given[0] if given else None)
+    return (against if reference_point is None else against.bounded_at(reference_point)).measure(raw)
 
 
-def _points(front: ArrayLike, name: str = "a front", may_be_empty: bool = False) -> np.ndarray:
+def _points(front: ArrayLike | Sequence[ArrayLike], name: str = "a front", may_be_empty: bool = False) -> np.ndarray:
     try:
         points = np.asarray(front, float)
     except (TypeError, ValueError):

@@ -5,6 +5,7 @@ look at, and O(N log N) work. With more, plain JAX lets tiles of points meet all
 """
 
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -14,6 +15,7 @@ from jax import Array, lax
 
 from nppls_jax.backend.dispatch import RowFunction
 from nppls_jax.backend.floats import ordered_bits
+from nppls_jax.backend.fusion.launches import in_one_launch
 from nppls_jax.search.pareto.feasibility import comparable
 from nppls_jax.search.pareto.kernels.fronts import rank_by_pairs, rank_by_staircases
 from nppls_jax.search.pareto.kernels.ranking import rank_by_bisection
@@ -52,7 +54,7 @@ def rank_and_crowd(objectives: Array, needed: int | None = None) -> Ranking:
     """Repeats have no crowding distance, so they leave a front first. Nor have points beyond the `needed`."""
     ranks, labels, last = rank(objectives, needed or len(objectives))
     counts = first_of_equals(labels, len(labels)) & (ranks <= last)
-    return Ranking(ranks, jnp.where(counts, crowding(objectives, jnp.where(counts, ranks, last + 1)), 0), labels)
+    return Ranking(ranks, crowding(objectives, ranks, counts), labels)
 
 
 def first_of_equals(labels: Array, limit: int) -> Array:
@@ -63,6 +65,10 @@ def first_of_equals(labels: Array, limit: int) -> Array:
 
 def rank(objectives: Array, needed: int) -> tuple[Array, Array, Array]:
     """Ranks and labels, and the front that brings the count to `needed`. All points beyond it share the next rank."""
+    return in_one_launch(partial(_rank, needed), objectives)
+
+
+def _rank(needed: int, objectives: Array) -> tuple[Array, Array, Array]:
     order, keys = _lexicographic(objectives)
     new = _is_new(keys)
     ranks = _ranks_of_two(keys[1], new, needed) if len(keys) == 2 else _ranks_of_more(keys, needed)
@@ -70,9 +76,18 @@ def rank(objectives: Array, needed: int) -> tuple[Array, Array, Array]:
     return unsorted(jnp.minimum(ranks, last + 1), order), unsorted(jnp.cumsum(new, dtype=jnp.int32) - 1, order), last
 
 
-def crowding(objectives: Array, ranks: Array) -> Array:
+def first_in_front(objectives: Array, ranks: Array) -> Array:
+    """Which points repeat no earlier one of their rank."""
+    order, keys = _lexicographic(jnp.column_stack([ranks.astype(jnp.float32), objectives]))
+    return unsorted(_is_new(keys), order)
+
+
+def crowding(objectives: Array, ranks: Array, counts: Array) -> Array:
+    """Among the points that `counts` marks. The others have 0."""
+    ranks = jnp.where(counts, ranks, len(ranks) - 1)  # a rank that is free if any point does not count
     gaps = [_gaps(column, ranks, stable_order(ranks, column)) for column in objectives.T]
-    return jnp.where(jnp.zeros_like(ranks).at[ranks].add(1)[ranks] <= 2, jnp.inf, sum(gaps) / len(gaps))
+    is_small = jnp.zeros_like(ranks).at[ranks].add(1)[ranks] <= 2
+    return jnp.where(counts, jnp.where(is_small, jnp.inf, sum(gaps) / len(gaps)), 0)
 
 
 def in_same_order(objectives: Any) -> Array:
@@ -112,8 +127,7 @@ def _lowest_yet(values: Array) -> Array:
 
 def _ranks_of_two(seconds: Array, new: Array, needed: int) -> Array:
     """The ranks of sorted points with two objectives, given the second. Those beyond the `needed` may be too low."""
-    operation = RANKS if len(seconds) <= _MOST_FOR_A_GPU_THREAD else _RANKS_OF_MANY
-    return operation((np.int32(needed),), (seconds, new.astype(jnp.int32)), axes=0)
+    return RANKS((np.int32(needed),), (seconds, new.astype(jnp.int32)), axes=0)
 
 
 def _ranks_by_peeling(needed: Array, seconds: Array, new: Array) -> Array:
@@ -129,15 +143,7 @@ def _ranks_by_peeling(needed: Array, seconds: Array, new: Array) -> Array:
     return lax.while_loop(lambda state: (~state[0]).sum() < needed, peel, start)[1]
 
 
-def _example() -> tuple[Any, Any]:
-    seconds = np.random.default_rng(0).integers(0, 50, (3, 200), np.int32)
-    return (np.int32(200),), (seconds, (np.diff(seconds, prepend=-1) != 0).astype(np.int32))
-
-
-RANKS = RowFunction("ranks points", _ranks_by_peeling, rank_by_bisection, lambda _, x, __: x, _example, alternatives=1)
-_RANKS_OF_MANY = replace(RANKS, example=None)
-_MOST_FOR_A_GPU_THREAD = 2**14
-"""One thread ranks so many in a single launch. For more, a GPU peels fronts with all its threads."""
+RANKS = RowFunction("ranks points", _ranks_by_peeling, rank_by_bisection, lambda _, x, __: x, None, alternatives=1)
 
 
 def _ranks_of_more(keys: Array, needed: int) -> Array:

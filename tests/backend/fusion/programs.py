@@ -17,6 +17,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
+from nppls_jax.backend.lanes import compiler
 from tests.backend.fusion.running import EVERY_FORM, assert_as_vmap, assert_gives
 
 LENGTHS = [1, 2, 3, 3, 5, 5, 9, 9, 20, 37, 37, 70]
@@ -272,12 +273,13 @@ def program(seed):
 
 
 def check(seed):
-    """Each seed takes one form of the kernel. In a large array, XLA's own `max` may overlook a NaN."""
+    """Each seed takes one form of the kernel. Where XLA differs from JAX run step by step, the latter counts."""
     (function, shared, rows), forms = program(seed), [EVERY_FORM[seed % len(EVERY_FORM)]]
     try:
         assert_as_vmap(function, shared, rows, forms)
     except AssertionError:
-        one_by_one = [jax.jit(function)(shared, row) for row in zip(*rows, strict=True)]
+        with jax.disable_jit():
+            one_by_one = [function(*jax.tree.map(jnp.asarray, (shared, row))) for row in zip(*rows, strict=True)]
         assert_gives(jax.tree.map(lambda *x: np.stack(x), *one_by_one), function, shared, rows, forms)
 
 
@@ -287,10 +289,12 @@ def main():
     parser.add_argument("--first", type=int, default=1000, help="the first seed")
     options, failed = parser.parse_args(), []
     jax.config.update("jax_disable_most_optimizations", True)
+    compiler.level = lambda: 2  # for the kernels alone
     end = time.process_time() + 60 * options.minutes
     for seed in count(options.first):
         if time.process_time() > end:
             break
+        print(seed, end="\r", file=sys.stderr, flush=True)  # a crash in XLA would not say which it was
         try:
             check(seed)
         except Exception:

@@ -152,8 +152,9 @@ def test_the_benchmarks_evaluators_agree_with_scalar_loops(case):
         np.testing.assert_allclose(fused(*case, form), expected, rtol=1e-5 * (expected.dtype.kind == "f"))
 
 
-@pytest.mark.parametrize("seed", range(36))
+@pytest.mark.parametrize("seed", [*range(34), 102440, 104682])
 def test_random_programs(seed):
+    """The last two are programs that JAX 0.10.2 itself compiles wrongly."""
     programs.check(seed)
 
 

@@ -6,8 +6,8 @@ import jax
 import numpy as np
 import pytest
 
-from nppls_jax.backend import lanes
-from nppls_jax.backend.lanes import Variable, compiler, launch, loop, repeat_while, scratch, when
+from nppls_jax.backend import cache, lanes
+from nppls_jax.backend.lanes import Variable, launch, loop, repeat_while, scratch, when
 from nppls_jax.backend.lanes.listing import Form
 from tests.backend.running import FORMS, run
 
@@ -46,7 +46,7 @@ def test_lanes_index_their_own_memory_and_wild_indices_are_clamped(form, length)
         counts, largest = scratch(length), scratch(length + 1, on_stack=True)
         for place in loop(length):
             counts[place] = largest[place] = 0
-        for _, index in lanes.in_fours(len(indices), (indices, 0)):
+        for _, index in lanes.in_fours(indices):
             largest.update(lanes.clip(index, 0, length), sum(table.consecutive((index, 1), 5)), lanes.maximum)
         for place in loop(len(indices)):
             counts[indices[place]] += 1
@@ -100,14 +100,13 @@ def test_many_short_calls_share_their_rows_among_threads_without_loss():
     np.testing.assert_array_equal(counted, np.arange(333) + 20_000)
 
 
-def test_the_cache_is_used_repaired_and_optional(tmp_path, monkeypatch):
-    code, compiled, optimised = "@answer = global i32 42", [], compiler._optimised
-    monkeypatch.setattr(compiler, "_optimised", lambda *arguments: compiled.append(1) or optimised(*arguments))
-    monkeypatch.setattr(compiler, "_cache_folder", lambda: tmp_path)
-    whole = compiler._object_code(code)
-    (entry,) = tmp_path.iterdir()
-    assert (compiler._object_code(code), len(compiled)) == (whole, 1)
-    entry.write_bytes(entry.read_bytes()[:-9])
-    assert (compiler._object_code(code), compiler._object_code(code), len(compiled)) == (whole, whole, 2)
-    monkeypatch.setattr(compiler, "_cache_folder", lambda: entry / "cannot be made")
-    assert compiler._object_code(code) == whole
+def test_the_cache_ignores_a_damaged_entry_and_is_optional(tmp_path, monkeypatch):
+    monkeypatch.setattr(cache, "folder", lambda: tmp_path)
+    cache.write("entry", b"machine code")
+    assert (cache.read("entry"), cache.read("another")) == (b"machine code", None)
+    entry = tmp_path / "entry"
+    entry.write_bytes(entry.read_bytes()[:-1])
+    assert cache.read("entry") is None
+    monkeypatch.setattr(cache, "folder", lambda: entry / "cannot be made")
+    cache.write("entry", b"machine code")
+    assert cache.read("entry") is None

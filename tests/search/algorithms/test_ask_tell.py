@@ -65,3 +65,13 @@ def test_an_algorithm_that_scores_by_itself_is_told_how_to_take_part(tmp_path):
     )
     with pytest.raises(nj.InputError, match=r"must score by nj\.operators\.try_each"):
         nj.ask_tell(f"{tmp_path}/own.py:own", jnp.zeros(2), jnp.ones(2)).init(KEY)
+
+
+def test_a_position_beyond_the_bounds_stays_off_the_front_unless_that_is_rounding():
+    search, key = nj.ask_tell("nsga2", [0, 0], [0.1, 0.1], population=3), jax.random.key(0)
+    _, state = search.ask(key, search.init(key), 0.0)
+    told = np.array([[-5, -5], [0, 0.1], [0.1, 0]])
+    with pytest.warns(nj.InputWarning, match="row 0 has -5.0 for variable 0, beyond its bounds"):
+        front = search.front(search.tell(key, state, told, told))
+    assert front.mask.tolist() == [False, True, True]
+    assert 0.0999 < float(front.solutions.max()) <= 0.1

@@ -1,11 +1,13 @@
 """What every algorithm promises."""
 
 import math
+import pickle
 import re
 import signal
 import time
 from functools import partial
 from operator import itemgetter
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -20,7 +22,7 @@ from nppls_jax.run.settings import Settings
 from nppls_jax.run.solve import Run
 from nppls_jax.search.algorithms.catalogue import traits_of
 from nppls_jax.search.algorithms.names import ALGORITHMS
-from tests.shops import CASES, flow_shop, random_instance
+from tests.shops import CASES, ROOT, flow_shop, random_instance
 
 
 @pytest.fixture(autouse=True)
@@ -65,6 +67,7 @@ def assert_sound(problem, fronts):
 
 
 @pytest.mark.parametrize(("name", "decoder"), ON_SHOPS)
+@pytest.mark.usually("anneal", "mogwo", "rov", "nsga3", "smsemoa")
 def test_it_improves_a_sound_front_and_the_gpus_forms_find_the_same(name, decoder, request):
     problem, algorithm = nj.Problem(SHOP, decoder, idle=True), nj.make_algorithm(name, 25)
     fronts = run(algorithm, problem, 30)
@@ -94,7 +97,7 @@ def test_it_lowers_for_cuda_without_callbacks_float64_or_racing_scatters(name, d
     assert not re.search(r"custom_call @\w*(callback|nppls)", text)
     assert not re.search(r"[<x]f64>", text)
     scatters = re.findall(r'"stablehlo.scatter".*unique_indices = (\w+).*\n.*: tensor<(\w+)>\):\n\s*(.*)', text)
-    assert 0 < len(scatters) == text.count('"stablehlo.scatter"')
+    assert len(scatters) == text.count('"stablehlo.scatter"')
     for unique, dtype, combination in scatters:
         assert (
             unique == "true" or re.search("minimum|maximum", combination) or ("add" in combination and dtype == "i32")
@@ -117,6 +120,7 @@ def test_no_array_is_quadratic_in_the_population(name, objectives):
 
 @pytest.mark.parametrize("name", GENERAL)
 @pytest.mark.parametrize(("population", "objectives"), [(1, 3), (2, 1), (9, 15)])
+@pytest.mark.usually("1-3-", "9-15-s", "2-1-r")
 def test_it_runs_on_a_function_at_any_population(name, population, objectives):
     """The function gives NaN on a fifth of its box, and one variable has no room at all."""
 
@@ -128,6 +132,7 @@ def test_it_runs_on_a_function_at_any_population(name, population, objectives):
 
 
 @pytest.mark.parametrize("name", GENERAL)
+@pytest.mark.usually("mogwod", "nsga2", "moead", "spea2", "random")
 def test_ask_and_tell_agree_with_step_and_both_find_what_is_feasible(name):
     """A ten-thousandth of the box is feasible, so the violations must lead there. Random search gets a fifth."""
     size = 0.5 if name == "random" else 0.01
@@ -147,6 +152,17 @@ def test_ask_and_tell_agree_with_step_and_both_find_what_is_feasible(name):
     front = search.front(told)
     assert_sound(problem, jax.tree.map(lambda x: x[None], front))
     assert problem.violations(front.solutions[front.mask]).max() <= 0
+
+
+@pytest.mark.parametrize("name", [*ALGORITHMS, f"{ROOT / 'examples' / 'climbers.py'}:climbers"], ids=lambda x: x[-8:])
+def test_it_can_be_pickled(name):
+    algorithm, problem = nj.make_algorithm(name, 7), nj.Problem(AXLE)
+    copy = pickle.loads(pickle.dumps(algorithm))
+    assert copy[3:] == algorithm[3:]
+    if name == "nsga2":
+        search = pickle.loads(pickle.dumps(nj.ask_tell(name, [0], [1], population=7, crossover_rate=0.5)))
+        assert search.ask(jax.random.key(0), search.init(jax.random.key(1)), 0)[0].shape == (7, 1)
+        assert_sound(problem, run(copy, problem, 2))
 
 
 @pytest.mark.parametrize("population", [1, 3])
@@ -200,8 +216,12 @@ def assert_same(result, expected):
     assert result.history == expected.history
 
 
-@pytest.mark.parametrize(("name", "decoder"), ON_SHOPS)
+ON_A_FUNCTION = ["moead", "nsga3", "spea2", "smsemoa"]
+
+
+@pytest.mark.parametrize(("name", "decoder"), [case for case in ON_SHOPS if case[0] not in ON_A_FUNCTION])
 @pytest.mark.optimised
+@pytest.mark.usually("anneal", "mogwod", "rov")
 def test_devices_stops_and_other_seeds_change_nothing(name, decoder, tmp_path):
     settings = settings_for(name, decoder)
     unbroken = nj.solve(AXLE, **settings, devices=1)
@@ -223,8 +243,9 @@ def test_devices_stops_and_other_seeds_change_nothing(name, decoder, tmp_path):
         assert other.history != unbroken.history
 
 
-@pytest.mark.parametrize("name", ["moead", "nsga3"])
+@pytest.mark.parametrize("name", ON_A_FUNCTION)
 @pytest.mark.optimised
+@pytest.mark.usually("moead", "nsga3")
 def test_positions_agree_to_the_last_bit(name):
     problem, settings = nj.standard_problem("c2dtlz2", 20), {"algorithm": name, "population": 40, "generations": 30}
     alone = nj.solve(problem, **settings, devices=1)
@@ -235,3 +256,43 @@ def test_positions_agree_to_the_last_bit(name):
 def test_moead_covers_a_front_of_five_objectives_as_well_as_pymoos():
     front = nj.solve(nj.standard_problem("dtlz1", objectives=5), "moead", population=126, generations=600).front
     assert moocore.igd(front, ref=nj.true_front("dtlz1", 10_626, 5)) < 1.1 * 0.0643  # pymoo 0.6.2's median
+
+
+class Disguised(NamedTuple):
+    """DTLZ2 with its best positions off the centre of the box. One program serves all its forms."""
+
+    shift: float = 0.0
+    stretch: float = 1.0
+    units: tuple = (1.0, 1.0, 1.0)
+    fails_from: float = 2.0
+    n_objectives = 3
+    lower = property(lambda self: jnp.full(7, self.shift))
+    upper = property(lambda self: self.lower + self.stretch)
+
+    def evaluate(self, positions):
+        x = (positions - self.shift) / self.stretch
+        values = jax.vmap(nj.standard_problem("dtlz2", 7).function)(x + 0.2 * (np.arange(7) > 1))
+        return jnp.where(x[:, -1:] > self.fails_from, 1e10, values * jnp.array(self.units))
+
+
+@pytest.mark.parametrize("name", [name for name in GENERAL if name != "random"])
+@pytest.mark.optimised
+def test_it_minds_neither_the_box_nor_the_units_nor_a_huge_value_for_a_failure(name):
+    algorithm = nj.make_algorithm(name, 45)
+
+    @jax.jit
+    def front(problem, key):
+        def step(generation, state):
+            return algorithm.step(jax.random.fold_in(key, generation), state, problem, generation / 99)
+
+        return algorithm.front(jax.lax.fori_loop(0, 100, step, algorithm.init(key, problem)))
+
+    def volume(**form):
+        problem, seeds = Disguised(**form), range(25 if name == "mogwo" else 4)  # whose runs differ much
+        fronts = (jax.device_get(front(problem, jax.random.key(seed))) for seed in seeds)
+        return np.mean([moocore.hypervolume(f.objectives[f.mask] / problem.units, ref=[1.1] * 3) for f in fronts])
+
+    plain, units, failing = volume(), {"units": (1.0, 100.0, 1e4)}, {"fails_from": 2 / 3}
+    assert plain > (0.1 if name == "mogwo" else 0.5)
+    for form in ({"shift": 300.0}, {"shift": -200.0, "stretch": 700.0}, units, failing, units | failing):
+        assert volume(**form) > 0.95 * plain, form

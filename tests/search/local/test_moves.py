@@ -9,10 +9,10 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from benchmarks.gpu_cases import example_tables
 from nppls_jax.backend.streams import substream
 from nppls_jax.engines.general.plans import LotPlan, Lots
 from nppls_jax.engines.general.tables import Features
-from nppls_jax.engines.tuned.examples import example_tables
 from nppls_jax.search.local import moves
 from nppls_jax.search.local.draws import Draws
 from nppls_jax.search.local.steps import Energy, Reinsertions, draw_window, margins

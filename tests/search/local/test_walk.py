@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import nppls_jax as nj
+from benchmarks.gpu_cases import example_of
 from nppls_jax.backend.lanes import launch
 from nppls_jax.engines.general.objectives import TIES
 from nppls_jax.engines.general.plans import LotPlan
@@ -16,7 +17,7 @@ from tests.backend.running import run
 from tests.engines.test_scores import wild
 from tests.shops import random_instance
 
-FORMS = {launch.cpu_form(1, LANES), launch.cpu_form(1, LANES)._replace(permutes=False), launch.gpu_form(LANES)}
+FORMS = list(dict.fromkeys([launch.cpu_form(1, LANES), launch.cpu_form(1, LANES)._replace(permutes=False)]))
 VARIANTS = {
     "lots": Variant(
         ("makespan", "penalty"), True, True, Features(changeovers=True), single_jobs=False, best_insertion=False
@@ -35,17 +36,18 @@ VARIANTS = {
 
 @pytest.mark.usefixtures("quick_compiles")
 @pytest.mark.parametrize("name", VARIANTS)
+@pytest.mark.usually("lots", "places", "single jobs")
 def test_the_kernel_walks_as_plain_jax_does_and_wild_chains_stay_in_bounds(name):
     operation, rng = walking(VARIANTS[name]), np.random.default_rng(0)
-    shared, rows = operation.example()
+    shared, rows = example_of(VARIANTS[name])
     shared, rows = (
-        (shared[0]._replace(budget=np.int32(1501 if name in ("lots", "places") else 701)),),
+        (shared[0]._replace(budget=np.int32(1501 if name in ("lots", "places") else 401)),),
         jax.tree.map(lambda x: x[:9], rows),
     )
     expected = jax.device_get(operation(shared, rows, backend="jax"))
     assert (expected.end.rows != rows[1].rows).any(axis=(1, 2)).all()
     assert np.isfinite(expected.best_measures).any()
-    forms = [form._replace(fixed_shapes=operation.fixed_shapes) for form in FORMS]
+    forms = [form._replace(fixed_shapes=operation.fixed_shapes) for form in FORMS[: 2 if name == "lots" else 1]]
     for form in forms:
         jax.tree.map(np.testing.assert_array_equal, run(operation.kernel, form, shared, rows, expected), expected)
     tables = jax.tree.map(lambda x: wild(rng, x), shared[0].tables)

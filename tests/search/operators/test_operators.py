@@ -36,10 +36,19 @@ def test_the_wolf_move_is_equations_20_to_23_to_the_bit_in_both_forms(vectors, r
         r1, r2 = map(np.asarray, halves(word_at(stream, np.arange(wolves.size).reshape(wolves.shape))))
         r1 = r1 if number < vectors else r1[:, :1]
         steps.append(leader - (2 * 1.3 * r1 - 1.3) * abs(2 * r2 * leader - wolves))
-    moved = hunt(KEY, problem, wolves, leaders, 1.3, vectors)
+    moved = hunt(KEY, problem, wolves, leaders, 1.3, False, vectors)
     np.testing.assert_allclose(moved, np.mean(steps, axis=0).clip(0, 1), atol=1e-6)
     request.getfixturevalue("gpu_forms")
-    np.testing.assert_array_equal(hunt(KEY, problem, wolves, leaders, 1.3, vectors), moved)
+    np.testing.assert_array_equal(hunt(KEY, problem, wolves, leaders, 1.3, False, vectors), moved)
+
+
+def test_a_centred_wolf_moves_as_the_papers_does_in_a_box_around_the_origin_such_as_a_shops():
+    shop = nj.Problem(nj.paper_instance("1_2_10"), "rov", idle=True)
+    wolves, leaders = np.split(np.asarray(shop.sample(KEY, 13)), [10])
+    published = hunt(KEY, shop, wolves, leaders, 1.3, False)
+    np.testing.assert_array_equal(hunt(KEY, shop, wolves, leaders, 1.3, True), published)
+    shifted = nj.FunctionProblem(lambda x: x[:2], shop.lower + 300, shop.upper + 300)
+    np.testing.assert_allclose(hunt(KEY, shifted, wolves + 300, leaders + 300, 1.3, True) - 300, published, atol=1e-3)
 
 
 def test_crossover_is_distributed_as_pymoos():
@@ -120,3 +129,10 @@ def test_insertions_and_swaps_are_those_of_a_list():
         items.insert(target, items.pop(origin))
         assert insertion_sources(np.arange(6), origin, target).tolist() == items
     assert swap_sources(np.arange(5), 3, 1).tolist() == [0, 3, 2, 1, 4]
+
+
+def test_of_equal_points_only_the_first_has_a_crowding_distance():
+    """As pymoo gives with `filter_out_duplicates`."""
+    for points, expected in (([0, 1, 1, 2], [np.inf, 1, 0, np.inf]), ([0, 0, 1, 2], [np.inf, 0, 1, np.inf])):
+        found = nj.operators.crowding_distances([[x, 2 - x] for x in points], np.zeros(4, int))
+        assert found.tolist() == expected

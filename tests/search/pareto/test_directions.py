@@ -6,7 +6,9 @@ from pymoo.util.ref_dirs import get_reference_directions
 from scipy.spatial.distance import cdist
 
 import nppls_jax as nj
-from nppls_jax.search.pareto.directions import NEAREST, nearest, unit_vectors
+from nppls_jax.backend.dispatch import using
+from nppls_jax.search.pareto.directions import nearest, unit_vectors
+from nppls_jax.search.pareto.weights import weight_vectors
 
 
 @pytest.mark.parametrize(("objectives", "layers"), [(2, [9]), (3, [12]), (5, [6]), (8, [3, 2]), (15, [2, 1])])
@@ -40,8 +42,17 @@ def test_the_nearest_direction_is_scipys_in_both_forms(objectives):
     expected = np.arccos(1 - cdist(points, directions, "cosine"))
     np.testing.assert_array_equal(index, expected.argmin(axis=1))
     np.testing.assert_allclose(angles, expected.min(axis=1), atol=1e-6)
-    rows = (directions,), (points, index)
-    np.testing.assert_array_equal(NEAREST(*rows), NEAREST(*rows, backend="jax"))
+
+
+@pytest.mark.parametrize("stretch", [(1, 1, 1), (1e-4, 1, 1), (1, 1e3, 1e6)])
+def test_looking_only_nearby_finds_what_comparing_all_pairs_does(stretch):
+    """Also for vectors of zeros, for directions that come twice, and without each vector's own."""
+    directions = unit_vectors(np.tile(weight_vectors(700, 3), (2, 1)) * np.float32(stretch))[0]
+    points = unit_vectors(np.random.default_rng(0).integers(0, 9, (1400, 3)).astype(np.float32))[0]
+    for arguments in ((points, directions), (directions, directions, np.arange(1400))):
+        found = nearest(*arguments)
+        with using("jax"):
+            np.testing.assert_array_equal(found, nearest(*arguments))
 
 
 def test_tiny_angles_keep_their_digits():

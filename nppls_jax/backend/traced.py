@@ -8,6 +8,7 @@ import inspect
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import jax
@@ -15,75 +16,88 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.extend.core import ClosedJaxpr, Literal, jaxpr_as_fun
+from jax.interpreters.partial_eval import dce_jaxpr
 
-from nppls_jax.errors import InputError, require_kind
+from nppls_jax.backend.fusion.jaxprs import NoKernelForm, read
+from nppls_jax.backend.fusion.kernel import divided
 
 _UNKNOWN_WORK = 2**20
 """For a loop or a call to the host."""
 
 
 @dataclass(frozen=True, eq=False)
-class _Program:
+class Program:
     """Equal only for the same function, and only if it still does the same with its arrays."""
 
-    function: Callable[[Array], Any]
+    function: Callable[[Any], Any]
     jaxpr: Any = field(repr=False)
     digest: bytes
     key_kinds: tuple[Any, ...]
     """For each array that it read, the kind of random key that it is, if any."""
+    reads: Any
+    """Its argument's tree, with whether each array is used."""
 
     def __eq__(self, other: object) -> bool:
-        if not isinstance(other, _Program) or self.digest != other.digest:
+        if not isinstance(other, Program) or self.digest != other.digest:
             return False
         return self.function is other.function or (inspect.ismethod(self.function) and self.function == other.function)
 
     def __hash__(self) -> int:
         return hash(self.digest)
 
+    @cached_property
+    def obstacle(self) -> str | None:
+        constants = [np.zeros(x.aval.shape, x.aval.dtype) for x in self.jaxpr.constvars if not _is_key(x.aval)]
+        if len(constants) < len(self.jaxpr.constvars):
+            return "a random key"
+        try:
+            divided(read(ClosedJaxpr(self.jaxpr, constants), shared=0))
+        except NoKernelForm as error:
+            return str(error)
+        return None
+
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class TracedFunction:
-    """From a position to a vector. The arrays that the function read are leaves, so other values compile nothing."""
+    """From a pytree to an array. The arrays that the function read are leaves, so other values compile nothing."""
 
     arrays: tuple[Array, ...]
-    program: _Program = field(metadata={"static": True})
+    program: Program = field(metadata={"static": True})
 
     @staticmethod
-    def of(name: str, function: Callable[[Array], Any], variables: int) -> "TracedFunction":
-        require_kind(name, function, Callable, "a function of one position")
-
-        def vector(position: Array) -> Array:
-            if (values := function(position)) is None:
-                raise InputError(f"{name}: it returned None")
-            if (values := jnp.atleast_1d(jnp.asarray(values))).ndim > 1 or values.dtype.kind in "bc":
-                raise InputError(f"{name}: expected real numbers in a vector, not {values.dtype}{list(values.shape)}")
-            return values
-
-        try:
-            closed = jax.make_jaxpr(vector)(jax.ShapeDtypeStruct((variables,), np.float32))
-        except jax.errors.JAXTypeError as error:
-            advice = "write it with jax.numpy, or score positions yourself with nj.ask_tell"
-            raise InputError(f"{name}: JAX cannot trace it ({type(error).__name__}); {advice}") from error
+    def of(function: Callable[[Any], Any], example: Any, as_array: Callable[[Any], Array]) -> "TracedFunction":
+        """`example` has the shapes of its argument, and `as_array` checks what it returns."""
+        closed = jax.make_jaxpr(lambda argument: as_array(function(argument)))(example)
         digest = hashlib.sha256(str(closed.jaxpr).encode())
         for constant in _constants(closed.jaxpr):
             digest.update(np.asarray(_words(constant)).tobytes())
         kinds = tuple(jax.random.key_impl(x) if _is_key(x) else None for x in closed.consts)
         arrays = tuple(jnp.array(_words(x)) for x in closed.consts)
-        return TracedFunction(arrays, _Program(function, closed.jaxpr, digest.digest(), kinds))
+        reads = jax.tree.unflatten(jax.tree.structure(example), dce_jaxpr(closed.jaxpr, [True])[1])
+        return TracedFunction(arrays, Program(function, closed.jaxpr, digest.digest(), kinds, reads))
 
-    def __call__(self, position: Array) -> Array:
+    def __call__(self, argument: Any) -> Array:
         pairs = zip(self.arrays, self.program.key_kinds, strict=True)
         arrays = [x if kind is None else jax.random.wrap_key_data(x, impl=kind) for x, kind in pairs]
-        return jaxpr_as_fun(ClosedJaxpr(self.program.jaxpr, arrays))(position)[0]
+        return jaxpr_as_fun(ClosedJaxpr(self.program.jaxpr, arrays))(*jax.tree.leaves(argument))[0]
 
     @property
-    def function(self) -> Callable[[Array], Any]:
+    def function(self) -> Callable[[Any], Any]:
         return self.program.function
 
     @property
+    def reads(self) -> Any:
+        return self.program.reads
+
+    @property
+    def obstacle(self) -> str | None:
+        """What in it has no kernel form, if anything."""
+        return self.program.obstacle
+
+    @property
     def result(self) -> Any:
-        """The vector's shape and type."""
+        """The result's shape and type."""
         return self.program.jaxpr.outvars[0].aval
 
     @property

@@ -1,0 +1,1 @@
+"""Result folders, with their schedules and plans."""

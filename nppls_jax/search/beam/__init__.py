@@ -1,0 +1,1 @@
+"""Beam search for flow shops, which gives the default search its start."""

@@ -1,0 +1,1 @@
+"""The default search for a kept schedule: it starts from that, and changes it only where that pays."""

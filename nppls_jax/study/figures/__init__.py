@@ -1,0 +1,1 @@
+"""A study's figures, each with the data that it shows."""
