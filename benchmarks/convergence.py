@@ -1,11 +1,12 @@
 """How near our genetic algorithms come to the true fronts, beside pymoo's at equal evaluations.
 
-Nothing is timed. pymoo takes over an hour of one core, so its figures are kept in a file, by its version. Name a new
+Nothing is timed. pymoo takes three hours of one core, so its figures are kept in a file, by its version. Name a new
 file with --kept to run it again.
 """
 
 import argparse
 import json
+from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 from typing import NamedTuple
@@ -29,18 +30,26 @@ class Case(NamedTuple):
     generations: int
 
 
-_DTLZ = {(3, 91): (400, 250, 1000, 600), (5, 126): (600, 350, 1000, 1000)}
-"""For objectives and population, the generations that Deb and Jain (2014) give DTLZ1 to 4."""
-CASES = [
-    *(Case("nsga2", name, 2, 100, 250) for name in ("zdt1", "zdt2", "zdt3", "bnh", "tnk", "osy")),
-    Case("nsga2", "c2dtlz2", 3, 100, 250),
-    *(
-        Case(algorithm, f"dtlz{number}", *sizes, generations)
-        for algorithm in ("nsga3", "rvea", "moead")
-        for sizes, budgets in _DTLZ.items()
-        for number, generations in enumerate(budgets, 1)
-    ),
+_GENERATIONS = {3: (400, 250, 1000, 600), 5: (600, 350, 1000, 1000)}
+"""What Deb and Jain (2014) give DTLZ1 to 4, by the number of objectives. All other problems get 250."""
+_DIRECTED = ("moead", "nsga3", "rvea")
+_POPULATIONS = {2: 100, 3: 91, 5: 126}
+_CONSTRAINED = {"bnh": 2, "tnk": 2, "osy": 2, "c2dtlz2": 3}
+PROBLEMS = [
+    *((f"zdt{number}", 2) for number in (1, 2, 3, 4, 6)),
+    *((f"dtlz{number}", 3) for number in range(1, 8)),
+    *((f"wfg{number}", 3) for number in range(1, 10)),
+    *_CONSTRAINED.items(),
+    *((f"dtlz{number}", 5) for number in range(1, 5)),
 ]
+
+
+def case_of(algorithm: str, problem: str, objectives: int) -> Case | None:
+    """pymoo's MOEA/D takes no constraints. Five objectives are for the algorithms that have directions."""
+    if (algorithm == "moead" and problem in _CONSTRAINED) or (objectives > 3 and algorithm not in _DIRECTED):
+        return None
+    budgets = {f"dtlz{number}": each for number, each in enumerate(_GENERATIONS.get(objectives, ()), 1)}
+    return Case(algorithm, problem, objectives, _POPULATIONS[objectives], budgets.get(problem, 250))
 
 
 def ours(case: Case, seeds: int) -> list[float]:
@@ -60,6 +69,11 @@ def theirs(case: Case, seeds: int, file: Path) -> list[float]:
     return values[:seeds]
 
 
+def _ratio(case: Case | None, seeds: int, file: Path) -> str:
+    return f"{np.median(ours(case, seeds)) / np.median(theirs(case, seeds, file)):.2f}" if case else ""
+
+
+@cache
 def _truth(case: Case) -> np.ndarray:
     return nj.true_front(case.problem, 1000 if case.objectives == 2 else 10_626, case.objectives)
 
@@ -67,17 +81,18 @@ def _truth(case: Case) -> np.ndarray:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--algorithms", nargs="+", choices=pymoo_runs.DEFAULT, default=list(pymoo_runs.DEFAULT))
-    parser.add_argument("--seeds", type=int, default=10)
+    parser.add_argument("--problems", nargs="+", choices=dict(PROBLEMS))
+    parser.add_argument("--seeds", type=int, default=11)
     parser.add_argument("--kept", type=Path, default=ROOT / "benchmarks/peers/pymoo_igd.json")
     options = parser.parse_args()
 
     nj.use_cpu_cores()
-    print(f"{hardware()}, pymoo {version('pymoo')}. The median mean-distance IGD of {options.seeds} seeds.")
-    header("Algorithm", "Problem", "Objectives", "Evaluations", "Ours", "pymoo", "Ours / pymoo")
-    for case in (case for case in CASES if case.algorithm in options.algorithms):
-        own, peer = np.median(ours(case, options.seeds)), np.median(theirs(case, options.seeds, options.kept))
-        names = traits_of(case.algorithm).title, case.problem.upper(), case.objectives
-        row(*names, f"{case.population * case.generations:,}", f"{own:.4g}", f"{peer:.4g}", f"{own / peer:.2f}")
+    print(f"{hardware()}, pymoo {version('pymoo')}. Our median IGD over pymoo's, of {options.seeds} seeds.")
+    header("Problem", "Objectives", *(traits_of(algorithm).title for algorithm in options.algorithms))
+    for problem, objectives in PROBLEMS:
+        if problem in (options.problems or [problem]):
+            cases = (case_of(algorithm, problem, objectives) for algorithm in options.algorithms)
+            row(problem.upper(), objectives, *(_ratio(case, options.seeds, options.kept) for case in cases))
 
 
 if __name__ == "__main__":

@@ -77,7 +77,8 @@ def on_dtlz2(options: argparse.Namespace) -> None:
     of_evox = ["EvoX", "Ratio", "How EvoX ran"] if has_evox else []
     header("Algorithm", "Objectives", "Population", "Ours", "pymoo", "Ratio", *of_evox)
     cases = [(name, 3, options.population) for name in GENETIC]
-    cases += [("nsga2", 3, options.large), ("nsga2", 2, options.population), ("nsga2", 2, options.large)]
+    cases += [(name, 2, options.population) for name in ("nsga2", "spea2", "smsemoa")]
+    cases += [("nsga2", objectives, options.large) for objectives in (3, 2)]
     for name, objectives, size in (case for case in cases if case[0] in options.algorithms):
         problem = nj.standard_problem("dtlz2", objectives=objectives)
         variables = len(problem.lower)

@@ -53,7 +53,7 @@ class ShopProblem(Problem):
 
 
 def standard(name: str, variables: int, objectives: int) -> Problem:
-    return get_problem(name, **{"n_var": variables, "n_obj": objectives} if "dtlz" in name else {})
+    return get_problem(name, **{"n_var": variables, "n_obj": objectives} if "dtlz" in name or "wfg" in name else {})
 
 
 def _directions(population: int, objectives: int) -> np.ndarray:

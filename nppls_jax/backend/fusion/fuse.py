@@ -111,10 +111,13 @@ def _mapped_leaves(in_axes: Any, args: tuple[Any, ...], kwargs: dict[str, Any]) 
     return own
 
 
-def fuse_rows(function: Callable[..., Any], shared: tuple[Any, ...], rows: tuple[Any, ...], axes: int) -> Any:
+def fuse_rows(
+    function: Callable[..., Any], shared: tuple[Any, ...], rows: tuple[Any, ...], axes: int, alone: bool = False
+) -> Any:
     """`function(*shared, *row)` for each row along the first `axes` axes. It has no derivatives.
 
-    It must end on any row, and a GPU proves it on shared arguments that have been offered.
+    It must end on any row, and a GPU proves it on shared arguments that have been offered. Rows that come
+    `alone` get no lanes, which would only turn their loads into gathers.
     """
     whole, own = jax.tree.leaves(shared), jax.tree.leaves(rows)
     shapes = jax.tree.map(lambda x: jax.ShapeDtypeStruct(x.shape, x.dtype), shared)
@@ -135,6 +138,7 @@ def fuse_rows(function: Callable[..., Any], shared: tuple[Any, ...], rows: tuple
     try:
         compiled = _Compiled(closed, len(whole))
         operation = replace(operation_for(compiled.kernel), example=example)
+        operation = replace(operation, alternatives=1, block_kernel=None) if alone else operation
         outputs = operation(compiled.given(closed.consts, whole), tuple(own), axes)
     except NoKernelForm:
         outputs = map_in_tiles(partial(jaxpr_as_fun(closed), *whole), tuple(own), axes)

@@ -6,12 +6,12 @@ import jax.numpy as jnp
 from jax import Array
 
 from nppls_jax.backend.fusion.launches import in_one_launch
-from nppls_jax.problems.space import Searchable
+from nppls_jax.problems.space import Searchable, permutations_of
 from nppls_jax.search.algorithms.interface import Algorithm, declares
 from nppls_jax.search.operators.mating import Mating, first_parents, tournaments
 from nppls_jax.search.pareto.archive import Front
 from nppls_jax.search.pareto.feasibility import is_feasible
-from nppls_jax.search.pareto.ranking import Ranking, first_of_equals, rank_and_crowd
+from nppls_jax.search.pareto.ranking import Ranking, dominates, first_of_equals, rank_and_crowd
 from nppls_jax.search.pareto.selection import indices_of, stable_order, take, unsorted
 
 
@@ -37,7 +37,11 @@ def nsga2(
         return State(positions, objectives, rank_and_crowd(objectives))
 
     def step(key: Array, state: State, problem: Searchable, progress: Array) -> State:
-        children = mating.offspring(key, problem, state.positions, tournaments(state.ranking, _is_no_worse))
+        if permutations_of(problem):
+            choose = tournaments(state.ranking, _wins_by_rank)
+        else:
+            choose = tournaments((state.objectives, state.ranking.crowding), _wins_by_dominance)
+        children = mating.offspring(key, problem, state.positions, choose)
         places, kept = in_one_launch(select, state.objectives, children.objectives)
         return State(_replaced(state.positions, places, children.positions), *kept)
 
@@ -70,5 +74,10 @@ def _replaced(parents: Array, places: Array, children: Array) -> Array:
     return parents.at[places].set(children, mode="drop", unique_indices=True)
 
 
-def _is_no_worse(first: Ranking, second: Ranking) -> Array:
+def _wins_by_rank(first: Ranking, second: Ranking) -> Array:
     return jnp.where(first.ranks == second.ranks, first.crowding >= second.crowding, first.ranks < second.ranks)
+
+
+def _wins_by_dominance(first: tuple[Array, Array], second: tuple[Array, Array]) -> Array:
+    """Of objectives and crowding distances. The ends of later fronts win too, so fewer parts of a front are lost."""
+    return dominates(first[0], second[0]) | (~dominates(second[0], first[0]) & (first[1] >= second[1]))

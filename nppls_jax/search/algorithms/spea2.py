@@ -77,9 +77,9 @@ def kth_distances(columns: Array) -> Array:
     return fuse_rows(of_one, (columns,), (columns.T,), axes=1)
 
 
-def _nearest_two(columns: Array, others: Array, point: Array) -> Array:
+def _nearest_two(columns: Array, left: Array, member: Array) -> Array:
     """The distance to the nearest. That to the next nearest settles the tie between the two of a pair."""
-    squares = jnp.where(others, _squares(columns, point), 1e30)
+    squares = jnp.where(left & (np.arange(len(left)) != member), _squares(columns, columns[:, member]), 1e30)
     nearest = squares.min()
     return nearest + jnp.where(squares > nearest, squares, 1e30).min() * 2**-16
 

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from nppls_jax.backend.members import for_each
@@ -16,6 +17,9 @@ from nppls_jax.search.operators import permutations, real
 from nppls_jax.search.operators.population import Population, Score, random_population, try_each
 from nppls_jax.search.pareto.feasibility import infeasibility
 from nppls_jax.search.pareto.selection import take
+
+_FEW_VARIABLES = 16
+"""With more, few children are copies, and looking for them costs more than scoring them."""
 
 
 class Mating(NamedTuple):
@@ -29,7 +33,7 @@ class Mating(NamedTuple):
         return Mating(*(as_parameter(name, value, most=1 if "rate" in name else 1000) for name, value in pairs))
 
     def children(self, key: Array, problem: Searchable, parents: Array, count: int = 2) -> Array:
-        """One or two of two parents."""
+        """One or two of two parents. With few variables, all real, a mere copy of a parent is always mutated."""
         (ranked, reals), parts = _parts(problem), []
         deciding, blending, mutating, *permuting = jax.random.split(key, 3 + len(ranked))
         crossing = jax.random.uniform(deciding, dtype=jnp.float32) < self.crossover_rate
@@ -41,8 +45,11 @@ class Mating(NamedTuple):
         if parents[:, reals].size:
             bounds = problem.lower[reals], problem.upper[reals]
             blends = real.crossover(blending, parents[:, reals], *bounds, self.crossover_eta, crossing)[:count]
-            mutate = jax.vmap(lambda key, child: real.mutate(key, child, *bounds, self.mutation_eta))
-            parts.append(mutate(jax.random.split(mutating, count), blends))
+            is_copy = np.zeros(count, bool)
+            if not ranked and parents.shape[1] <= _FEW_VARIABLES:
+                is_copy = (blends[:, None] == parents).all(axis=2).any(axis=1)
+            mutate = jax.vmap(lambda key, child, surely: real.mutated(key, child, *bounds, self.mutation_eta, surely))
+            parts.append(mutate(jax.random.split(mutating, count), blends, is_copy))
         return jnp.concatenate(parts, axis=1)
 
     def offspring(

@@ -101,14 +101,20 @@ def mutate(key: Array, position: Array, lower: Array, upper: Array, eta: Any = 2
         >>> nj.operators.mutate(jax.random.key(0), jnp.full(4, 0.5), jnp.zeros(4), jnp.ones(4)).shape
         (4,)
     """
-    (lower, upper), exponent = _as_vectors(lower, upper), as_parameter("eta", eta) + 1
-    key, position = as_key(key), jnp.asarray(as_float32("position", position, lower.shape))
+    lower, upper = _as_vectors(lower, upper)
+    position = jnp.asarray(as_float32("position", position, lower.shape))
+    return mutated(as_key(key), position, lower, upper, as_parameter("eta", eta), surely=False)
+
+
+def mutated(key: Array, position: Array, lower: Array, upper: Array, eta: Any, surely: Any) -> Array:
+    """As `mutate`. With `surely`, it is as if that were repeated until it chose a variable."""
     # Only about one changes, so draw the geometric gaps between those that do, rather than a number for each.
-    variables = len(position)
+    variables, exponent = len(position), eta + 1
     gaps, u = jax.random.uniform(key, (2, min(variables, _MOST_MUTATIONS)), jnp.float32)
-    gaps = jnp.log(1 - gaps) / math.log1p(-min(1 / variables, 0.5))
+    gaps = (jnp.log(1 - gaps) / math.log1p(-min(1 / variables, 0.5))).astype(jnp.int32)
+    gaps = jnp.where(surely & (np.arange(len(gaps)) == 0), gaps % variables, gaps)
     so_far = np.tri(len(gaps), dtype=np.int32)  # for so few, this is quicker than a cumulative sum
-    places = (so_far * (gaps.astype(jnp.int32) + 1)).sum(axis=1, dtype=jnp.int32) - 1  # those past the end are dropped
+    places = (so_far * (gaps + 1)).sum(axis=1, dtype=jnp.int32) - 1  # those past the end are dropped
     old, low, high = (jnp.take(x, places, mode="clip") for x in (position, lower, upper))
 
     downwards, v = u < 0.5, 2 * jnp.minimum(u, 1 - u)

@@ -1,7 +1,7 @@
 """The hypervolume that one point of a front dominates alone. Objectives are shares of the front's range."""
 
-from functools import cache, reduce
-from operator import add
+from functools import cache, partial, reduce
+from operator import add, and_, lt
 from typing import Any
 
 import jax.numpy as jnp
@@ -9,28 +9,62 @@ import numpy as np
 from jax import Array, lax
 
 from nppls_jax.rules.arithmetic import rounded
-from nppls_jax.search.pareto.selection import indices_of
 
 REFERENCE = 11.0
 """In each objective. It lies far out, so that the ends of a front stay."""
 _RAYS = 64
 
 
-def contribution(columns: Array, others: Array, point: Array) -> Array:
+def contribution(columns: Array, left: Array, member: Array) -> Array:
     """Exact for up to three objectives, and estimated for more. The points are in rising order of the first."""
+    point = columns[:, member]
     if len(point) > 3:
-        return _along_rays(columns, others, point)
-    gaps = [jnp.maximum(column - own, 0) for column, own in zip(columns, point, strict=True)]
-    worse = reduce(add, (gap > 0 for gap in gaps), np.int32(0))
-    # A point that is worse in one objective alone ends the box on that side, and an equal one leaves nothing.
-    box = [
-        jnp.where(others & (worse == (gap > 0)), gap, REFERENCE - own).min()
-        for gap, own in zip(gaps, point, strict=True)
-    ]
+        return _along_rays(columns, left & (np.arange(len(left)) != member), point)
+    box, corners, count = _surroundings(columns, left, member)
     if len(point) < 3:
         return box[0] * box[-1]
-    inside = reduce(jnp.logical_and, (gap < side for gap, side in zip(gaps, box, strict=True)), others)
-    return _uncovered(box, columns, point, indices_of(inside, len(inside)), inside.sum(dtype=np.int32))
+
+    def keep_if_inside(place: Array, kept: Any) -> Any:
+        (corners, count), corner = kept, kept[0][place]
+        return corners.at[count].set(corner), count + _is_inside(_gaps(columns, corner, point), box)
+
+    return _uncovered(box, columns, point, *lax.fori_loop(0, count, keep_if_inside, (corners, np.int32(0))))
+
+
+def _gaps(columns: Array, other: Array, point: Array) -> list[Array]:
+    return [jnp.maximum(column[other] - own, 0) for column, own in zip(columns, point, strict=True)]
+
+
+def _is_inside(gaps: list[Array], box: list[Array]) -> Array:
+    return reduce(and_, map(lt, gaps, box))
+
+
+def _surroundings(columns: Array, left: Array, member: Array) -> tuple[list[Array], Array, Array]:
+    """The sides of the box that holds all that a member dominates alone, and a count of points that may cut into it.
+
+    It looks at the points before the member, nearest first, and then at those after it until they lie beyond the box.
+    """
+    point = columns[:, member]
+
+    def scanned(step: int, end: int, found: Any) -> Any:
+        def take_next(state: Any) -> Any:
+            other, box, corners, count = state
+
+            def passes(other: Array) -> Array:
+                x, *rest = (column[other] - own < side for column, own, side in zip(columns, point, box, strict=True))
+                return (other * step < end * step) & (x | (step < 0)) & ~reduce(and_, rest, left[other])
+
+            other = lax.while_loop(passes, partial(add, step), other + step)
+            gaps = _gaps(columns, other, point)
+            cuts, worse = left[other] & _is_inside(gaps, box), reduce(add, (gap > 0 for gap in gaps), np.int32(0))
+            # A point that is worse in one objective alone ends the box on that side, and an equal one leaves nothing.
+            box = [jnp.where(cuts & (worse == (gap > 0)), gap, side) for gap, side in zip(gaps, box, strict=True)]
+            return jnp.where(gaps[0] < box[0], other, end), box, corners.at[count].set(other), count + cuts
+
+        return lax.while_loop(lambda state: state[0] != end, take_next, (member, *found))[1:]
+
+    nothing = list(REFERENCE - point), jnp.zeros(len(left), jnp.int32), np.int32(0)
+    return scanned(1, len(left) - 1, scanned(-1, 0, nothing))
 
 
 def _uncovered(box: list[Array], columns: Array, point: Array, corners: Array, count: Array) -> Array:
@@ -38,7 +72,7 @@ def _uncovered(box: list[Array], columns: Array, point: Array, corners: Array, c
 
     def corner(place: Array) -> list[Array]:
         """The far corner of the box comes after the last."""
-        gaps = jnp.maximum(columns[:, corners[place]] - point, 0)
+        gaps = _gaps(columns, corners[place], point)
         return [jnp.where(place < count, gap, side) for gap, side in zip(gaps, box, strict=True)]
 
     def add_slab(state: Any) -> Any:

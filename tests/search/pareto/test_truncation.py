@@ -23,7 +23,8 @@ def front(objectives, count=40):
 
 
 def contributions(points):
-    return jax.jit(jax.vmap(partial(contribution, jnp.asarray(points.T))))(~np.eye(len(points), dtype=bool), points)
+    of_one = partial(contribution, jnp.asarray(points.T), jnp.ones(len(points), bool))
+    return jax.jit(jax.vmap(of_one))(np.arange(len(points)))
 
 
 def moocores(points):
