@@ -11,9 +11,11 @@ import pytest
 from nppls_jax.backend import dispatch, rows
 from nppls_jax.backend.lanes import compiler, launch
 from nppls_jax.backend.lanes.listing import NoRoom
+from nppls_jax.run import engine
 from tests.backend.running import faults
 
 jax.config.update("jax_num_cpu_devices", 4)
+engine.MOST_SHAPES = 10**6  # tests share their programs, and some count compilations
 gc.set_threshold(100_000)  # as in the command: tracing makes many objects, and little garbage
 
 signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job starts with it ignored

@@ -23,7 +23,7 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-for _name in ("solve", "check", "report", "handout", "generate", "convert", "exact", "study"):
+for _name in ("solve", "check", "report", "handout", "samples", "generate", "convert", "exact", "study"):
     app.command(_name)(getattr(import_module(f"{__name__}.{_name}"), _name))
 
 

@@ -28,6 +28,10 @@ from nppls_jax.run.stored import StoredPrograms
 from nppls_jax.search.algorithms.anneal import admitted
 from nppls_jax.search.pareto.archive import Front
 
+MOST_SHAPES = 24
+"""The programs for each take some 25 MB and 450 memory maps, of which Linux allows a process 65,530."""
+_shapes_seen: set[Any] = set()
+
 
 class Engine:
     """Compiles on creation. Then `begin` or `restore` gives it a state, and `advance` moves that on.
@@ -39,6 +43,7 @@ class Engine:
         self._setup, self._mesh, self._apart = setup, setup.mesh, setup.side_by_side
         self.runs = self._mesh.size if self._apart else 1
         require_room(setup)
+        _make_room_for(setup)
         problem, is_rounded = setup.problem, setup.settings.algorithm == "anneal"
         self._sized = self._padded = lambda part: part
         if is_rounded and isinstance(problem, Problem):
@@ -131,6 +136,15 @@ class Engine:
     def _of_each_run(self, tree: Any) -> list[Any]:
         tree = to_host(tree)
         return [jax.tree.map(itemgetter(run), tree) for run in range(self.runs)] if self._apart else [tree]
+
+
+def _make_room_for(setup: Setup) -> None:
+    """JAX keeps whatever it has compiled, and can only be told to forget all of it."""
+    leaves, structure = jax.tree.flatten(setup.problem)
+    _shapes_seen.add(shapes := (setup.recipe, setup.mesh, structure, *map(np.shape, leaves)))
+    if len(_shapes_seen) > MOST_SHAPES:
+        jax.clear_caches()
+        _shapes_seen.intersection_update({shapes})
 
 
 def _flat(layout: Any) -> tuple[tuple[Any, ...], Any]:

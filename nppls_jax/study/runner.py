@@ -5,7 +5,6 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
-import jax
 import numpy as np
 
 from nppls_jax.errors import InputError, InputWarning, require_count, require_path
@@ -134,7 +133,7 @@ def _note(text: str) -> None:
 def _run_cells(hosts: Hosts, cells: list[Cell], missing: list[list[int]], folder: Path, tell: Tell) -> None:
     """Each host takes the next cell that no other has. Host 0 saves them, also between the chunks of its own."""
     pending = [index for index, seeds in enumerate(missing) if seeds]
-    unsaved, subject = set(pending if hosts.index == 0 else ()), None
+    unsaved = set(pending if hosts.index == 0 else ())
 
     def all_are_saved() -> bool:
         for index, runs in (hosts.collect("cells") if unsaved else {}).items():
@@ -147,12 +146,9 @@ def _run_cells(hosts: Hosts, cells: list[Cell], missing: list[list[int]], folder
         if not hosts.claim(index):
             continue
         cell = cells[index]
-        if subject not in (None, cell.subject):
-            jax.clear_caches()  # the last instance's compiled programs, which would pile up over a long study
-        subject = cell.subject
         tell(f"[{number}/{len(pending)}] {cell}")
         try:
-            results = solve_seeds(subject.target, cell.settings, missing[index], all_are_saved)
+            results = solve_seeds(cell.subject.target, cell.settings, missing[index], all_are_saved)
             hosts.post("cells", index, [Record.of(result).model_dump() for result in results])
         except InputError as error:
             raise InputError(f"{cell}: {error}") from error

@@ -1,5 +1,7 @@
-"""Next week's orders reuse this week's programs."""
+"""Next week's orders reuse this week's programs, and old programs are let go."""
 
+import subprocess
+import sys
 from dataclasses import replace
 
 import jax
@@ -42,3 +44,17 @@ def test_other_numbers_of_jobs_and_orders_need_no_tracing_and_a_lost_program_is_
     assert len(nj.solve(next_week, idle=True, **SHORT).schedules[0].deliveries) == 8
     assert nj.solve(WEEK, idle=True, **SHORT).schedules == expected.schedules
     assert sorted(tmp_path.glob("run-*")) == stored != []
+
+
+def test_programs_of_many_shapes_do_not_pile_up():
+    script = """if True:
+        import gc, jax.extend, nppls_jax as nj
+        from nppls_jax.run import engine
+        engine.MOST_SHAPES = 2
+        for size in (3, 4, 3, 5):
+            nj.solve(nj.standard_problem("zdt1", size), "random", population=2, generations=1)
+            gc.collect()
+            print(len(jax.extend.backend.get_backend().live_executables()))
+    """
+    first, second, again, third = map(int, subprocess.check_output([sys.executable, "-c", script]).split())
+    assert third <= first < second == again

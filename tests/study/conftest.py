@@ -44,7 +44,6 @@ def searches(monkeypatch):
         ]
 
     monkeypatch.setattr(runner, "solve_seeds", solve_seeds)
-    monkeypatch.setattr(runner.jax, "clear_caches", lambda: None)  # later tests would compile everything again
     return calls
 
 
