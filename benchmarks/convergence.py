@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from scipy import stats
 
 import nppls_jax as nj
 from benchmarks.common import ROOT, hardware, header, row
@@ -70,7 +71,11 @@ def theirs(case: Case, seeds: int, file: Path) -> list[float]:
 
 
 def _ratio(case: Case | None, seeds: int, file: Path) -> str:
-    return f"{np.median(ours(case, seeds)) / np.median(theirs(case, seeds, file)):.2f}" if case else ""
+    """With a star where a rank-sum test tells the two apart."""
+    if case is None:
+        return ""
+    own, peer = ours(case, seeds), theirs(case, seeds, file)
+    return f"{np.median(own) / np.median(peer):.2f}{'*' * bool(stats.mannwhitneyu(own, peer).pvalue < 0.01)}"
 
 
 @cache
@@ -87,7 +92,9 @@ def main() -> None:
     options = parser.parse_args()
 
     nj.use_cpu_cores()
-    print(f"{hardware()}, pymoo {version('pymoo')}. Our median IGD over pymoo's, of {options.seeds} seeds.")
+    print(
+        f"{hardware()}, pymoo {version('pymoo')}. Our median IGD over pymoo's, of {options.seeds} seeds. *: p < 0.01."
+    )
     header("Problem", "Objectives", *(traits_of(algorithm).title for algorithm in options.algorithms))
     for problem, objectives in PROBLEMS:
         if problem in (options.problems or [problem]):

@@ -9,16 +9,20 @@ from jax import Array
 from nppls_jax.backend.streams import draw_indices
 from nppls_jax.errors import InputError, require_count, require_kind, unknown
 from nppls_jax.problems.space import Searchable, as_parameter
+from nppls_jax.rules.arithmetic import rounded
 from nppls_jax.search.algorithms.interface import Algorithm, declares
 from nppls_jax.search.operators.decomposition import Subproblems, boundary_intersection, tchebycheff
 from nppls_jax.search.operators.mating import Mating, first_parents
 from nppls_jax.search.operators.population import Population, Score, try_each
 from nppls_jax.search.pareto.archive import Front
+from nppls_jax.search.pareto.feasibility import is_feasible
 from nppls_jax.search.pareto.scale import SteadyScale
 from nppls_jax.search.pareto.selection import take
 
 DECOMPOSITIONS = ("tchebycheff", "pbi")
 _PERIODS = 10
+_FADING = 0.9
+_MOST_RANGES = 10
 
 
 @declares(title="MOEA/D", gpu_population=8192, traced=("neighbour_rate", "theta", *Mating._fields))
@@ -48,9 +52,12 @@ def moead(
 
     def init(key: Array, problem: Searchable, start: Array | None = None) -> Subproblems:
         state = Subproblems.of(first_parents(key, problem, population, start), neighbourhood)
-        # With PBI, ranges that come from the incumbents shrink with them, and the front can collapse into a corner.
-        keeps_scale = uses_pbi(problem) and normalise is None
-        return state._replace(scale=SteadyScale.unknown(problem.n_objectives) if keeps_scale else None)
+        if normalise is not None:
+            return state
+        # Ranges that come from the incumbents shrink with them, and the front can collapse into a corner.
+        if uses_pbi(problem):
+            return state._replace(scale=SteadyScale.unknown(problem.n_objectives))
+        return state._replace(lead=jnp.zeros_like(state.ideal))
 
     def step(key: Array, state: Subproblems, problem: Searchable, progress: Array) -> Subproblems:
         def breed(key: Array, score: Score, neighbours: Array) -> Population:
@@ -65,9 +72,23 @@ def moead(
         if state.scale:
             seen = jnp.vstack([state.incumbents.objectives, children.objectives])
             state = state._replace(scale=state.scale.after(seen, jnp.int32(progress * _PERIODS)))
+        if state.lead is not None:
+            state, scalarising = _aiming_ahead(state, children.objectives), _capped_tchebycheff
         return state.offer(children, scalarising, normalise is not False)
 
     return Algorithm(init, step, lambda state: Front.of(*state.incumbents), population, population)
+
+
+def _aiming_ahead(state: Subproblems, offered: Array) -> Subproblems:
+    """Aim beyond the ideal point by as much as it has lately moved. That sends subproblems to a front's growing end."""
+    assert state.lead is not None
+    moved = jnp.where(is_feasible(state.ideal), jnp.maximum(state.ideal - offered.min(axis=0), 0), 0)
+    return state._replace(lead=rounded(jnp, _FADING * state.lead) + moved)
+
+
+def _capped_tchebycheff(shares: Array, weights: Array) -> Array:
+    """Without the cap, a range that has shrunk to nearly 0 would rule out every point that could widen it again."""
+    return tchebycheff(jnp.minimum(shares, _MOST_RANGES), weights)
 
 
 def _two_of(key: Array, count: Array) -> Array:

@@ -43,6 +43,8 @@ class Subproblems(NamedTuple):
     ideal: Array  # (objectives,)
     scale: SteadyScale | None = None
     """If it is kept, its span takes the place of the incumbents' range."""
+    lead: Array | None = None
+    """(objectives,): how far beyond the ideal point the subproblems aim, if they do."""
 
     @staticmethod
     def of(incumbents: Population, neighbourhood: int) -> "Subproblems":
@@ -53,11 +55,12 @@ class Subproblems(NamedTuple):
     def measure(self, scalarising: Scalarising = tchebycheff, normalise: bool = True) -> Scalarising:
         """The value of objectives for some weights. To `normalise`, each counts as a share of the incumbents' range."""
 
-        def scale(objectives: Array, ideal: Array) -> tuple[Array, Array]:
+        def scale(objectives: Array, ideal: Array, lead: Array | None) -> tuple[Array, Array]:
             span = self.scale.span if self.scale else feasible_or(objectives, -jnp.inf).max(axis=0) - ideal
-            return feasible_or(ideal, 0), jnp.where(normalise & (span > 0), span, 1)
+            span = jnp.where(normalise & (span > 0), span, 1)
+            return feasible_or(ideal, 0) - (0 if lead is None else jnp.minimum(lead, span)), span
 
-        ideal, span = in_one_launch(scale, self.incumbents.objectives, self.ideal)
+        ideal, span = in_one_launch(scale, self.incumbents.objectives, self.ideal, self.lead)
 
         def value(objectives: Array, weights: Array) -> Array:
             scalar = scalarising(rounded(jnp, (objectives - ideal) / span), weights)
@@ -74,7 +77,7 @@ class Subproblems(NamedTuple):
         """
 
         def choose(subproblems: Subproblems, offered: Array) -> tuple[Array, Array, Array, Array]:
-            weights, neighbours, (_, held), ideal, _ = subproblems
+            weights, neighbours, (_, held), ideal, *_ = subproblems
             count, ideal = len(weights), jnp.minimum(ideal, offered.min(axis=0))
             value = subproblems._replace(ideal=ideal).measure(scalarising, normalise)
             values = value(offered[:, None], take(weights, neighbours))

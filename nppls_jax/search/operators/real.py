@@ -119,6 +119,8 @@ def mutated(key: Array, position: Array, lower: Array, upper: Array, eta: Any, s
 
     downwards, v = u < 0.5, 2 * jnp.minimum(u, 1 - u)
     room = jnp.where(downwards, old - low, high - old) / jnp.where(high > low, high - low, 1)
-    step = (1 - jnp.exp(jnp.log(v + (1 - v) * power(jnp, 1 - room, exponent)) * (1 / exponent))) * (high - low)
+    share = 1 - jnp.exp(jnp.log(v + (1 - v) * power(jnp, 1 - room, exponent)) * (1 / exponent))
+    # Close to a bound float32 rounds that to 0, and no variable would get closer. There its first-order term is right.
+    step = jnp.where(room * exponent < 0.01, (1 - v) * room, share) * (high - low)
     new = jnp.clip(old + jnp.where(downwards, -step, step), low, high)
     return position.at[places].set(new, mode="drop", unique_indices=True)

@@ -258,6 +258,11 @@ def test_moead_covers_a_front_of_five_objectives_as_well_as_pymoos():
     assert moocore.igd(front, ref=nj.true_front("dtlz1", 10_626, 5)) < 1.1 * 0.0643  # pymoo 0.6.2's median
 
 
+def test_moead_spreads_again_over_a_concave_front_after_all_have_gone_to_one_end():
+    front = nj.solve(nj.standard_problem("zdt2"), "moead").front
+    assert moocore.igd(front, ref=nj.true_front("zdt2")) < 1.5 * 0.00402  # pymoo 0.6.2's median
+
+
 class Disguised(NamedTuple):
     """DTLZ2 with its best positions off the centre of the box. One program serves all its forms."""
 

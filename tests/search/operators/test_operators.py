@@ -89,6 +89,14 @@ def test_mutation_is_distributed_as_pymoos():
     np.testing.assert_allclose((ours != 0.125).mean(axis=0), 0.1, atol=0.015)
 
 
+def test_mutation_still_nears_a_bound_that_is_within_float32s_rounding():
+    positions = np.full((2000, 10), np.float32(1e-9))
+    ours = np.asarray(nj.for_each(lambda key, x: real.mutate(key, x, np.zeros(10), np.ones(10)), KEY, positions))
+    box, rng = Problem(n_var=10, xl=0.0, xu=1.0), np.random.default_rng(0)
+    theirs = PM(prob=1, eta=20).do(box, Population.new(X=positions.astype(float)), random_state=rng).get("X")
+    assert same_distribution(ours[ours < positions], theirs[theirs < positions])
+
+
 def test_pmx_is_the_textbooks():
     def textbook(keeper, donor, start, stop):
         displaced = dict(zip(donor[start:stop], keeper[start:stop], strict=True))
