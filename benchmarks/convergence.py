@@ -92,9 +92,7 @@ def main() -> None:
     options = parser.parse_args()
 
     nj.use_cpu_cores()
-    print(
-        f"{hardware()}, pymoo {version('pymoo')}. Our median IGD over pymoo's, of {options.seeds} seeds. *: p < 0.01."
-    )
+    print(f"{hardware()}, pymoo {version('pymoo')}. Median IGD over pymoo's, {options.seeds} seeds. *: p < 0.01.")
     header("Problem", "Objectives", *(traits_of(algorithm).title for algorithm in options.algorithms))
     for problem, objectives in PROBLEMS:
         if problem in (options.problems or [problem]):

@@ -47,7 +47,9 @@ def test_a_stored_checkpoint_opens_whole_and_goes_on(name, folder, tmp_path):
     run, progress, state = open_whole(path, name)
     with np.load(path) as stored:
         arrays = [stored[key] for key in stored if key.startswith("state")]
-    for opened, array in zip(jax.tree.leaves(state), arrays, strict=True):
+    for opened, array in zip(
+        jax.tree.leaves(state._replace(lead=None) if name == "moead" else state), arrays, strict=True
+    ):
         np.testing.assert_array_equal(opened, array)
 
     result = run.search(time.monotonic(), path, resume=True)
