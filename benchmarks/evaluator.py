@@ -1,4 +1,4 @@
-"""The evaluator beside its limit in C++, a scalar Numba loop, plain JAX and an earlier commit, on one core and on all.
+"""The evaluator beside its limit in C++, two Numba loops, plain JAX and an earlier commit, on one core and on all.
 
 Each contender is checked for the same results before it is timed. It needs Linux, and for the limit a C++ compiler.
 """
@@ -9,7 +9,7 @@ from itertools import product
 
 from benchmarks import timers
 from benchmarks.common import hardware, header, row
-from benchmarks.peers import limit
+from benchmarks.peers import limit, numba_lanes
 from benchmarks.shops import SHOPS
 from benchmarks.turns import LATEST_RELEASE, Timer, own_process, take_turns
 
@@ -28,6 +28,9 @@ def beside_the_limit(one: There, earlier: There) -> None:
     for name, (work, least) in contenders.items():
         ours, floor, before = take_turns({0: one(*work), 1: one(*least), 2: earlier(*work)}, rounds=15).values()
         row(name, f"{ours:.2f}", f"{floor:.2f}", f"{ours / floor:.2f}x", f"{before:.2f}", f"{before / ours:.1f}x")
+    rivals = {0: one(*contenders["`keys`"][0]), 1: one(numba_lanes.score_keys, 4096)}
+    ours, in_lanes = take_turns(rivals, rounds=15).values()
+    print(f"\nOn `keys`, Numba in lanes takes {in_lanes:.2f}, which is {in_lanes / ours:.2f} times our {ours:.2f}.")
 
 
 def on_every_shape(one: There, earlier: There, every: There, only: str) -> None:

@@ -91,7 +91,7 @@ def main() -> None:
     options = parser.parse_args()
     os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")  # the runs need room too
     if not gpus():
-        sys.exit("JAX finds no NVIDIA GPU here. Install the cuda extra, and see docs/large-runs.md.")
+        sys.exit("JAX finds no NVIDIA GPU here. Install the cuda extra, and see docs/how-to/gpu.md.")
     device = gpus()[0]
     record: dict[str, Any] = {
         "gpu": device.device_kind,

@@ -17,6 +17,6 @@ napoleon_use_ivar = True
 
 def setup(app: Any) -> None:
     def readme_is_the_first_page(_: Any, name: str, text: list[str]) -> None:
-        text[0] = text[0].replace("](../README.md", "](index.md")
+        text[0] = text[0].replace("](../README.md", "](index.md").replace("](../../README.md", "](../index.md")
 
     app.connect("source-read", readme_is_the_first_page)

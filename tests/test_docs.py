@@ -1,57 +1,96 @@
 """The manual's examples run, and its links lead somewhere."""
 
+import importlib.util
 import os
 import re
+import runpy
+import shlex
 import shutil
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 import pytest
+import typer
 
+import nppls_jax as nj
+from nppls_jax.cli import app
+from nppls_jax.study.config import read_config
 from tests.shops import ROOT
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-BLOCK = re.compile(r"^```(python|sh|toml)\n(.*?)^```", re.M | re.S)
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+BLOCK = re.compile(r"^```(\S*).*?\n(.*?)^```", re.M | re.S)
+FOR_PLANNERS = ["planner", "choose-objectives", "edit-a-schedule", "plan-again"]
+"""These go on from one another's files."""
+SHORTER = {"solve": " --generations 10", "study": " --seeds 1"}
+
+
+def blocks(page):
+    return [block for block in BLOCK.findall(page.read_text(encoding="utf-8")) if not block[0].startswith("{")]
+
+
+def commands(code):
+    return [line for line in code.replace("\\\n", "").splitlines() if not line.startswith("pip ")]
 
 
 @pytest.mark.usefixtures("quick_compiles")
 @pytest.mark.parametrize(
-    ("page", "has_script", "has_commands"),
-    [
-        ("README.md", 1, 1),
-        ("docs/planners.md", 0, 1),
-        ("docs/researchers.md", 1, 1),
-        ("docs/report.md", 1, 0),
-        ("docs/fuse.md", 1, 0),
-        ("docs/objectives.md", 1, 1),
-        ("docs/stacks.md", 1, 0),
-    ],
+    "names",
+    [FOR_PLANNERS, *([page.stem] for page in PAGES if blocks(page) and page.stem not in FOR_PLANNERS)],
+    ids=lambda names: names[0],
 )
-def test_examples_run(page, has_script, has_commands, tmp_path):
+def test_examples_run(names, tmp_path, monkeypatch):
     """A block that starts with a file's name is that file. Python blocks share one script. Searches are cut short."""
-    for folder in ("configs", "examples"):
-        shutil.copytree(ROOT / folder, tmp_path / folder)
-    script, commands = [], []
-    for language, code in BLOCK.findall((ROOT / page).read_text(encoding="utf-8")):
-        if name := re.match(r"# (\w+\.(?:py|toml))\n", code):
-            (tmp_path / name[1]).write_text(code)
+    shutil.copytree(ROOT / "configs", tmp_path / "configs")
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
+    monkeypatch.setenv("MPLBACKEND", "agg")
+    script, pages = "", {page.stem: page for page in PAGES}
+    for language, code in (block for name in names for block in blocks(pages[name])):
+        if name := re.match(r"# (\w+\.\w+)\n", code):
+            Path(name[1]).write_text(code[name.end() :])
         elif language == "python":
-            script.append(code)
+            script += code.replace("100_000", "1000").replace("key, 300", "key, 3").replace("20_000", "1000")
         elif language == "sh":
-            commands += [line for line in code.splitlines() if re.match(r"cp |nppls (?!study configs)", line)]
-    assert (bool(script), bool(commands)) == (has_script, has_commands)
-    shorter = {"solve": " --generations 10", "study": " --seeds 1"}
-    commands = [line + shorter.get(line.split()[1], "") for line in commands]
-    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    environment = os.environ | {"PATH": path, "MPLBACKEND": "agg"}
-    subprocess.run([sys.executable, "-c", "\n".join(script)], cwd=tmp_path, env=environment, check=True)
-    subprocess.run(["sh", "-e", "-c", "\n".join(commands)], cwd=tmp_path, env=environment, check=True)
+            for command in commands(code):
+                subprocess.run(command + SHORTER.get(command.split()[1], ""), shell=True, check=True)
+        elif language == "console":
+            for command in commands(code):
+                require_known(shlex.split(command))
+        elif language == "toml":
+            require_valid_keys(code)
+        else:
+            assert language == "text"
+    if "use_cpu_cores" in script:
+        subprocess.run([sys.executable, "-c", script], check=True)
+    else:
+        Path("page.py").write_text(script)
+        runpy.run_path("page.py")
+
+
+def require_known(words):
+    """A command that takes long, or needs a GPU or other hosts, is only parsed."""
+    if words[0] == "nppls":
+        typer.main.get_command(app).commands[words[1]].make_context(words[1], words[2:])
+    else:
+        assert words[:2] == ["python", "-m"]
+        assert importlib.util.find_spec(words[2])
+
+
+def require_valid_keys(code):
+    """Part of a study's config, or of a shop's file."""
+    keys = tomllib.loads(code)
+    if "instances" in keys:
+        read_config(keys)
+    else:
+        shop = tomllib.loads((ROOT / "configs/batch_shop.toml").read_text(encoding="utf-8"))
+        nj.parse_instance(shop | {"changeovers": [], "orders": [{"name": "O", "type": "HB-8", "quantity": 1}]} | keys)
 
 
 def test_the_site_builds_without_a_warning_and_needs_no_network(tmp_path):
     subprocess.run([sys.executable, "-m", "sphinx", "-W", "-q", ROOT / "docs", tmp_path], check=True)
-    pages = {path.name: path.read_text(encoding="utf-8") for path in tmp_path.glob("*.html")}
+    pages = {path.name: path.read_text(encoding="utf-8") for path in tmp_path.rglob("*.html")}
     assert "Repeats a run exactly" in pages["api.html"]
     assert not any(re.search(r'<(script|link|img)[^>]*="(https?:)?//', page) for page in pages.values())
 

@@ -19,7 +19,7 @@ def score_keys(count: int) -> Timer:
     problem, base, times = _shop()
     positions, makespans = np.asarray(problem.sample(jax.random.key(0), count)), np.zeros(count, np.int32)
     jobs = np.asarray(problem.job_orders)
-    network = np.array([pair for pair in _odd_even_sort(0, 256) if pair[1] < len(jobs)], np.int32)
+    network = sorting_network(len(jobs))
     arrays = positions, base[jobs], np.asarray(problem.option_counts)[jobs], len(network), network, times, makespans
     timer = timer_of(partial(library("limit").score_keys, count, *map(for_c, arrays)), count)
     assert (makespans == problem.evaluate(positions)[:, 0]).mean() > 0.99  # all but the near ties
@@ -43,6 +43,11 @@ def _shop() -> tuple[nj.Problem, np.ndarray, np.ndarray]:
     base = [4 * index + shop.options[order.type][0] for index, order in enumerate(shop.orders)]
     times = to_ticks(shop).times[[shop.types.index(order.type) for order in shop.orders]]
     return nj.Problem(shop), np.array(base, np.int32), times.T.astype(np.int32, order="C")
+
+
+def sorting_network(count: int) -> np.ndarray:
+    """The pairs of places to exchange, for up to 256 values."""
+    return np.array([pair for pair in _odd_even_sort(0, 256) if pair[1] < count], np.int32)
 
 
 def _odd_even_sort(start: int, count: int) -> Iterator[tuple[int, int]]:

@@ -50,7 +50,7 @@ def _argsort(bits: np.ndarray, words: np.ndarray, spare: np.ndarray) -> np.ndarr
 
 
 @numba.njit(inline="always")
-def _penalty(completions: np.ndarray, dues: np.ndarray, weights: np.ndarray) -> float:
+def penalty(completions: np.ndarray, dues: np.ndarray, weights: np.ndarray) -> float:
     total = 0.0
     for order, end in enumerate(completions):
         d1, d2, d3, d4 = dues[order, 0], dues[order, 1], dues[order, 2], dues[order, 3]
@@ -114,7 +114,7 @@ def block_scorer(decoder: str, with_changeovers: bool) -> Callable[[np.ndarray, 
                         last[line, stage, np.uint32(chosen)] = kind
                 completions[order] = max(completions[order], clock)
             out[p, 0] = completions.max() / shop.ticks_per_unit
-            out[p, 1] = _penalty(completions, shop.dues, shop.weights)
+            out[p, 1] = penalty(completions, shop.dues, shop.weights)
 
     return score_block
 

@@ -13,7 +13,7 @@ from nppls_jax.model.operation import Operation
 
 
 class ShopView(NamedTuple):
-    """`Timetable.shop` and `Problem.shop`. docs/objectives.md describes each array."""
+    """`Timetable.shop` and `Problem.shop`. docs/how-to/timetables.md describes each array."""
 
     job_orders: Int32[Array, " jobs"]
     pieces: Int32[Array, " jobs"]

@@ -1,1 +1,1 @@
-"""One module for each algorithm, written as docs/researchers.md teaches."""
+"""One module for each algorithm, written as docs/how-to/own-algorithm.md teaches."""
