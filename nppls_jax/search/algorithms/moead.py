@@ -16,11 +16,9 @@ from nppls_jax.search.operators.mating import Mating, first_parents
 from nppls_jax.search.operators.population import Population, Score, try_each
 from nppls_jax.search.pareto.archive import Front
 from nppls_jax.search.pareto.feasibility import is_feasible
-from nppls_jax.search.pareto.scale import SteadyScale
 from nppls_jax.search.pareto.selection import take
 
 DECOMPOSITIONS = ("tchebycheff", "pbi")
-_PERIODS = 10
 _FADING = 0.9
 _MOST_RANGES = 10
 
@@ -52,12 +50,8 @@ def moead(
 
     def init(key: Array, problem: Searchable, start: Array | None = None) -> Subproblems:
         state = Subproblems.of(first_parents(key, problem, population, start), neighbourhood)
-        if normalise is not None:
-            return state
-        # Ranges that come from the incumbents shrink with them, and the front can collapse into a corner.
-        if uses_pbi(problem):
-            return state._replace(scale=SteadyScale.unknown(problem.n_objectives))
-        return state._replace(lead=jnp.zeros_like(state.ideal))
+        # Ranges come from the incumbents and shrink with them. Without a lead, the front can collapse into a corner.
+        return state._replace(lead=jnp.zeros_like(state.ideal)) if normalise is None else state
 
     def step(key: Array, state: Subproblems, problem: Searchable, progress: Array) -> Subproblems:
         def breed(key: Array, score: Score, neighbours: Array) -> Population:
@@ -67,13 +61,11 @@ def moead(
             parents = take(state.incumbents.positions, jnp.where(is_near, take(neighbours, pair), pair))
             return score(mating.children(breeding, problem, parents, count=1)[0])
 
-        scalarising = partial(boundary_intersection, penalty=penalty) if uses_pbi(problem) else tchebycheff
+        largest = _capped_tchebycheff if normalise is None else tchebycheff
+        scalarising = partial(boundary_intersection, penalty=penalty) if uses_pbi(problem) else largest
         children = try_each(problem, breed, key, state.neighbours)
-        if state.scale:
-            seen = jnp.vstack([state.incumbents.objectives, children.objectives])
-            state = state._replace(scale=state.scale.after(seen, jnp.int32(progress * _PERIODS)))
         if state.lead is not None:
-            state, scalarising = _aiming_ahead(state, children.objectives), _capped_tchebycheff
+            state = _aiming_ahead(state, children.objectives)
         return state.offer(children, scalarising, normalise is not False)
 
     return Algorithm(init, step, lambda state: Front.of(*state.incumbents), population, population)

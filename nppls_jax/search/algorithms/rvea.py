@@ -8,11 +8,10 @@ from jax import Array
 
 from nppls_jax.problems.space import Searchable, as_parameter
 from nppls_jax.search.algorithms.interface import Algorithm, declares
-from nppls_jax.search.operators.mating import Mating, by_feasibility, first_parents
+from nppls_jax.search.operators.mating import Mating, first_parents, tournaments
 from nppls_jax.search.pareto.archive import Front
 from nppls_jax.search.pareto.directions import nearest, unit_vectors
-from nppls_jax.search.pareto.feasibility import infeasibility, is_feasible
-from nppls_jax.search.pareto.scale import SteadyScale
+from nppls_jax.search.pareto.feasibility import feasible_or, infeasibility, is_feasible
 from nppls_jax.search.pareto.selection import stable_order, take, take_from_both
 from nppls_jax.search.pareto.weights import weight_vectors
 
@@ -23,7 +22,9 @@ class State(NamedTuple):
     size: Array  # a vector may have no member, so the rows from here on repeat the first ones
     directions: Array  # (population, objectives)
     gaps: Array  # (population,): the angle from each to the next
-    scale: SteadyScale
+    ideal: Array  # (objectives,)
+    span: Array  # (objectives,): the unit in which each objective counts
+    period: Array  # in which the span was last renewed
 
 
 @declares(title="RVEA", gpu_population=4096, traced=("alpha", "adapt_every", *Mating._fields), mates_widely=True)
@@ -44,25 +45,37 @@ def rvea(
         positions, objectives = first_parents(key, problem, population, start)
         directions, _ = unit_vectors(weight_vectors(population, problem.n_objectives))
         gaps = jnp.maximum(nearest(directions, directions, jnp.arange(population))[1], 1e-12)
-        scale = SteadyScale.unknown(problem.n_objectives)
-        return State(positions, objectives, jnp.int32(population), directions, gaps, scale)
+        scale = objectives.min(axis=0), jnp.ones_like(objectives[0]), jnp.int32(-1)
+        return State(positions, objectives, jnp.int32(population), directions, gaps, *scale)
 
     def step(key: Array, state: State, problem: Searchable, progress: Array) -> State:
-        children = mating.offspring(key, problem, state.positions, by_feasibility(state.objectives, state.size))
+        at_random = tournaments(state.objectives, lambda *_: True, state.size)
+        children = mating.offspring(key, problem, state.positions, at_random)
         objectives = jnp.concatenate([state.objectives, children.objectives])
-        scale, feasible = state.scale.after(objectives, jnp.int32(progress / every)), is_feasible(objectives)
-        units, lengths = unit_vectors(scale.shares(objectives))
+        state = _rescaled(state, objectives.min(axis=0), jnp.int32(progress / every))
+        feasible = is_feasible(objectives)
+        units, lengths = unit_vectors(jnp.where(feasible[:, None], objectives - state.ideal, 0) / state.span)
         groups, angles = nearest(units, state.directions)
-        penalty = problem.n_objectives * jnp.float32(progress) ** exponent * angles / state.gaps[groups]
+        strength = problem.n_objectives if problem.n_objectives > 2 else 1  # as in pymoo
+        penalty = strength * jnp.float32(progress) ** exponent * angles / state.gaps[groups]
         wins = _least_in_group(jnp.where(feasible, lengths * (1 + penalty), jnp.inf), groups) & feasible
 
         # Any room that the winners leave goes to those that violate least.
         size = jnp.minimum((wins | ~feasible).sum(dtype=jnp.int32), population)
         survivors = stable_order(feasible & ~wins, infeasibility(objectives))[jnp.arange(population) % size]
         positions = take_from_both(state.positions, children.positions, survivors)
-        return State(positions, take(objectives, survivors), size, state.directions, state.gaps, scale)
+        return state._replace(positions=positions, objectives=take(objectives, survivors), size=size)
 
     return Algorithm(init, step, lambda state: Front.of(state.positions, state.objectives), population, population)
+
+
+def _rescaled(state: State, least: Array, period: Array) -> State:
+    """In a new period the span becomes the members' range. The greatest value is left out: it may mark a failure."""
+    ideal, values = jnp.minimum(state.ideal, least), feasible_or(state.objectives, -jnp.inf)
+    span = jnp.where(values < values.max(axis=0), values, -jnp.inf).max(axis=0) - ideal
+    renews = (period > state.period) & (span > 0)
+    period = jnp.where(renews.any(), period, state.period)
+    return state._replace(ideal=ideal, span=jnp.where(renews, span, state.span), period=period)
 
 
 def _least_in_group(values: Array, groups: Array) -> Array:

@@ -13,7 +13,6 @@ from nppls_jax.rules.arithmetic import rounded
 from nppls_jax.search.operators.population import Population
 from nppls_jax.search.pareto.directions import unit_vectors
 from nppls_jax.search.pareto.feasibility import feasible_or, infeasibility, is_feasible
-from nppls_jax.search.pareto.scale import SteadyScale
 from nppls_jax.search.pareto.selection import take, where_rows
 from nppls_jax.search.pareto.weights import neighbourhoods, weight_vectors
 
@@ -41,8 +40,6 @@ class Subproblems(NamedTuple):
     neighbours: Array  # (subproblems, T)
     incumbents: Population  # (subproblems, ...)
     ideal: Array  # (objectives,)
-    scale: SteadyScale | None = None
-    """If it is kept, its span takes the place of the incumbents' range."""
     lead: Array | None = None
     """(objectives,): how far beyond the ideal point the subproblems aim, if they do."""
 
@@ -56,7 +53,7 @@ class Subproblems(NamedTuple):
         """The value of objectives for some weights. To `normalise`, each counts as a share of the incumbents' range."""
 
         def scale(objectives: Array, ideal: Array, lead: Array | None) -> tuple[Array, Array]:
-            span = self.scale.span if self.scale else feasible_or(objectives, -jnp.inf).max(axis=0) - ideal
+            span = feasible_or(objectives, -jnp.inf).max(axis=0) - ideal
             span = jnp.where(normalise & (span > 0), span, 1)
             return feasible_or(ideal, 0) - (0 if lead is None else jnp.minimum(lead, span)), span
 

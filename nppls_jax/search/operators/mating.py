@@ -18,8 +18,13 @@ from nppls_jax.search.operators.population import Population, Score, random_popu
 from nppls_jax.search.pareto.feasibility import infeasibility
 from nppls_jax.search.pareto.selection import take
 
+Choice = Callable[[Array, Array], Array]
+"""From a generation's key and the number of a pair, the indices of its two parents."""
+
 _FEW_VARIABLES = 16
 """With more, few children are copies, and looking for them costs more than scoring them."""
+_MUTATIONS_OF_FEW = 0.9
+"""The mean for a child that is no copy, as in pymoo. It makes up for those of the copies."""
 
 
 class Mating(NamedTuple):
@@ -45,23 +50,20 @@ class Mating(NamedTuple):
         if parents[:, reals].size:
             bounds = problem.lower[reals], problem.upper[reals]
             blends = real.crossover(blending, parents[:, reals], *bounds, self.crossover_eta, crossing)[:count]
-            is_copy = np.zeros(count, bool)
+            is_copy, mean = np.zeros(count, bool), 1.0
             if not ranked and parents.shape[1] <= _FEW_VARIABLES:
-                is_copy = (blends[:, None] == parents).all(axis=2).any(axis=1)
-            mutate = jax.vmap(lambda key, child, surely: real.mutated(key, child, *bounds, self.mutation_eta, surely))
+                is_copy, mean = (blends[:, None] == parents).all(axis=2).any(axis=1), _MUTATIONS_OF_FEW
+            mutate = jax.vmap(lambda key, x, surely: real.mutated(key, x, *bounds, self.mutation_eta, surely, mean))
             parts.append(mutate(jax.random.split(mutating, count), blends, is_copy))
         return jnp.concatenate(parts, axis=1)
 
-    def offspring(
-        self, key: Array, problem: Searchable, positions: Array, choose: Callable[[Array], Array]
-    ) -> Population:
-        """As many children as there are positions. From a key, `choose` gives the indices of two parents."""
+    def offspring(self, key: Array, problem: Searchable, positions: Array, choose: Choice) -> Population:
+        """As many children as there are positions."""
 
-        def mate(key: Array, score: Score, _: Array) -> Population:
-            choosing, breeding = jax.random.split(key)
-            return score(self.children(breeding, problem, take(positions, choose(choosing))))
+        def mate(own_key: Array, score: Score, pair: Array) -> Population:
+            return score(self.children(own_key, problem, take(positions, choose(key, pair))))
 
-        pairs = try_each(problem, mate, key, jnp.arange(-(-len(positions) // 2)))
+        pairs = try_each(problem, mate, key, jnp.arange(-(-len(positions) // 2), dtype=jnp.int32))
         return Population(*(x.reshape(-1, x.shape[-1])[: len(positions)] for x in pairs))
 
 
@@ -78,20 +80,25 @@ def first_parents(key: Array, problem: Searchable, count: int, start: Array | No
     return Population(for_each(spaced, key, positions) if permutations_of(problem) else positions, objectives)
 
 
-def tournaments(merits: Any, wins: Callable[[Any, Any], Array], count: Any = None) -> Callable[[Array], Array]:
-    """Chooses two parents, each the winner of two members that are drawn at random among the first `count`.
+def tournaments(merits: Any, wins: Callable[[Any, Any], Array], count: Any = None) -> Choice:
+    """Each parent is the winner of two members. All of the first `count` take part equally often.
 
     `merits` is a pytree with a row for each member. From those of two, `wins` says whether the first is chosen.
     """
+    population = len(jax.tree.leaves(merits)[0])
+    pairs, count = -(-population // 2), population if count is None else count
 
-    def choose(key: Array) -> Array:
-        first, second = draw_indices(key, len(jax.tree.leaves(merits)[0]) if count is None else count, (2, 2))
+    def choose(key: Array, pair: Array) -> Array:
+        # Random shifts take the place of shuffles, which would need a sort.
+        start, to_mate, to_rival = draw_indices(key, 2**30, (3,))
+        first = (start + jnp.stack([pair, pairs + (pair + to_mate) % pairs])) % count
+        second = (first + 1 + to_rival % jnp.maximum(count - 1, 1)) % count
         return jnp.where(wins(take(merits, first), take(merits, second)), first, second)
 
     return choose
 
 
-def by_feasibility(objectives: Array, count: int | Array) -> Callable[[Array], Array]:
+def by_feasibility(objectives: Array, count: int | Array) -> Choice:
     """Chooses parents at random, except that of two the one with less violation wins."""
     return tournaments(infeasibility(objectives), operator.le, count)
 

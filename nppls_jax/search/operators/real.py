@@ -106,12 +106,12 @@ def mutate(key: Array, position: Array, lower: Array, upper: Array, eta: Any = 2
     return mutated(as_key(key), position, lower, upper, as_parameter("eta", eta), surely=False)
 
 
-def mutated(key: Array, position: Array, lower: Array, upper: Array, eta: Any, surely: Any) -> Array:
-    """As `mutate`. With `surely`, it is as if that were repeated until it chose a variable."""
+def mutated(key: Array, position: Array, lower: Array, upper: Array, eta: Any, surely: Any, mean: float = 1) -> Array:
+    """As `mutate`, of `mean` variables on average. With `surely`, it is as if that were repeated until it chose one."""
     # Only about one changes, so draw the geometric gaps between those that do, rather than a number for each.
     variables, exponent = len(position), eta + 1
     gaps, u = jax.random.uniform(key, (2, min(variables, _MOST_MUTATIONS)), jnp.float32)
-    gaps = (jnp.log(1 - gaps) / math.log1p(-min(1 / variables, 0.5))).astype(jnp.int32)
+    gaps = (jnp.log(1 - gaps) / math.log1p(-min(mean / variables, 0.5))).astype(jnp.int32)
     gaps = jnp.where(surely & (np.arange(len(gaps)) == 0), gaps % variables, gaps)
     so_far = np.tri(len(gaps), dtype=np.int32)  # for so few, this is quicker than a cumulative sum
     places = (so_far * (gaps + 1)).sum(axis=1, dtype=jnp.int32) - 1  # those past the end are dropped

@@ -263,6 +263,15 @@ def test_moead_spreads_again_over_a_concave_front_after_all_have_gone_to_one_end
     assert moocore.igd(front, ref=nj.true_front("zdt2")) < 1.5 * 0.00402  # pymoo 0.6.2's median
 
 
+@pytest.mark.parametrize(
+    ("name", "problem", "pymoos"), [("moead", "dtlz5", 0.035), ("moead", "dtlz7", 0.151), ("rvea", "dtlz5", 0.081)]
+)
+def test_normalising_loses_no_part_of_a_front_that_is_a_curve_or_in_pieces(name, problem, pymoos):
+    """Against the median IGD of pymoo 0.6.2, which does not normalise."""
+    front = nj.solve(nj.standard_problem(problem), name, population=91, generations=250).front
+    assert moocore.igd(front, ref=nj.true_front(problem, 2000)) < 1.5 * pymoos
+
+
 class Disguised(NamedTuple):
     """DTLZ2 with its best positions off the centre of the box. One program serves all its forms."""
 

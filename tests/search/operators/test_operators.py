@@ -12,6 +12,7 @@ import nppls_jax as nj
 from nppls_jax.backend.lanes.launch import gpu_form
 from nppls_jax.backend.streams import halves, substream, word_at
 from nppls_jax.search.operators import real
+from nppls_jax.search.operators.mating import tournaments
 from nppls_jax.search.operators.permutations import PMX, breed, insertion_sources, partially_mapped, swap_sources
 from nppls_jax.search.operators.powers import power
 from nppls_jax.search.operators.wolves import hunt
@@ -144,3 +145,15 @@ def test_of_equal_points_only_the_first_has_a_crowding_distance():
     for points, expected in (([0, 1, 1, 2], [np.inf, 1, 0, np.inf]), ([0, 0, 1, 2], [np.inf, 0, 1, np.inf])):
         found = nj.operators.crowding_distances([[x, 2 - x] for x in points], np.zeros(4, int))
         assert found.tolist() == expected
+
+
+@pytest.mark.parametrize("population", [2, 10])
+def test_each_member_takes_part_in_two_tournaments_and_never_meets_itself(population):
+    def entrants(key, first_wins):
+        choose = tournaments(jnp.zeros(population), lambda *_: first_wins)
+        return np.ravel([choose(key, pair) for pair in range(population // 2)])
+
+    for key in jax.random.split(jax.random.key(0), 5):
+        first, second = entrants(key, True), entrants(key, False)
+        assert sorted(first) == sorted(second) == list(range(population))
+        assert (first != second).all()
