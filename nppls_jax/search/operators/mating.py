@@ -50,7 +50,8 @@ class Mating(NamedTuple):
         if parents[:, reals].size:
             bounds = problem.lower[reals], problem.upper[reals]
             blends = real.crossover(blending, parents[:, reals], *bounds, self.crossover_eta, crossing)[:count]
-            is_copy, mean = np.zeros(count, bool), 1.0
+            is_copy: Any = np.zeros(count, bool)
+            mean = 1.0
             if not ranked and parents.shape[1] <= _FEW_VARIABLES:
                 is_copy, mean = (blends[:, None] == parents).all(axis=2).any(axis=1), _MUTATIONS_OF_FEW
             mutate = jax.vmap(lambda key, x, surely: real.mutated(key, x, *bounds, self.mutation_eta, surely, mean))
@@ -80,7 +81,7 @@ def first_parents(key: Array, problem: Searchable, count: int, start: Array | No
     return Population(for_each(spaced, key, positions) if permutations_of(problem) else positions, objectives)
 
 
-def tournaments(merits: Any, wins: Callable[[Any, Any], Array], count: Any = None) -> Choice:
+def tournaments(merits: Any, wins: Callable[[Any, Any], Any], count: Any = None) -> Choice:
     """Each parent is the winner of two members. All of the first `count` take part equally often.
 
     `merits` is a pytree with a row for each member. From those of two, `wins` says whether the first is chosen.
