@@ -23,6 +23,8 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 BLOCK = re.compile(r"^```(\S*).*?\n(.*?)^```", re.M | re.S)
 FOR_PLANNERS = ["planner", "choose-objectives", "edit-a-schedule", "plan-again"]
 """These go on from one another's files."""
+DEAR = ["plan-again", "studies", "compare-algorithms", "own-algorithm", "own-objective", "report", "stop-and-resume"]
+RUNS = [["planner"], FOR_PLANNERS, *([page.stem] for page in PAGES if page.stem not in FOR_PLANNERS)]
 SHORTER = {"solve": " --generations 10", "study": " --seeds 1"}
 
 
@@ -34,12 +36,9 @@ def commands(code):
     return [line for line in code.replace("\\\n", "").splitlines() if not line.startswith("pip ")]
 
 
+@pytest.mark.usually(*(f"{page.stem}]" for page in PAGES if blocks(page) and page.stem not in DEAR))
 @pytest.mark.usefixtures("quick_compiles")
-@pytest.mark.parametrize(
-    "names",
-    [FOR_PLANNERS, *([page.stem] for page in PAGES if blocks(page) and page.stem not in FOR_PLANNERS)],
-    ids=lambda names: names[0],
-)
+@pytest.mark.parametrize("names", RUNS, ids=lambda names: names[-1])
 def test_examples_run(names, tmp_path, monkeypatch):
     """A block that starts with a file's name is that file. Python blocks share one script. Searches are cut short."""
     shutil.copytree(ROOT / "configs", tmp_path / "configs")

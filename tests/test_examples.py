@@ -33,12 +33,14 @@ def test_every_script_has_a_test():
     assert tested == {path.stem for path in (ROOT / "examples").glob("*.py")}
 
 
+@pytest.mark.usually
 def test_sweep_shows_that_tiny_mutations_stall(run):
     etas, distances = np.transpose(run("sweep")[1])
     assert etas.tolist() == [2, 20, 200, 1000]
     assert distances[1] < min(0.1, distances[3])
 
 
+@pytest.mark.usually
 def test_simulator_finds_nearly_the_best_buffers_of_all(run):
     variables, rows = run("simulator")
     every = np.array([sizes for sizes in np.ndindex(9, 9, 9) if sum(sizes) <= 10])
@@ -53,6 +55,7 @@ def test_climbers_beat_random_search(run):
     assert climbed[0] < sampled[0]
 
 
+@pytest.mark.usually
 def test_routing_shortens_the_routes_and_shows_the_trade(run):
     variables, rows = run("routing")
     sampled = variables["problem"].evaluate(variables["problem"].sample(jax.random.key(0), 10_000)).min(axis=0)
@@ -85,11 +88,13 @@ def test_energy_is_traded_for_time_and_costs_what_a_count_by_the_minute_gives(ma
     assert sum(costs) == pytest.approx(result.front[0, 1], rel=1e-4)
 
 
+@pytest.mark.usually
 def test_robust_plans_beat_nominal_ones_on_fresh_scenarios(main):
     nominal, robust = main("robust", generations=30)
     assert robust < nominal
 
 
+@pytest.mark.usually
 def test_dispatching_learns_to_beat_earliest_due_date(main):
     assert main("dispatching", steps=25, count=24) < 0.9
 

@@ -27,7 +27,7 @@ _STORED_AS = {
 """The arrays of `anneal` whose names in the format are not those in the code."""
 _RENAMED_SINCE_1 = {"state.ranking.": "state.standing."}
 """The beginnings of the names of NSGA-II's arrays, now and in format 1."""
-_NEW_IN_4 = re.compile(r"state\.(directions|gaps|span|lead)$")
+_NEW_IN_4 = re.compile(r"state\.(directions|gaps|span|period|lead)$")
 """The arrays by which MOEA/D and RVEA do not depend on units. An older run takes those that a new one begins with."""
 
 

@@ -82,8 +82,8 @@ def test_a_chain_has_a_thread_for_each_move_and_its_plan_may_outgrow_the_chip():
     assert (planned.grid, counts.active_lanes > 16) == (1, True)
 
 
+@pytest.mark.usually
 @pytest.mark.parametrize("name", ["anneal", "mogwod", "nsga2"])
-@pytest.mark.usually("mogwod")
 def test_the_check_on_first_use_launches_the_very_code_that_a_generation_then_does(name, monkeypatch):
     problem = (
         nj.Problem(with_calendar(random_instance(3), 1)) if name == "mogwod" else nj.Problem(PROBLEM.instance, "rov")

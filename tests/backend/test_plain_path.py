@@ -23,10 +23,10 @@ def no_kernels(monkeypatch):
     monkeypatch.setattr(launch, "trace", lambda kernel, *_: pytest.fail(f"it calls {kernel}"))
 
 
+@pytest.mark.usually("mogwod", "rov", "smsemoa")
 @pytest.mark.parametrize(
     "settings", [*({"algorithm": name} for name in ALGORITHMS), {"algorithm": "nsga2", "decoder": "rov"}], ids=str
 )
-@pytest.mark.usually("anneal", "mogwod", "nsga3", "rov", "smsemoa")
 def test_a_run_with_the_plain_backend_calls_no_kernel(settings, no_kernels):
     three = ("makespan", "penalty", "flowtime") if settings["algorithm"] in ("nsga3", "rvea") else None
     options = {"sweeps": 2} if settings["algorithm"] == "anneal" else {}

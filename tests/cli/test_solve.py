@@ -115,6 +115,7 @@ def test_two_hosts_write_the_same_bytes(tmp_path):
     assert written(tmp_path / "host0") == written(tmp_path / "alone")
 
 
+@pytest.mark.usually
 def test_hosts_with_different_runs_are_refused(tmp_path):
     assert (
         "host 1 has another run than host 0 (seed: was 0, is now 1)"
@@ -122,6 +123,7 @@ def test_hosts_with_different_runs_are_refused(tmp_path):
     )
 
 
+@pytest.mark.usually
 def test_two_hosts_share_a_study(tmp_path):
     config = tmp_path / "study.toml"
     config.write_text('format = 1\ninstances = ["zdt1", "zdt2"]\nalgorithms = ["random"]\nseeds = 2\ngenerations = 5\n')
@@ -148,6 +150,7 @@ def test_kills_at_random_moments_change_no_byte_of_a_study(tmp_path):
     assert [files for _, files in kills.trials([*command, "--devices", "1"], tmp_path, 2, seed=1) if files] == []
 
 
+@pytest.mark.usually("15")
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_a_signal_leaves_the_best_front_so_far(number, tmp_path):
     flags = ["--population", "10", "--devices", "1", "--generations", "100000000"]
@@ -164,6 +167,7 @@ def test_a_signal_leaves_the_best_front_so_far(number, tmp_path):
     assert "checkpoint.npz: this is from another run: seed" in refusal.stderr
 
 
+@pytest.mark.usually
 def test_a_run_that_replaces_its_own_start_can_be_interrupted_and_resumed(tmp_path):
     solve(tmp_path, *flags_for("random"))
     flags = [*flags_for("random"), "--seed", 4, "--start-from", tmp_path, "--overwrite", "--checkpoint-every", 0]

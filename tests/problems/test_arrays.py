@@ -104,8 +104,8 @@ def test_gradients_pass_through_a_function_and_are_zero_for_a_shop():
     assert not jax.grad(lambda x: nj.Problem(SHOP).evaluate(x).sum())(jnp.ones(40)).any()
 
 
+@pytest.mark.usually
 @pytest.mark.parametrize("algorithm", ["anneal", "nsga2"])
-@pytest.mark.usually("nsga2")
 def test_solve_runs_without_jit_and_under_strict_promotion(algorithm):
     options = {"sweeps": 2} if algorithm == "anneal" else {}
     settings = {"population": 6, "generations": 2, "devices": 1, "options": options}

@@ -71,6 +71,7 @@ def in_stack(position, problem, shops):
     return result
 
 
+@pytest.mark.usually("with buffers")
 @pytest.mark.parametrize("group", GROUPS)
 def test_in_a_stack_every_shop_has_the_times_and_scores_of_its_exact_schedules(group):
     problems = [nj.Problem(shop, idle=True, objectives=NAMES) for shop in GROUPS[group]()]

@@ -19,6 +19,7 @@ WEEK = batch_shop(orders=9, types=5, largest=12)
 SHORT = {"generations": 6, "devices": 1, "options": {"sweeps": 8}}
 
 
+@pytest.mark.usually("plain")
 @pytest.mark.parametrize(
     "shop", [WEEK, planned_again(with_calendar(WEEK, "and three downtimes"), 0)], ids=["plain", "with a past"]
 )

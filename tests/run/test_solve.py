@@ -57,6 +57,7 @@ def test_a_budget_of_evaluations_shortens_the_generations_and_what_is_left_over_
         Run(SHOP, Settings(evaluations=5000), None)
 
 
+@pytest.mark.usually("anneal")
 @pytest.mark.parametrize("algorithm", ["anneal", "nsga2"])
 def test_a_run_never_ends_worse_than_it_started(annealed, algorithm):
     result = nj.solve(SHOP, algorithm, generations=1, seed=1, start_from=annealed, devices=1)

@@ -16,9 +16,11 @@ from nppls_jax.search.operators.mating import Mating, first_parents
 from nppls_jax.search.operators.population import Population, Score, try_each
 from nppls_jax.search.pareto.archive import Front
 from nppls_jax.search.pareto.feasibility import is_feasible
+from nppls_jax.search.pareto.scale import renewed_span
 from nppls_jax.search.pareto.selection import take
 
 DECOMPOSITIONS = ("tchebycheff", "pbi")
+_PERIODS = 10
 _FADING = 0.9
 _MOST_RANGES = 10
 
@@ -50,6 +52,8 @@ def moead(
 
     def init(key: Array, problem: Searchable, start: Array | None = None) -> Subproblems:
         state = Subproblems.of(first_parents(key, problem, population, start), neighbourhood)
+        if normalise is None and uses_pbi(problem):
+            state = state._replace(span=jnp.ones_like(state.ideal), period=jnp.int32(-1))
         # Ranges come from the incumbents and shrink with them. Without a lead, the front can collapse into a corner.
         return state._replace(lead=jnp.zeros_like(state.ideal)) if normalise is None else state
 
@@ -64,6 +68,10 @@ def moead(
         largest = _capped_tchebycheff if normalise is None else tchebycheff
         scalarising = partial(boundary_intersection, penalty=penalty) if uses_pbi(problem) else largest
         children = try_each(problem, breed, key, state.neighbours)
+        if state.span is not None and state.period is not None:
+            members, now = state.incumbents.objectives, jnp.int32(progress * _PERIODS)
+            span, period = renewed_span(state.span, state.period, members, state.ideal, now)
+            state = state._replace(span=span, period=period)
         if state.lead is not None:
             state = _aiming_ahead(state, children.objectives)
         return state.offer(children, scalarising, normalise is not False)

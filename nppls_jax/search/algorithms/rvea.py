@@ -11,7 +11,8 @@ from nppls_jax.search.algorithms.interface import Algorithm, declares
 from nppls_jax.search.operators.mating import Mating, first_parents, tournaments
 from nppls_jax.search.pareto.archive import Front
 from nppls_jax.search.pareto.directions import nearest, unit_vectors
-from nppls_jax.search.pareto.feasibility import feasible_or, infeasibility, is_feasible
+from nppls_jax.search.pareto.feasibility import infeasibility, is_feasible
+from nppls_jax.search.pareto.scale import renewed_span
 from nppls_jax.search.pareto.selection import stable_order, take, take_from_both
 from nppls_jax.search.pareto.weights import weight_vectors
 
@@ -52,9 +53,9 @@ def rvea(
         at_random = tournaments(state.objectives, lambda *_: True, state.size)
         children = mating.offspring(key, problem, state.positions, at_random)
         objectives = jnp.concatenate([state.objectives, children.objectives])
-        state = _rescaled(state, objectives.min(axis=0), jnp.int32(progress / every))
-        feasible = is_feasible(objectives)
-        units, lengths = unit_vectors(jnp.where(feasible[:, None], objectives - state.ideal, 0) / state.span)
+        ideal, feasible = jnp.minimum(state.ideal, objectives.min(axis=0)), is_feasible(objectives)
+        span, period = renewed_span(state.span, state.period, state.objectives, ideal, jnp.int32(progress / every))
+        units, lengths = unit_vectors(jnp.where(feasible[:, None], objectives - ideal, 0) / span)
         groups, angles = nearest(units, state.directions)
         strength = problem.n_objectives if problem.n_objectives > 2 else 1  # as in pymoo
         penalty = strength * jnp.float32(progress) ** exponent * angles / state.gaps[groups]
@@ -64,18 +65,9 @@ def rvea(
         size = jnp.minimum((wins | ~feasible).sum(dtype=jnp.int32), population)
         survivors = stable_order(feasible & ~wins, infeasibility(objectives))[jnp.arange(population) % size]
         positions = take_from_both(state.positions, children.positions, survivors)
-        return state._replace(positions=positions, objectives=take(objectives, survivors), size=size)
+        return State(positions, take(objectives, survivors), size, state.directions, state.gaps, ideal, span, period)
 
     return Algorithm(init, step, lambda state: Front.of(state.positions, state.objectives), population, population)
-
-
-def _rescaled(state: State, least: Array, period: Array) -> State:
-    """In a new period the span becomes the members' range. The greatest value is left out: it may mark a failure."""
-    ideal, values = jnp.minimum(state.ideal, least), feasible_or(state.objectives, -jnp.inf)
-    span = jnp.where(values < values.max(axis=0), values, -jnp.inf).max(axis=0) - ideal
-    renews = (period > state.period) & (span > 0)
-    period = jnp.where(renews.any(), period, state.period)
-    return state._replace(ideal=ideal, span=jnp.where(renews, span, state.span), period=period)
 
 
 def _least_in_group(values: Array, groups: Array) -> Array:

@@ -42,6 +42,10 @@ class Subproblems(NamedTuple):
     ideal: Array  # (objectives,)
     lead: Array | None = None
     """(objectives,): how far beyond the ideal point the subproblems aim, if they do."""
+    span: Array | None = None
+    """(objectives,): if it is kept, it takes the place of the incumbents' range."""
+    period: Array | None = None
+    """In which the span was last renewed."""
 
     @staticmethod
     def of(incumbents: Population, neighbourhood: int) -> "Subproblems":
@@ -53,7 +57,7 @@ class Subproblems(NamedTuple):
         """The value of objectives for some weights. To `normalise`, each counts as a share of the incumbents' range."""
 
         def scale(objectives: Array, ideal: Array, lead: Array | None) -> tuple[Array, Array]:
-            span = feasible_or(objectives, -jnp.inf).max(axis=0) - ideal
+            span = feasible_or(objectives, -jnp.inf).max(axis=0) - ideal if self.span is None else self.span
             span = jnp.where(normalise & (span > 0), span, 1)
             return feasible_or(ideal, 0) - (0 if lead is None else jnp.minimum(lead, span)), span
 

@@ -45,3 +45,15 @@ class Scale(NamedTuple):
         span = jnp.where(is_sound.all(), jnp.minimum(intercepts, of_all), of_best)
         span = jnp.where(span > 1e-6 * self.span, span, of_all)
         return Scale(ideal, jnp.where(span > 0, span, 1), extremes)
+
+
+def renewed_span(span: Array, renewed: Array, members: Array, ideal: Array, period: Array) -> tuple[Array, Array]:
+    """The span and the period in which it was last `renewed`. In each new period it becomes the members' range.
+
+    A search that followed every change could collapse into a corner: an objective that it has made small would get a
+    short range, and then weigh so much that it stayed small. The greatest value is left out, as it may mark a failure.
+    """
+    values = feasible_or(members, -jnp.inf)
+    latest = jnp.where(values < values.max(axis=0), values, -jnp.inf).max(axis=0) - ideal
+    renews = (period > renewed) & (latest > 0)
+    return jnp.where(renews, latest, span), jnp.where(renews.any(), period, renewed)

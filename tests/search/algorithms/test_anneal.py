@@ -95,6 +95,7 @@ def test_without_a_budget_it_settles_repeats_exactly_and_leaves_a_tidy_schedule(
     assert (schedule.tardiness, schedule.changeover, splits(schedule)) == (15 * (1 + 14), 6, 0)
 
 
+@pytest.mark.usually("objectives0")
 @pytest.mark.parametrize("objectives", [("tardiness",), ("changeover", "flowtime", "penalty")])
 def test_it_finds_the_proven_front_of_other_objectives(objectives):
     shop = flow_shop([[3, 6], [5, 2], [1, 2], [6, 6], [4, 1]], due=[0, 0, 12, 30])

@@ -66,8 +66,8 @@ def assert_sound(problem, fronts):
     np.testing.assert_allclose(objectives, truth, rtol=1e-5, atol=1e-6)
 
 
+@pytest.mark.usually("anneal", "mogwod-keys", "nsga2-rov")
 @pytest.mark.parametrize(("name", "decoder"), ON_SHOPS)
-@pytest.mark.usually("anneal", "mogwo", "rov", "nsga3", "smsemoa")
 def test_it_improves_a_sound_front_and_the_gpus_forms_find_the_same(name, decoder, request):
     problem, algorithm = nj.Problem(SHOP, decoder, idle=True), nj.make_algorithm(name, 25)
     fronts = run(algorithm, problem, 30)
@@ -84,6 +84,7 @@ def test_it_improves_a_sound_front_and_the_gpus_forms_find_the_same(name, decode
     np.testing.assert_allclose(on_gpu.objectives, fronts.objectives, rtol=1e-6)
 
 
+@pytest.mark.usually("anneal", "mogwod", "rov", "spea2", "moead")
 @pytest.mark.parametrize(("name", "decoder"), ON_SHOPS)
 def test_it_lowers_for_cuda_without_callbacks_float64_or_racing_scatters(name, decoder):
     problem, algorithm = nj.Problem(SHOP, decoder, idle=True), nj.make_algorithm(name, 5000)
@@ -104,6 +105,7 @@ def test_it_lowers_for_cuda_without_callbacks_float64_or_racing_scatters(name, d
         )
 
 
+@pytest.mark.usually("anneal", "mogwod", "nsga", "moead")
 @pytest.mark.parametrize(
     ("name", "objectives"), [*((name, 2) for name in ALGORITHMS), *((name, 5) for name in GENERAL)]
 )
@@ -131,8 +133,8 @@ def test_it_runs_on_a_function_at_any_population(name, population, objectives):
     assert_sound(problem, run(nj.make_algorithm(name, population), problem, 12))
 
 
+@pytest.mark.usually("mogwod", "nsga2", "moead")
 @pytest.mark.parametrize("name", GENERAL)
-@pytest.mark.usually("mogwod", "nsga2", "moead", "spea2", "random")
 def test_ask_and_tell_agree_with_step_and_both_find_what_is_feasible(name):
     """A ten-thousandth of the box is feasible, so the violations must lead there. Random search gets a fifth."""
     size = 0.5 if name == "random" else 0.01
@@ -154,6 +156,7 @@ def test_ask_and_tell_agree_with_step_and_both_find_what_is_feasible(name):
     assert problem.violations(front.solutions[front.mask]).max() <= 0
 
 
+@pytest.mark.usually("anneal", "nsga2", "rvea")
 @pytest.mark.parametrize("name", [*ALGORITHMS, f"{ROOT / 'examples' / 'climbers.py'}:climbers"], ids=lambda x: x[-8:])
 def test_it_can_be_pickled(name):
     algorithm, problem = nj.make_algorithm(name, 7), nj.Problem(AXLE)
@@ -219,9 +222,9 @@ def assert_same(result, expected):
 ON_A_FUNCTION = ["moead", "nsga3", "spea2", "smsemoa"]
 
 
+@pytest.mark.usually("anneal", "mogwod-keys")
 @pytest.mark.parametrize(("name", "decoder"), [case for case in ON_SHOPS if case[0] not in ON_A_FUNCTION])
 @pytest.mark.optimised
-@pytest.mark.usually("anneal", "mogwod", "rov")
 def test_devices_stops_and_other_seeds_change_nothing(name, decoder, tmp_path):
     settings = settings_for(name, decoder)
     unbroken = nj.solve(AXLE, **settings, devices=1)
@@ -243,9 +246,9 @@ def test_devices_stops_and_other_seeds_change_nothing(name, decoder, tmp_path):
         assert other.history != unbroken.history
 
 
+@pytest.mark.usually("moead")
 @pytest.mark.parametrize("name", ON_A_FUNCTION)
 @pytest.mark.optimised
-@pytest.mark.usually("moead", "nsga3")
 def test_positions_agree_to_the_last_bit(name):
     problem, settings = nj.standard_problem("c2dtlz2", 20), {"algorithm": name, "population": 40, "generations": 30}
     alone = nj.solve(problem, **settings, devices=1)
@@ -289,6 +292,7 @@ class Disguised(NamedTuple):
         return jnp.where(x[:, -1:] > self.fails_from, 1e10, values * jnp.array(self.units))
 
 
+@pytest.mark.usually("moead", "rvea", "mogwod", "nsga2")
 @pytest.mark.parametrize("name", [name for name in GENERAL if name != "random"])
 @pytest.mark.optimised
 def test_it_minds_neither_the_box_nor_the_units_nor_a_huge_value_for_a_failure(name):

@@ -34,9 +34,9 @@ VARIANTS = {
 }
 
 
+@pytest.mark.usually("lots]", "places")
 @pytest.mark.usefixtures("quick_compiles")
 @pytest.mark.parametrize("name", VARIANTS)
-@pytest.mark.usually("lots", "places", "single jobs")
 def test_the_kernel_walks_as_plain_jax_does_and_wild_chains_stay_in_bounds(name):
     operation, rng = walking(VARIANTS[name]), np.random.default_rng(0)
     shared, rows = example_of(VARIANTS[name])
@@ -55,6 +55,7 @@ def test_the_kernel_walks_as_plain_jax_does_and_wild_chains_stay_in_bounds(name)
         run(operation.kernel, form, given, jax.tree.map(lambda x: wild(rng, x), rows), expected)
 
 
+@pytest.mark.usually
 def test_both_backends_give_the_same_run():
     """Compiled in full, since only then are products fused into sums."""
     shop, settings = random_instance(11, most_orders=8), {"population": 5, "evaluations": 6405, "devices": 1}
