@@ -51,11 +51,11 @@ def pytest_collection_modifyitems(config, items):
 
 
 def is_usual(item, cases):
-    """Of a test that is marked `usually`, the cases that it names. Of one with eight seeds or more, the first half."""
+    """Of a test that is marked `usually`, the cases that it names. Of one with four seeds or more, the first half."""
     if marker := item.get_closest_marker("usually"):
-        return any(name in item.name.partition("[")[2] for name in marker.args)
+        return any(name in item.name.removeprefix(item.originalname) for name in marker.args)
     parameters = getattr(getattr(item, "callspec", None), "params", {})
-    return not (list(parameters) == ["seed"] and cases >= 8 and cases / 2 <= parameters["seed"] < cases)
+    return not (list(parameters) == ["seed"] and cases >= 4 and cases / 2 <= parameters["seed"] < cases)
 
 
 @pytest.fixture

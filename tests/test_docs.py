@@ -36,7 +36,7 @@ def commands(code):
     return [line for line in code.replace("\\\n", "").splitlines() if not line.startswith("pip ")]
 
 
-@pytest.mark.usually(*(f"{page.stem}]" for page in PAGES if blocks(page) and page.stem not in DEAR))
+@pytest.mark.usually(*(f"[{page.stem}]" for page in PAGES if blocks(page) and page.stem not in DEAR))
 @pytest.mark.usefixtures("quick_compiles")
 @pytest.mark.parametrize("names", RUNS, ids=lambda names: names[-1])
 def test_examples_run(names, tmp_path, monkeypatch):

@@ -133,6 +133,7 @@ def test_two_hosts_share_a_study(tmp_path):
     assert (tmp_path / "host0" / "tables.md").read_text() == (tmp_path / "alone" / "tables.md").read_text()
 
 
+@pytest.mark.usually
 def test_sigterm_to_one_host_stops_the_study_on_both(tmp_path):
     (config := tmp_path / "study.toml").write_text(
         'instances = ["zdt1", "zdt2"]\nalgorithms = ["random"]\ngenerations = 1000000000\n'

@@ -41,7 +41,7 @@ def observed(seed):
     }
 
 
-@pytest.mark.usually("0]", "2]", "4]", "6]")
+@pytest.mark.usually("[0]", "[2]", "[4]", "[14]")
 @pytest.mark.usefixtures("quick_compiles")
 @pytest.mark.parametrize("seed", SEEDS)
 def test_nothing_has_changed(seed):

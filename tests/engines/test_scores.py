@@ -49,6 +49,7 @@ def wild(rng, like):
     return words.astype(np.int32).view(like.dtype)
 
 
+@pytest.mark.usually("rov-form1", "keys-form2")
 @pytest.mark.parametrize(("given", "form"), list(zip(["plans", "rov", "keys"], cycle(EVERY_FORM))))
 def test_wild_rows_score_as_in_plain_jax_and_even_wild_tables_stay_in_bounds(given, form):
     problem, rng = nj.Problem(SHOPS["a calendar and a past"](), idle=True), np.random.default_rng(0)

@@ -92,6 +92,7 @@ def test_of_two_ways_to_the_same_gain_only_the_calmer_pays():
     assert stability.those_that_pay(shop, DATES, kept, [wild, calm]) == [calm]
 
 
+@pytest.mark.usually("rules1")
 @pytest.mark.parametrize(
     ("seed", "rules", "idle", "objectives"),
     [

@@ -59,6 +59,7 @@ def test_a_change_of_unit_changes_little(week):
     assert penalty == pytest.approx(week.front[-1, 1], abs=1)
 
 
+@pytest.mark.usually
 def test_jobs_overtake_where_that_pays_unless_it_is_forbidden():
     """The best in one sequence is 14. If the two jobs change places halfway, it is 12."""
     shop = flow_shop([[1, 4, 4, 1], [4, 1, 1, 4]])
@@ -68,6 +69,7 @@ def test_jobs_overtake_where_that_pays_unless_it_is_forbidden():
     assert nj.solve(shop, "random", same_sequence=True, start_from=free, generations=0, devices=1).front[0, 0] == 14
 
 
+@pytest.mark.usually
 def test_it_waits_only_with_idle_time_and_then_delays_single_operations():
     """The first job must clear the first stage at once, and yet end late: no hold on its order can do that."""
     shop = flow_shop([[2, 1], [6, 1]])

@@ -66,7 +66,7 @@ def assert_sound(problem, fronts):
     np.testing.assert_allclose(objectives, truth, rtol=1e-5, atol=1e-6)
 
 
-@pytest.mark.usually("anneal", "mogwod-keys", "nsga2-rov")
+@pytest.mark.usually("anneal", "mogwod-keys")
 @pytest.mark.parametrize(("name", "decoder"), ON_SHOPS)
 def test_it_improves_a_sound_front_and_the_gpus_forms_find_the_same(name, decoder, request):
     problem, algorithm = nj.Problem(SHOP, decoder, idle=True), nj.make_algorithm(name, 25)
@@ -133,7 +133,7 @@ def test_it_runs_on_a_function_at_any_population(name, population, objectives):
     assert_sound(problem, run(nj.make_algorithm(name, population), problem, 12))
 
 
-@pytest.mark.usually("mogwod", "nsga2", "moead")
+@pytest.mark.usually("nsga2")
 @pytest.mark.parametrize("name", GENERAL)
 def test_ask_and_tell_agree_with_step_and_both_find_what_is_feasible(name):
     """A ten-thousandth of the box is feasible, so the violations must lead there. Random search gets a fifth."""
@@ -222,7 +222,7 @@ def assert_same(result, expected):
 ON_A_FUNCTION = ["moead", "nsga3", "spea2", "smsemoa"]
 
 
-@pytest.mark.usually("anneal", "mogwod-keys")
+@pytest.mark.usually("anneal")
 @pytest.mark.parametrize(("name", "decoder"), [case for case in ON_SHOPS if case[0] not in ON_A_FUNCTION])
 @pytest.mark.optimised
 def test_devices_stops_and_other_seeds_change_nothing(name, decoder, tmp_path):
@@ -271,8 +271,10 @@ def test_moead_spreads_again_over_a_concave_front_after_all_have_gone_to_one_end
 )
 def test_normalising_loses_no_part_of_a_front_that_is_a_curve_or_in_pieces(name, problem, pymoos):
     """Against the median IGD of pymoo 0.6.2, which does not normalise."""
-    front = nj.solve(nj.standard_problem(problem), name, population=91, generations=250).front
-    assert moocore.igd(front, ref=nj.true_front(problem, 2000)) < 1.5 * pymoos
+    runs = (
+        nj.solve(nj.standard_problem(problem), name, population=91, generations=250, seed=seed) for seed in range(7)
+    )
+    assert np.median([moocore.igd(run.front, ref=nj.true_front(problem, 2000)) for run in runs]) < 1.5 * pymoos
 
 
 class Disguised(NamedTuple):

@@ -34,7 +34,7 @@ VARIANTS = {
 }
 
 
-@pytest.mark.usually("lots]", "places")
+@pytest.mark.usually("lots]")
 @pytest.mark.usefixtures("quick_compiles")
 @pytest.mark.parametrize("name", VARIANTS)
 def test_the_kernel_walks_as_plain_jax_does_and_wild_chains_stay_in_bounds(name):
