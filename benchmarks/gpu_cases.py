@@ -13,8 +13,9 @@ import nppls_jax as nj
 from nppls_jax.backend.fusion.kernel import sample_operation
 from nppls_jax.backend.fusion.launches import in_one_launch
 from nppls_jax.backend.proving import made_up
+from nppls_jax.engines.general.building import build_tables
 from nppls_jax.engines.general.objectives import TIES
-from nppls_jax.engines.general.tables import Features, Tables, build_tables
+from nppls_jax.engines.general.tables import Features, Tables
 from nppls_jax.model.instance import Buffer, Changeover, Downtime, Instance, Jump, Line, Order, Past, Shift, Transfer
 from nppls_jax.model.operation import Operation
 from nppls_jax.model.ticks import to_ticks

@@ -15,10 +15,11 @@ from jax.typing import ArrayLike
 
 from nppls_jax.backend.dispatch import require_backend
 from nppls_jax.backend.proving import offer
+from nppls_jax.engines.general.building import build_tables
 from nppls_jax.engines.general.decoders import BOUND, DECODERS
 from nppls_jax.engines.general.padding import rounded_up
 from nppls_jax.engines.general.scaling import resolution, scaled_shop
-from nppls_jax.engines.general.tables import Tables, bits_for, build_tables
+from nppls_jax.engines.general.tables import Tables, bits_for
 from nppls_jax.engines.general.timetable import Timetable
 from nppls_jax.engines.general.view import ShopView, build_view
 from nppls_jax.engines.host.edd import first_plan

@@ -41,7 +41,7 @@ def nsga3(
         return State(*first_parents(key, problem, population, start), directions, Scale.unknown(problem.n_objectives))
 
     def step(key: Array, state: State, problem: Searchable, progress: Array) -> State:
-        children = mating.offspring(key, problem, state.positions, by_feasibility(state.objectives, population))
+        children = mating.offspring(key, problem, state.positions, by_feasibility(state.objectives))
         objectives = jnp.concatenate([state.objectives, children.objectives])
         ranks, _, last = rank(objectives, needed=population)
         scale = state.scale.after(objectives, ranks == 0)

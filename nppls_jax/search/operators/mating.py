@@ -99,9 +99,9 @@ def tournaments(merits: Any, wins: Callable[[Any, Any], Any], count: Any = None)
     return choose
 
 
-def by_feasibility(objectives: Array, count: int | Array) -> Choice:
+def by_feasibility(objectives: Array) -> Choice:
     """Chooses parents at random, except that of two the one with less violation wins."""
-    return tournaments(infeasibility(objectives), operator.le, count)
+    return tournaments(infeasibility(objectives), operator.le)
 
 
 def _parts(problem: Searchable) -> tuple[list[slice], slice]:

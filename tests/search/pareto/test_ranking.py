@@ -54,7 +54,7 @@ def test_ranks_and_crowding_agree_with_pymoo_and_moocore(count, objectives):
     assert_agrees_with_peers(count, objectives)
 
 
-@pytest.mark.usually("1]", "2]", "3]")
+@pytest.mark.usually("[2]")
 @pytest.mark.parametrize("objectives", [2, 4])
 def test_so_do_the_gpus_forms(gpu_forms, objectives):
     assert_agrees_with_peers(1100, objectives)
