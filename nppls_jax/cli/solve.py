@@ -113,7 +113,7 @@ def solve(
     from nppls_jax.report.page import write_with_report
     from nppls_jax.rules.objectives import own_among
     from nppls_jax.run.cluster import is_alone, is_first_host
-    from nppls_jax.run.deadline import by_deadline, seconds_to_write, unsearched_result
+    from nppls_jax.run.deadline import by_deadline, seconds_without_search, unsearched_result
     from nppls_jax.run.settings import CHECKPOINT_SECONDS, Settings, gather_settings
 
     checkpoint_every = CHECKPOINT_SECONDS if checkpoint_every is None else checkpoint_every
@@ -137,7 +137,7 @@ def solve(
     plain &= not own_among(settings.objectives)
     deadline = None
     if settings.time_limit and plain and is_alone(coordinator, hosts, host):
-        deadline = started + settings.time_limit - seconds_to_write(shop, 1)
+        deadline = started + settings.time_limit - seconds_without_search(shop)
     too_late = deadline and deadline < time.monotonic() + _SECONDS_TO_LOAD
     run = None if too_late or not has_work else by_deadline(deadline, load)
     if run is None:

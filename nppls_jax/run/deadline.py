@@ -1,9 +1,13 @@
-"""Keeping a time limit that ends before the search can begin. Nothing here waits for JAX."""
+"""Keeping a time limit, even one that ends before the search can begin. Nothing here waits for JAX."""
 
 import time
+import timeit
 import warnings
+from collections import deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future, wait
+from decimal import Context
+from statistics import median
 from typing import TypeVar
 
 from nppls_jax.engines.host.edd import edd_plans
@@ -24,12 +28,27 @@ from nppls_jax.run.settings import Settings
 from nppls_jax.stability import those_that_pay
 
 Value = TypeVar("Value")
+_recent_timings: deque[float] = deque(maxlen=25)
 
 
 def seconds_to_write(instance: Instance, points: int) -> float:
     """About how long it takes to build so many schedules exactly, and to write them and their report."""
-    for_an_operation = 3e-5 if instance.start or instance.downtime else 1.8e-5
-    return 0.15 + for_an_operation * points * instance.n_jobs * len(instance.stages)
+    divisions = 54 if instance.start or instance.downtime or instance.buffers else 32  # as dear as one operation
+    operations = points * (instance.n_jobs + len(instance.orders)) * len(instance.stages)  # an order counts as a job
+    return 0.15 + operations * divisions * _seconds_for_a_division()
+
+
+def seconds_without_search(instance: Instance) -> float:
+    """About how long `unsearched_result` takes, with its writing. A search must be ready that long before the limit."""
+    return seconds_to_write(instance, 2 + bool(backlog_of(instance).planned))
+
+
+def _seconds_for_a_division() -> float:
+    """How long this machine has lately taken to divide, print and sort a decimal, which is work much like writing."""
+    divide = Context().divide
+    timings = timeit.repeat(lambda: sorted((str(divide(n, 7)), n) for n in range(100)), number=1, repeat=4)
+    _recent_timings.append(min(timings) / 100)  # the others may have been cold, or interrupted
+    return median(_recent_timings)
 
 
 def by_deadline(deadline: float | None, work: Callable[[], Value]) -> Value | None:

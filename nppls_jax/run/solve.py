@@ -30,7 +30,7 @@ from nppls_jax.rules.objectives import Choice
 from nppls_jax.run.background import in_background
 from nppls_jax.run.beam import BeamTurns
 from nppls_jax.run.checkpoint import Checkpoint, write_checkpoint
-from nppls_jax.run.deadline import by_deadline, result_by, seconds_to_write, unsearched_result
+from nppls_jax.run.deadline import by_deadline, result_by, seconds_without_search, unsearched_result
 from nppls_jax.run.earlier import holds_orders_back
 from nppls_jax.run.engine import Engine
 from nppls_jax.run.finish import finish
@@ -202,7 +202,7 @@ class Run:
         # Only a shop has a schedule to fall back on, and neither a checkpoint nor other hosts may be left behind.
         deadline = None
         if shop and limit and not saved and hosts.count == 1:
-            deadline = started + limit - seconds_to_write(shop, 1)
+            deadline = started + limit - seconds_without_search(shop)
         engine = by_deadline(deadline, partial(self._ready_engine, hosts, saved, progress))
         if engine is None:
             assert shop

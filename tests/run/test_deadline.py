@@ -1,20 +1,32 @@
-"""A time limit that ends before the search can begin."""
+"""The time that is set aside for writing, and a time limit that ends before the search can begin."""
 
 import subprocess
 import sys
 import threading
+from collections import deque
 
 import pytest
 
 import nppls_jax as nj
 from nppls_jax.model.checker import check_schedule
-from nppls_jax.run import solve
+from nppls_jax.run import deadline, solve
 from nppls_jax.run.deadline import unsearched_result
 from nppls_jax.run.folder import run_in_folder
 from nppls_jax.run.settings import Settings
 from tests.shops import CASES
 
 AXLE = CASES / "exact" / "axle.toml"
+
+
+def test_a_slower_machine_sets_more_time_aside_for_writing_but_a_hiccup_does_not(monkeypatch):
+    def set_aside(*timings):
+        monkeypatch.setattr(deadline, "_recent_timings", deque())
+        monkeypatch.setattr(deadline.timeit, "repeat", lambda *_, **__: timings)
+        return deadline.seconds_to_write(shop, 10) - deadline.seconds_to_write(shop, 0)
+
+    shop = nj.read_instance(AXLE)
+    assert set_aside(0.003) == pytest.approx(3 * set_aside(0.001))
+    assert set_aside(5, 0.001) == set_aside(0.001) > 0
 
 
 def test_a_compilation_that_outlasts_the_limit_is_not_waited_for(monkeypatch):

@@ -1,7 +1,9 @@
 """The keys of an instance file. `values` says what each value may be, and `model.validation` has the rest."""
 
+from collections.abc import Callable
 from datetime import date
 from decimal import Decimal
+from functools import lru_cache
 from numbers import Real
 from typing import Annotated, Any
 
@@ -10,11 +12,30 @@ from pydantic import Field, PlainValidator, StrictBool, StrictInt, ValidationInf
 from nppls_jax.io.instances.calendar_keys import DowntimeKeys, Due, Release, ShiftKeys, TimelineKeys, moment
 from nppls_jax.io.tables.dates import Timeline
 from nppls_jax.io.text import number
-from nppls_jax.io.values import Amount, Duration, Factor, Keys, Machines, Name, Places, Quantity, exact_number
+from nppls_jax.io.values import (
+    Amount,
+    Duration,
+    Factor,
+    Keys,
+    Machines,
+    Name,
+    Places,
+    Quantity,
+    checked_name,
+    exact_number,
+)
 from nppls_jax.model.instance import Order
 from nppls_jax.model.operation import EXACT
 
-_RowTime = Annotated[Decimal, PlainValidator(lambda value: exact_number(value, 10**30, 40, signed=True))]
+
+def _remembering(check: Callable[[Any], Any]) -> PlainValidator:
+    """For the rows of a past, in which the same names and times come up again and again."""
+    cached = lru_cache(1024, typed=True)(check)
+    return PlainValidator(lambda value: cached(value) if type(value) in (str, int, float) else check(value))
+
+
+_RowName = Annotated[str, _remembering(checked_name)]
+_RowTime = Annotated[Decimal, _remembering(lambda value: exact_number(value, 10**30, 40, signed=True))]
 
 
 def by_then(due: Decimal) -> list[Decimal]:
@@ -89,7 +110,7 @@ class OrderKeys(Keys):
 class PastKeys(Keys):
     now: Amount
     frozen_until: Amount
-    rows: tuple[tuple[StrictInt, Name, Name, Name, Name, StrictInt, _RowTime, _RowTime], ...] = ()
+    rows: tuple[tuple[StrictInt, _RowName, _RowName, _RowName, _RowName, StrictInt, _RowTime, _RowTime], ...] = ()
     leaves: tuple[_RowTime, ...] = ()
     """For each row, in a shop with buffers."""
     progress: tuple[tuple[Name, Quantity, tuple[tuple[Name, Name], ...]], ...] = ()

@@ -149,15 +149,19 @@ def _read(path: str | Path, instance: Instance, optional: tuple[str, ...]) -> tu
 def _operations(
     table: Table, names: dict[str, list[str]], dated: Callable[[str], DatedColumn], has_buffers: bool, mark: str
 ) -> list[Operation]:
-    @cache
-    def time(column: str, cell: Cell) -> Decimal:
+    @cache  # for all columns at once, since most starts are another row's end
+    def plain(cell: Cell) -> Decimal | None:
         value = cell_number(cell, mark)
-        if value is None and (cell == "" or column in ("job", "machine")):
+        return None if value is None else _checked_digits(value, cell)
+
+    @cache
+    def date(column: str, cell: Cell) -> Decimal:
+        if cell == "" or column in ("job", "machine"):
             raise ValueError(no_number(cell, mark))
-        value = dated(column).time(cell, mark) if value is None else value
-        if abs(value) > _LATEST or value != value.quantize(_FINEST, context=EXACT):
-            raise ValueError(f"{cell} has too many digits")
-        return value
+        return _checked_digits(dated(column).time(cell, mark), cell)
+
+    def time(column: str, cell: Cell) -> Decimal:
+        return date(column, cell) if (value := plain(cell)) is None else value
 
     @cache
     def whole(cell: Cell) -> int:
@@ -182,6 +186,12 @@ def _operations(
         operation = Operation._make(values[:8])
         operations.append(operation.leaving_at(values[-1]) if has_buffers else operation)
     return operations
+
+
+def _checked_digits(value: Decimal, cell: Cell) -> Decimal:
+    if abs(value) > _LATEST or value != EXACT.quantize(value, _FINEST):
+        raise ValueError(f"{cell} has too many digits")
+    return value
 
 
 def _lags(table: Table, instance: Instance, operations: list[Operation]) -> dict[tuple[int, str], Decimal]:

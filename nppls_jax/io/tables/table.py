@@ -260,7 +260,7 @@ def _table(
         raise InputError(too_long)
     rows: list[Row] = []
     for number, cells in chain(sample, records):
-        if any(str(cell).strip() for cell in cells[len(header) :]):
+        if len(cells) > len(header) and any(str(cell).strip() for cell in cells[len(header) :]):
             raise InputError(
                 f"{source}: row {number}: {len(cells)} cells, but the header has {len(header)}; "
                 f"put quotes around any value that has {delimiter!r} in it"
@@ -268,7 +268,7 @@ def _table(
         if any(cells) and cells != header:  # an export may repeat the header on each page
             known = {column: cells[index] if index < len(cells) else "" for column, index in indices.items()}
             known = {column: c.strip(BLANKS) if isinstance(c, str) else c for column, c in known.items()}
-            if any(cell != "" for cell in known.values()):
+            if list(known.values()).count("") < len(known):
                 rows.append(Row(number, known))
         if len(rows) > most or number > most + MAX_EMPTY_ROWS:
             raise InputError(too_long)
@@ -294,10 +294,12 @@ def _without_remarks(table: Table, names: Names) -> Table:
         # Dashes alone are no remark: in a table of times they say that a line cannot do it.
         remarks = [row for row in remarks if any(str(row.cells[column]).strip("-–—") for column in numeric)]
         table = table.skipping(remarks, "as a row of units or help")
+    cells = {row.cells[column] for column in labels for row in table.rows}
+    words = {cell for cell in cells if isinstance(cell, str) and _TOTAL.fullmatch(cell)}
     totals = [
         row
-        for row in table.rows
-        if any(isinstance(cell := row.cells[column], str) and _TOTAL.fullmatch(cell) for column in labels)
+        for row in (table.rows if words else ())
+        if any(row.cells[column] in words for column in labels)
         and not any(row.cells[column] in names for column in labels)
     ]
     return table.skipping(totals, "as a row of totals")
