@@ -89,7 +89,8 @@ class _Entry(_Keys):
             raise ValueError("the key 'name' is missing")
         if isinstance(self.name, int | float | Decimal | list | dict):
             raise ValueError(f"name: must be text in quotes, not {shown(self.name)}")
-        if not isinstance(self.name, str | None) and not self.label:
+        is_named_function = isinstance(self, AlgorithmEntry) and getattr(self.name, "__name__", "").isidentifier()
+        if not (isinstance(self.name, str | None) or self.label or is_named_function):
             raise ValueError('an object from Python needs a label, as in {"name": mine, "label": "Mine"}')
         return self
 

@@ -37,7 +37,7 @@ def run_study(
 
     Args:
         config: Its file, TOML or JSON, or a dictionary with the same keys. There an instance's `name` may be an
-            `Instance` or a problem, and an algorithm's a function. Each of those needs a `label`.
+            `Instance` or a problem, and an algorithm's a function. All but a named function need a `label`.
         out: The folder for its runs, tables and figures.
         seeds: Run so many, instead of the config's.
         only: The instance, contender and seed of one row. Then that run alone is made, and `out` gets its front, with

@@ -3,7 +3,6 @@
 import csv
 import json
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
@@ -52,6 +51,14 @@ def from_a_notebook(code):
         "instances": [{"name": cell["bowl"](), "label": "Bowl"}],
         "algorithms": [{"name": cell["mine"], "label": "Mine"}],
     }
+
+
+def test_a_function_needs_no_label(tmp_path):
+    def sampling(population):
+        return nj.make_algorithm("random", population)
+
+    rows = nj.run_study(SMALL | {"instances": ["zdt1"], "algorithms": [sampling]}, tmp_path)
+    assert {row["contender"] for row in rows} == {"sampling"}
 
 
 def test_objects_give_what_solve_gives_and_a_row_runs_again_alone(tmp_path):
@@ -133,7 +140,7 @@ def test_where_traces_cannot_be_compared_the_file_decides(config, searches, tmp_
     ("keys", "only", "message"),
     [
         ({"instances": [nj.paper_instance("1_2_10")]}, None, "config: instances #1: .*needs a label"),
-        ({"algorithms": [{"name": jax.vmap}]}, None, "config: algorithms #1.*needs a label"),
+        ({"algorithms": [{"name": lambda population: None}]}, None, "config: algorithms #1.*needs a label"),
         ({"algorithms": [{"name": object(), "label": "x"}]}, None, "algorithms #1: .*expected a name"),
         ({}, ("ZDT2", "Random", 0), "did you mean 'ZDT1'"),
         ({}, ("ZDT1", "random", 0), "did you mean 'Random'"),
