@@ -1,6 +1,7 @@
 """Fronts from elsewhere: a CSV file with a row for each point, and a column for each objective."""
 
 import csv
+import re
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -12,6 +13,9 @@ from nppls_jax.io.text import read_text
 from nppls_jax.rules.objectives import OBJECTIVES
 from nppls_jax.search.pareto.indicators import pooled_front
 from nppls_jax.study.records import LARGEST
+
+_SKIPPED = re.compile(r"[,;\s]*$|#(?![A-Z/0]+[!?]|N/A)")
+"""An empty row or a comment. A spreadsheet's errors, such as #DIV/0!, are no comments."""
 
 
 def read_front(path: Path, names: Sequence[str]) -> np.ndarray:
@@ -40,8 +44,10 @@ def read_front(path: Path, names: Sequence[str]) -> np.ndarray:
 def _rows(path: Path) -> list[tuple[int, list[str]]]:
     """Those that are neither blank nor comments, with their numbers. Without any other separator, spaces divide."""
     lines = enumerate(map(str.strip, read_text(path).splitlines()), 1)
-    rows = [(number, line) for number, line in lines if line and not line.startswith("#")]
+    rows = [(number, line) for number, line in lines if not _SKIPPED.match(line)]
     delimiter = next((sign for sign in ";\t," if rows and sign in rows[0][1]), " ")
+    if delimiter == ";":  # as spreadsheets write where the comma is the decimal mark
+        rows = [(number, line.replace(",", ".")) for number, line in rows]
     try:
         return [
             (number, [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))])

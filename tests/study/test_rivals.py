@@ -19,6 +19,7 @@ NAMES = ("makespan", "penalty")
         "\ufefff1,f2\r\n3,2.5\r\n\r\n1,4\r\n1,4\r\n5,5\r\n",
         "# from savetxt\n1.0e+00  4.0e+00\n3 2.5\n",
         "point;Penalty;Makespan\n1;4;1\n2;2.5;3",
+        "f1;f2\n1;4\n;\n3;2,5",
         '"a b"\t"c"\n1\t4\n3\t2.5',
     ],
 )
@@ -33,6 +34,7 @@ def test_fronts_are_read_as_tools_write_them(tmp_path, text):
         ("1,2\n1,2,3", "row 2: expected 2 values"),
         ("a,b\n1,nan", "row 2: expected a finite number, not 'nan'"),
         ("1,x", "row 1: expected a finite number, not 'x'"),
+        ("1,2\n#DIV/0!,1", "row 2: expected a finite number, not '#DIV/0!'"),
         ("makespan,tardiness\n1,2", "it has tardiness"),
     ],
 )
