@@ -101,7 +101,7 @@ def _overview(result: Result, instance: Instance, layout: Layout) -> dict[str, A
         "proven": result.run.get("proven"),
         "stopped": result.run.get("stopped"),
         "convergence": [_steps(result.history, objective) for objective in range(len(result.objectives))],
-        "run": list(_facts(result.run)),
+        "run": list(dict.fromkeys(_facts(result.run))),
     }
 
 
