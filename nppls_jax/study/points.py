@@ -46,7 +46,7 @@ def _rows(path: Path) -> list[tuple[int, list[str]]]:
     lines = enumerate(map(str.strip, read_text(path).splitlines()), 1)
     rows = [(number, line) for number, line in lines if not _SKIPPED.match(line)]
     delimiter = next((sign for sign in ";\t," if rows and sign in rows[0][1]), " ")
-    if delimiter == ";":  # as spreadsheets write where the comma is the decimal mark
+    if delimiter == ";" and not any("." in line for _, line in rows):  # then a comma is the decimal mark
         rows = [(number, line.replace(",", ".")) for number, line in rows]
     try:
         return [

@@ -35,6 +35,7 @@ def test_fronts_are_read_as_tools_write_them(tmp_path, text):
         ("a,b\n1,nan", "row 2: expected a finite number, not 'nan'"),
         ("1,x", "row 1: expected a finite number, not 'x'"),
         ("1,2\n#DIV/0!,1", "row 2: expected a finite number, not '#DIV/0!'"),
+        ("1,200;30.5", "row 1: expected a finite number, not '1,200'"),
         ("makespan,tardiness\n1,2", "it has tardiness"),
     ],
 )
