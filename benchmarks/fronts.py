@@ -12,7 +12,7 @@ import nppls_jax as nj
 from benchmarks.common import ROOT, hardware, header, row
 from benchmarks.peers.pyjobshop_model import solve_makespan
 from benchmarks.timers import front_of
-from benchmarks.turns import FIRST_RELEASE, own_process
+from benchmarks.turns import LATEST_RELEASE, own_process
 from nppls_jax.engines.host.edd import edd_plans
 from nppls_jax.engines.host.schedules import build_schedule
 from nppls_jax.model.checker import check_schedule
@@ -52,7 +52,7 @@ def main() -> None:
     parser.add_argument("--seconds", type=float, default=10)
     parser.add_argument("--seeds", type=int, default=3, help="how many")
     parser.add_argument("--first-seed", type=int, default=0)
-    parser.add_argument("--earlier", nargs="?", const=FIRST_RELEASE, metavar="COMMIT", help="run that commit instead")
+    parser.add_argument("--earlier", nargs="?", const=LATEST_RELEASE, metavar="COMMIT", help="run that commit instead")
     parser.add_argument("--raise-references", action="store_true", help="add what beats them to their files")
     args = parser.parse_args()
 

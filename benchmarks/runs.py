@@ -18,12 +18,13 @@ from benchmarks import timers
 from benchmarks.common import ROOT, hardware, header, row
 from benchmarks.peers import pymoo_runs
 from benchmarks.timers import Solver
-from benchmarks.turns import FIRST_RELEASE, Timer, own_process, take_turns
+from benchmarks.turns import LATEST_RELEASE, Timer, own_process, take_turns
 from nppls_jax.search.algorithms.catalogue import traits_of
 from nppls_jax.search.algorithms.names import ALGORITHMS
 
 SHOP = "3_8_30"
 GENETIC = list(pymoo_runs.FASTER)
+NOT_IN_THE_RELEASE = ("spea2", "smsemoa")
 
 
 def title(name: str) -> str:
@@ -114,7 +115,7 @@ def beside_earlier(options: argparse.Namespace) -> None:
     with ExitStack() as stack:
         sides = product((True, False), (None, options.earlier))
         processes = [stack.enter_context(own_process(*side)) for side in sides]
-        names = [name for name in options.algorithms if name == "nsga2" or name not in GENETIC]  # 0.1.0 has these
+        names = [name for name in options.algorithms if name not in NOT_IN_THE_RELEASE]
         for name, decoder, size in product(names, options.decoders, (options.population, options.large)):
             if name == "anneal" and (decoder, size) != ("keys", options.population):
                 continue
@@ -137,7 +138,7 @@ def main() -> None:
     parser.add_argument("--rounds", type=int, default=3)
     parser.add_argument("--spell", type=float, default=0.7, help="seconds for each turn")
     parser.add_argument("--evox-python", default=sys.executable, help="a Python that has evox and evomo")
-    parser.add_argument("--earlier", default=FIRST_RELEASE, help="the commit to compare with; the first release's")
+    parser.add_argument("--earlier", default=LATEST_RELEASE, help="the commit to compare with; the latest release's")
     options = parser.parse_args()
 
     nj.use_cpu_cores()

@@ -15,7 +15,7 @@ from typing import TypeVar
 
 from benchmarks.common import ROOT
 
-FIRST_RELEASE, LATEST_RELEASE = "124f406", "5624a1d"
+LATEST_RELEASE = "5624a1d"
 
 Name = TypeVar("Name", bound=Hashable)
 Timer = Callable[[float], float]
