@@ -23,8 +23,8 @@ def searching(shop: str, *rules: str) -> Timer:
 
 def searching_untuned(shop: str) -> Timer:
     """It turns the tuned kernel off for the rest of its process."""
-    for module in ("variant", "effort"):
-        patch(f"nppls_jax.search.local.{module}.supports", lambda _: False).start()
+    for module in ("search.local.variant", "search.local.effort", "problems.shop"):
+        patch(f"nppls_jax.{module}.supports", return_value=False).start()
     return searching(shop)
 
 
