@@ -80,4 +80,5 @@ def _timetable(shop: Instance, tasks: list[pyjobshop.ScheduledTask], modes: list
         pool = free[lines[job, stage]][stage]
         machines[job, stage] = machine = pool.argmin()
         pool[machine] = ends[job, stage]
-    return Timetable(np.array([shop.routes.index(tuple(path)) for path in lines.tolist()]), starts, ends, machines)
+    routes = np.array([shop.routes.index(tuple(path)) for path in lines.tolist()])
+    return Timetable(routes, starts, ends, machines, leaves=ends)
