@@ -126,7 +126,8 @@ def _solve(
         running = pool.submit(lambda: solver.solve(model) if watched.wait(1) else cp_model.UNKNOWN)
         try:
             watched.set()
-            wait([running])
+            while not running.done():  # one long wait would miss a signal that came just before it
+                wait([running], timeout=0.1)
         finally:
             while not running.done():
                 solver.stop_search()
