@@ -36,6 +36,7 @@ def solve_makespan(shop: Instance, seconds: float, seed: int) -> Schedule:
     hint = pyjobshop.Solution(data, tasks)
 
     def run(form: dict[str, int]) -> Schedule:
+        form = form | {"catch_sigint_signal": False}  # or CP-SAT leaves the process without Python's handler
         best = pyjobshop.solve(data, time_limit=seconds, initial_solution=hint, random_seed=seed, **form).best
         return to_schedule(shop, ticks, _timetable(shop, best.tasks, modes) if best.tasks else first, idle=False)
 
