@@ -51,8 +51,9 @@ class StoredPrograms:
         One that `is_slight` runs once, on small arrays, and so is not worth optimising.
         """
         compile_with = _hastily if is_slight and self._devices[0].platform == "cpu" else Lowered.compile
-        kernels, program = set(re.findall(r"custom_call @(nppls_\w+)", lowered.as_text())), None
-        if self._name:
+        text, program = lowered.as_text(), None
+        kernels = set(re.findall(r"custom_call @(nppls_\w+)", text))
+        if self._name and "custom_call @lapack" not in text:  # JAX loads LAPACK only as it lowers such a call
             with suppress(jax.errors.JaxRuntimeError):  # a later XLA may refuse the option, or to write the program
                 executable, _, results = serialize(program := compile_with(lowered, _afresh()))
                 cache.write(f"{self._name}-{part}", pickle.dumps((executable, results, kernels)))

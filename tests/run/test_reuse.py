@@ -11,7 +11,7 @@ import nppls_jax as nj
 from benchmarks.shops import batch_shop, with_calendar
 from nppls_jax.backend import cache
 from nppls_jax.run import engine
-from tests.shops import planned_again
+from tests.shops import CASES, planned_again
 
 pytestmark = pytest.mark.usefixtures("quick_compiles")
 
@@ -59,3 +59,11 @@ def test_programs_of_many_shapes_do_not_pile_up():
     """
     first, second, again, third = map(int, subprocess.check_output([sys.executable, "-c", script]).split())
     assert third <= first < second == again
+
+
+def test_a_program_that_calls_lapack_runs_in_a_second_process_too(tmp_path):
+    shop = CASES / "exact" / "axle.toml"
+    command = [sys.executable, "-m", "nppls_jax", "solve", shop, "--algorithm", "nsga3", "--generations", "2"]
+    for folder in ("first", "second"):
+        subprocess.run([*command, "--out", tmp_path / folder], check=True, capture_output=True)
+    assert nj.read_result(tmp_path / "first").schedules == nj.read_result(tmp_path / "second").schedules
