@@ -90,7 +90,7 @@ def _host() -> tuple[str, str, str]:
 def _machine(level: int) -> Any:
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
-    if not level and has("avx512f"):  # the quick instruction selector can abort on masks: llvm-project issue 179100
+    if not level and has("avx512f"):  # the quick instruction selector of LLVM 22 can abort on vectors of masks
         llvm.set_option("nppls", "-fast-isel=false")
     triple, cpu, features = _host()
     return llvm.Target.from_triple(triple).create_target_machine(cpu, features, opt=level, jit=True)
