@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from nppls_jax.backend.streams import member_key
+from nppls_jax.backend.streams import draw_indices, member_key
 from nppls_jax.problems.space import Searchable
 from nppls_jax.search.algorithms.interface import Algorithm, declares
 from nppls_jax.search.operators.mating import Mating, by_feasibility, first_parents
@@ -48,6 +48,8 @@ def nsga3(
         units, lengths = unit_vectors(scale.shares(objectives))
         niches, angles = nearest(units, state.directions)
         survivors = _by_niche(member_key(key, -1), ranks, last, niches, lengths * jnp.sin(angles))[:population]
+        # Members that stand side by side seldom mate, so sorted by front, the best would seldom breed together.
+        survivors = take(survivors, stable_order(draw_indices(member_key(key, -2), 2**30, (population,))))
         positions = take_from_both(state.positions, children.positions, survivors)
         return State(positions, take(objectives, survivors), state.directions, scale)
 
