@@ -17,7 +17,9 @@ from nppls_jax.search.beam.nodes import OBJECTIVES
 
 _FEWEST_JOBS, _MOST_JOBS = 25, 2**15
 _NARROWEST, _WIDENING, _LEAD = 64, 4, 8
-"""The guide with the best sequence so far has a beam `_LEAD` times as wide as the others'."""
+"""The guide that gained last has a beam `_LEAD` times as wide as the others', until a search by it gains nothing."""
+_LEAST_GAIN = 5e-4
+"""A smaller share does not count as a gain: any guide that knows the value to beat may beat it by a tick or two."""
 _MOST_BYTES = 2**28
 
 
@@ -39,7 +41,7 @@ class Portfolio:
     def __init__(self, objective: str, times: np.ndarray) -> None:
         self._objective: Any = OBJECTIVES[objective]
         self._times, self._tried = times, dict.fromkeys(self._objective.guides, 0.0)
-        self._leader, (jobs, stages) = self._objective.guides[0], times.shape
+        self._leader, self._lead, (jobs, stages) = self._objective.guides[0], _LEAD, times.shape
         self._widest = _MOST_BYTES // (6 * jobs + 60 * stages + 400)
         self._counted, self._paces = 0.0, deque([1.0], maxlen=255)
         self.best: Sequenced | None = None
@@ -63,9 +65,9 @@ class Portfolio:
         able = {guide: tried for guide, tried in self._tried.items() if max(2 * tried, _NARROWEST) <= affordable}
         if not able:
             return None
-        guide = min(able, key=lambda guide: able[guide] / (_LEAD if guide == self._leader else 1))
+        guide = min(able, key=lambda guide: able[guide] / (self._lead if guide == self._leader else 1))
         width = max(int(able[guide]) * _WIDENING, _NARROWEST)
-        if able[guide] and affordable < min(3 * _WIDENING * able.get(self._leader, 0), 2 * _LEAD * width):
+        if able[guide] and affordable < min(3 * _WIDENING * able.get(self._leader, 0), 2 * self._lead * width):
             guide, width = self._leader, affordable  # its last chance
         return guide, width if width < affordable else self._widest
 
@@ -81,7 +83,7 @@ class Portfolio:
         levels = search(self._objective, self._times, guide, limit, width_at)
         for placed, found in enumerate(levels):
             if isinstance(found, Sequenced):
-                self.best, self._leader = found, guide
+                self.best = found
                 break
             counts.append(found)
             self._counted += (work := self._work(found, jobs - placed))
@@ -89,6 +91,10 @@ class Portfolio:
                 self._paces.append((clock() - before) / work)
             yield
             before = clock and clock()
+        if self.best and self.best.value < limit * (1 - _LEAST_GAIN):
+            self._leader, self._lead = guide, _LEAD
+        elif guide == self._leader:
+            self._lead = 1
         filled = [most for most, count in zip(widths[1:], counts[2:], strict=False) if count >= most]
         self._tried[guide] = max(*filled, 2 * self._tried[guide], _NARROWEST) if filled else math.inf
 

@@ -54,6 +54,24 @@ def test_a_narrow_beam_beats_the_best_of_many_random_sequences(objective):
     assert portfolio.best.value < min(value_of(objective, TIMES, rng.permutation(25)) for _ in range(500))
 
 
+def test_a_guide_that_gains_a_tick_at_a_time_does_not_keep_a_better_one_from_a_wide_beam(monkeypatch):
+    first, *_, last = OBJECTIVES["makespan"].guides
+
+    def searched(objective, times, guide, limit, width):
+        widths = []
+        for placed in range(1, len(times) + 1):
+            yield widths[-1] if widths else 1
+            widths.append(width(placed))
+        if guide == first or (guide == last and min(widths) >= 1024):
+            yield Sequenced(min(limit - 1, 20_000 if guide == first else 19_000), np.arange(len(times)))
+
+    monkeypatch.setattr("nppls_jax.search.beam.portfolio.search", searched)
+    monkeypatch.setattr("nppls_jax.search.beam.portfolio.prepare", lambda *_: None)
+    portfolio = Portfolio("makespan", np.ones((500, 50), np.float32))
+    list(portfolio.run(15))
+    assert portfolio.best.value <= 19_000
+
+
 def test_it_is_for_plain_flow_shops_only():
     def objective(shop, names=("penalty", "flowtime", "makespan")):
         return objective_for(jax.device_get(tables_of(nj.Problem(shop))), names)
