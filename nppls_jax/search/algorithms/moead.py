@@ -52,6 +52,8 @@ def moead(
 
     def init(key: Array, problem: Searchable, start: Array | None = None) -> Subproblems:
         state = Subproblems.of(first_parents(key, problem, population, start), neighbourhood)
+        if start is not None:
+            state = _with_best_in_corners(state)
         if normalise is None and uses_pbi(problem):
             state = state._replace(span=jnp.ones_like(state.ideal), period=jnp.int32(-1))
         # Ranges come from the incumbents and shrink with them. Without a lead, the front can collapse into a corner.
@@ -77,6 +79,18 @@ def moead(
         return state.offer(children, scalarising, normalise is not False)
 
     return Algorithm(init, step, lambda state: Front.of(*state.incumbents), population, population)
+
+
+def _with_best_in_corners(state: Subproblems) -> Subproblems:
+    """Each objective's best member changes places with that of the subproblem which weighs the objective most.
+
+    Any other subproblem could give it up for a gain elsewhere, and a start may be far better than the search finds.
+    """
+    corners, best = state.weights.argmax(axis=0), state.incumbents.objectives.argmin(axis=0)
+    sources = jnp.arange(len(state.weights))
+    for place, source in [*zip(best, corners, strict=True), *zip(corners, best, strict=True)]:
+        sources = sources.at[place].set(source)
+    return state._replace(incumbents=take(state.incumbents, sources))
 
 
 def _aiming_ahead(state: Subproblems, offered: Array) -> Subproblems:

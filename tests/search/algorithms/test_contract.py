@@ -261,6 +261,12 @@ def test_moead_covers_a_front_of_five_objectives_as_well_as_pymoos():
     assert moocore.igd(front, ref=nj.true_front("dtlz1", 10_626, 5)) < 1.1 * 0.0643  # pymoo 0.6.2's median
 
 
+def test_moead_keeps_the_only_start_that_is_below_a_plateau():
+    problem = nj.FunctionProblem(lambda x: jnp.stack([x.sum(), 1 - (x == 1).all() / 10]), [0] * 10, [1] * 10)
+    front = nj.solve(problem, "moead", generations=5, start_from=[[0.0] * 10, [1.0] * 10]).front
+    np.testing.assert_allclose(front, [[0, 1], [10, 0.9]], rtol=1e-6)
+
+
 def test_moead_spreads_again_over_a_concave_front_after_all_have_gone_to_one_end():
     front = nj.solve(nj.standard_problem("zdt2"), "moead").front
     assert moocore.igd(front, ref=nj.true_front("zdt2")) < 1.5 * 0.00402  # pymoo 0.6.2's median
